@@ -4,40 +4,47 @@ from maps.attractors.averages import OrbitAverage, lyapunov_exponents, rotation_
 from maps.attractors.basins import Basin, Basins, basins
 from maps.attractors.diagrams import Hysteresis, OrbitDiagram, hysteresis, orbit_diagram
 from maps.attractors.manifolds import Manifolds, saddle_manifolds
-from maps.attractors.traps import Attractor
+from maps.attractors.trapping_regions import Attractor
 from maps.continuation.branches import branches
 from maps.continuation.results import Bifurcation, Branch, Branches
 from maps.continuation.two_parameters import bifurcation_curve
 from maps.errors import ComputationError, InputError, PulselockError
 from maps.interface import Coordinate, Map
-from maps.locking.coupling import Coupling
-from maps.locking.fitting import PlasticityFit, fit_plasticity
+from maps.kinds.formula import FormulaMap
+from maps.kinds.function import FunctionMap
+from maps.kinds.table import TableMap
 from maps.locking.pair import PairMap, Timing
-from maps.locking.plasticity import BurstPlasticity, Depression, Plasticity, Profile, TsodyksMarkram
-from maps.locking.region import LockingRegion, locking_region
-from maps.locking.results import LockedState, LockedStates, Rhythm, Unlocked
 from maps.locking.states import locked_states
-from maps.locking.targets import Solution, Solutions, level_set, parameters_for_rhythm
 from maps.locking.uncertainty import LockingUncertainty, StateUncertainty, locking_uncertainty
 from maps.networks.event_map import EventMap
 from maps.networks.noise import LagDistribution, lag_distribution
 from maps.networks.search import rhythms
+from maps.patterns.rhythm import LockedState, LockedStates, Rhythm, Unlocked
+from maps.regions.region import LockingRegion, locking_region
+from maps.regions.targets import Solution, Solutions, level_set, parameters_for_rhythm
 from maps.responses.formula import ResponseFormula
 from maps.responses.response import Response, ResponseValues
-from maps.responses.smoothing import MeasuredProfile, MeasuredResponse, smooth_response
+from maps.responses.smoothing import MeasuredResponse, smooth_response
 from maps.responses.table import ResponseTable
 from maps.responses.tabulation import tabulate
-from maps.rules.formula import FormulaMap
-from maps.rules.function import FunctionMap
-from maps.rules.table import TableMap
-from maps.tools.fixed_points import (
+from maps.solvers.fixed_points import (
     FixedPoint,
     PeriodicOrbit,
     PeriodicOrbits,
     fixed_points,
     periodic_orbits,
 )
-from maps.tools.iteration import Orbit, iterate
+from maps.solvers.iteration import Orbit, iterate
+from maps.synapses.coupling import Coupling
+from maps.synapses.fitting import PlasticityFit, fit_plasticity
+from maps.synapses.measured_profile import MeasuredProfile
+from maps.synapses.plasticity import (
+    BurstPlasticity,
+    Depression,
+    Plasticity,
+    Profile,
+    TsodyksMarkram,
+)
 
 __all__ = [
     "Attractor",

@@ -11,15 +11,15 @@ from numpy.typing import ArrayLike
 from maps.arrays import Floats
 from maps.attractors.ensemble import Ensemble, least_periods
 from maps.interface import Map, require_map
-from maps.locking.coupling import Coupling
 from maps.locking.pair import PairMap
-from maps.locking.plasticity import BurstPlasticity, Depression, Plasticity, TsodyksMarkram
 from maps.responses.formula import ResponseFormula
 from maps.responses.response import Response
-from maps.tools.fixed_points import PeriodicOrbit, periodic_orbits
-from maps.tools.grids import ranges_of
-from maps.tools.iteration import one_start
-from maps.tools.repetition import repeated
+from maps.solvers.composition import repeated
+from maps.solvers.fixed_points import PeriodicOrbit, periodic_orbits
+from maps.solvers.grids import ranges_of
+from maps.solvers.iteration import one_start
+from maps.synapses.coupling import Coupling
+from maps.synapses.plasticity import BurstPlasticity, Depression, Plasticity, TsodyksMarkram
 
 __all__ = [
     "assert_complete",

@@ -22,15 +22,20 @@ from neurons.circuits.motifs import motif
 from neurons.circuits.reduction import event_map, pair_map
 from neurons.circuits.simulation import simulate
 from neurons.circuits.weak import WeakCoupling, WeakState, weak_coupling
-from neurons.drive.entrainment import Entrainment, entrain
-from neurons.drive.phase_model import phase_model
-from neurons.drive.stroboscope import StroboscopicMap
+from neurons.cycles.cycle import LimitCycle, NoRhythmError, limit_cycle
+from neurons.cycles.poincare import PoincareMap
 from neurons.engine.runs import BlowUpError
+from neurons.entrainment.entrainment import Entrainment, entrain
+from neurons.entrainment.phase_model import phase_model
+from neurons.entrainment.stroboscope import StroboscopicMap
 from neurons.fast_slow.estimates import Timescales, timescales
 from neurons.fast_slow.folded import FoldedSingularity, folded_singularities
 from neurons.fast_slow.manifolds import CriticalManifold, critical_manifold
 from neurons.fast_slow.singular_orbit import SingularOrbit, Stretch, singular_orbit
+from neurons.fast_slow.slow_plane import SlowPlane, slow_plane
 from neurons.fast_slow.subsystems import freeze, rescale, slave
+from neurons.firing_rates.frequencies import FrequencyMap, frequency_map
+from neurons.firing_rates.tuning import parameter_for_period
 from neurons.models.builtins import builtin
 from neurons.models.model import Model
 from neurons.models.nernst import nernst_shift
@@ -39,14 +44,9 @@ from neurons.responses.functional import FunctionalResponse
 from neurons.responses.measurement import CellResponse
 from neurons.responses.pulse import Pulse
 from neurons.responses.vulnerability import VulnerableWindows, vulnerable_windows
-from neurons.rest.equilibria import Equilibrium, equilibria
-from neurons.rest.negative_leak import match_negative_leak
-from neurons.rest.slow_plane import SlowPlane, slow_plane
-from neurons.rhythms.activity import Activity, Burst, CircuitActivity
-from neurons.rhythms.cycle import LimitCycle, NoRhythmError, limit_cycle
-from neurons.rhythms.frequencies import FrequencyMap, frequency_map
-from neurons.rhythms.poincare import PoincareMap
-from neurons.rhythms.tuning import parameter_for_period
+from neurons.simulation.activity import Activity, Burst, CircuitActivity
+from neurons.steady_states.equilibria import Equilibrium, equilibria
+from neurons.steady_states.negative_leak import match_negative_leak
 
 __all__ = [
     "Activity",

@@ -15,8 +15,8 @@ import heyoka
 import numpy as np
 from scipy.integrate import solve_ivp
 
+from maps.codegen.compiled import routine
 from maps.formulas.calculus import derivative
-from maps.formulas.compiled import routine
 from maps.formulas.limits import without_series
 from maps.formulas.tree import TIME, is_constant, nodes, substitute, symbol
 from neurons import Model

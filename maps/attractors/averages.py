@@ -15,8 +15,8 @@ from maps.arrays import Floats, grid
 from maps.attractors.ensemble import Ensemble
 from maps.errors import ComputationError, InputError, count, require_known
 from maps.interface import Map
-from maps.tools.grids import axes_of
-from maps.tools.iteration import one_start
+from maps.solvers.grids import axes_of
+from maps.solvers.iteration import one_start
 
 _BLOCKS, _NODES = 8, 256
 _ROUGH = "the map has no slope on the orbit"

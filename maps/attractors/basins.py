@@ -11,12 +11,12 @@ from numpy.typing import ArrayLike
 
 from maps import display, progress
 from maps.arrays import Floats, Integers, axis, grid
-from maps.attractors.fates import Fates
-from maps.attractors.traps import Attractor
+from maps.attractors.mapper import Fates
+from maps.attractors.trapping_regions import Attractor
 from maps.cores import workers_or_all
 from maps.errors import InputError, count, require_known
 from maps.interface import Map, require_map
-from maps.tools.grids import MOST_POINTS
+from maps.solvers.grids import MOST_POINTS
 
 _SAMPLE, _HALVINGS = 512, 20
 

@@ -13,8 +13,8 @@ from maps.arrays import Flags, Floats, Integers, Reasons
 from maps.attractors.ensemble import Ensemble, least_periods
 from maps.errors import count, require_known
 from maps.interface import Map
-from maps.tools.grids import axes_of
-from maps.tools.iteration import one_start
+from maps.solvers.grids import axes_of
+from maps.solvers.iteration import one_start
 
 # In units of the coordinates' scales.
 _REPEATS, _NUDGE, _APART = 1e-6, 1e-6, 1e-3

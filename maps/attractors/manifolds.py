@@ -12,8 +12,8 @@ from maps.attractors.ensemble import Ensemble
 from maps.continuation.curve import MARGIN, Curve, Watch, correct, trace
 from maps.errors import InputError, number
 from maps.interface import Map, require_map
-from maps.tools.fixed_points import PeriodicOrbit
-from maps.tools.repetition import repeated
+from maps.solvers.composition import repeated
+from maps.solvers.fixed_points import PeriodicOrbit
 
 # In units of the coordinates' scales.
 _SEED, _SPACING, _OUTSIDE = 1e-6, 0.005, 0.5

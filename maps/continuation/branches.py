@@ -16,11 +16,11 @@ from maps.continuation.paths import SAME_PLACE, across, passes_through
 from maps.continuation.results import Bifurcation, Branch, Branches
 from maps.errors import ComputationError, count
 from maps.interface import Map
-from maps.tools.fixed_points import periodic_orbits
-from maps.tools.grids import ranges_of
-from maps.tools.iteration import iterate, one_start
-from maps.tools.newton import newton
-from maps.tools.repetition import repeated, visits
+from maps.solvers.composition import repeated, visits
+from maps.solvers.fixed_points import periodic_orbits
+from maps.solvers.grids import ranges_of
+from maps.solvers.iteration import iterate, one_start
+from maps.solvers.newton import newton
 
 _MOST_BRANCHES = 500
 # Users' intervals and their bifurcations tend to share round numbers, so samples avoid them.

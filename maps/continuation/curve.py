@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 
 from maps.arrays import Floats, Integers
-from maps.tools.newton import solve
+from maps.solvers.newton import solve
 
 # The events that every curve can have. Each but the first two ends it.
 CROSSING, CORNER = "crossing", "corner"

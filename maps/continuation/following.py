@@ -28,7 +28,7 @@ from maps.continuation.orbit_curve import (
 )
 from maps.continuation.paths import SAME_PLACE
 from maps.continuation.results import Bifurcation, Branch
-from maps.tools.stability import is_stable
+from maps.solvers.stability import is_stable
 
 _DETAILS = {
     CORNER: "the map has a corner",

@@ -11,8 +11,8 @@ import numpy as np
 from maps.arrays import Complexes, Floats
 from maps.continuation.curve import Curve, Watch
 from maps.interface import Map
-from maps.tools.newton import slack
-from maps.tools.repetition import repeated, visits
+from maps.solvers.composition import repeated, visits
+from maps.solvers.newton import slack
 
 FOLD, FLIP, NEIMARK_SACKER = "fold", "flip", "neimark-sacker"
 BORDER, BRANCH_POINT = "border", "branch-point"

@@ -20,7 +20,7 @@ from maps.continuation.paths import node_near
 from maps.continuation.results import Bifurcation, Branch
 from maps.errors import ComputationError, InputError
 from maps.interface import Map
-from maps.tools.grids import ranges_of
+from maps.solvers.grids import ranges_of
 
 
 def bifurcation_curve(

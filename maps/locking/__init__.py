@@ -1,1 +1,1 @@
-"""Maps that predict how cells lock, and the plasticity rules that they use."""
+"""The map of two cells that fire in turn, and its locked states."""

@@ -16,10 +16,10 @@ from maps import display
 from maps.arrays import Floats, floats
 from maps.errors import InputError, concerning
 from maps.interface import Coordinate, Map
-from maps.locking.coupling import Coupling
-from maps.locking.dual import Dual, assemble, variables
-from maps.locking.side import HELD_FACTOR, Side
 from maps.responses.response import Response, common_time_unit
+from maps.synapses.coupling import Coupling
+from maps.synapses.dual import Dual, assemble, variables
+from maps.synapses.side import HELD_FACTOR, Side
 
 PHASE, PERIOD = "intrinsic_phase", "period"
 _FIRST, _SECOND, _BURST = "first_order", "second_order", "burst_second_order"

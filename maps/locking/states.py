@@ -11,8 +11,8 @@ import numpy as np
 from maps.arrays import Complexes, Flags, Floats
 from maps.errors import InputError
 from maps.locking.pair import PairMap, Timing
-from maps.locking.results import LockedState, LockedStates
-from maps.tools.fixed_points import fixed_points
+from maps.patterns.rhythm import LockedState, LockedStates
+from maps.solvers.fixed_points import fixed_points
 
 # The shares of the period and of the burst from which a neglected effect earns a warning.
 LARGEST_SECOND_ORDER = 1e-3

@@ -12,10 +12,11 @@ import numpy as np
 from maps import display, progress
 from maps.errors import InputError, count, number
 from maps.locking.pair import PairMap
-from maps.locking.results import LockedState
 from maps.locking.states import locked_states
-from maps.responses.smoothing import MeasuredProfile, MeasuredResponse
+from maps.patterns.rhythm import LockedState
+from maps.responses.smoothing import MeasuredResponse
 from maps.responses.tabulation import tabulate
+from maps.synapses.measured_profile import MeasuredProfile
 
 # A drawn state further than this from a predicted one, in lag, is another state.
 _SAME_STATE = 0.25

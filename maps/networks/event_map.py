@@ -13,8 +13,8 @@ from numpy.typing import ArrayLike
 from maps.arrays import Floats, floats
 from maps.errors import ComputationError, InputError, count, number, require_known
 from maps.interface import Map
-from maps.networks.machine import Machine, Runs
 from maps.networks.network import Network
+from maps.networks.simulator import Machine, Runs
 from maps.responses.response import common_time_unit
 
 _PATIENCE, _MOST_SPIKES = 100, 50_000_000

@@ -8,9 +8,9 @@ from dataclasses import dataclass
 from typing import Any
 
 from maps.errors import InputError, concerning, require_known
-from maps.locking.coupling import Coupling, free_name
-from maps.locking.side import Side
 from maps.responses.response import Response
+from maps.synapses.coupling import Coupling, free_name
+from maps.synapses.side import Side
 
 _EDGE_KEYS = ("strength", "delay", "plasticity", "duration", "name", "response")
 

@@ -13,7 +13,7 @@ from maps import display
 from maps.arrays import Floats, floats
 from maps.errors import ComputationError, InputError, concerning, count, number, require_known
 from maps.networks.event_map import EventMap
-from maps.networks.records import DEVIATION_NODES
+from maps.networks.layout import DEVIATION_NODES
 
 Deviation = float | Callable[[Floats], Any]
 _TRANSIENT, _MOST_DRAWS = 200, 100_000_000

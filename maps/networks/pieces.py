@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from maps.arrays import Floats
-from maps.networks.records import PIECE_SIZE
+from maps.networks.layout import PIECE_SIZE
 from maps.responses.response import Response
 
 _NODES = np.linspace(0, 1, 5)

@@ -8,11 +8,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from maps.arrays import Complexes, Floats, spectrum
-from maps.networks import records
+from maps.networks import layout
 from maps.networks.event_map import EventMap
-from maps.networks.patterns import TOGETHER, Pattern, find_pattern
-from maps.tools.corners import corner_growth
-from maps.tools.newton import newton
+from maps.patterns.spike_pattern import TOGETHER, Pattern, find_pattern
+from maps.solvers.corners import corner_growth
+from maps.solvers.newton import newton
 
 EXACT = 1e-8
 _NEUTRAL = 1e-6
@@ -50,9 +50,9 @@ class Refined:
     def warnings(self) -> list[str]:
         said = {
             "An input arrives at a phase below zero, where the response is not known and is taken "
-            "as at zero.": self.marks & records.CLAMPED,
+            "as at zero.": self.marks & layout.CLAMPED,
             "An input that would make a cell fire twice in one instant is ignored.": self.marks
-            & records.ABSORBED,
+            & layout.ABSORBED,
         }
         return [text for text, applies in said.items() if applies]
 

@@ -12,12 +12,12 @@ import numpy as np
 from maps import progress
 from maps.arrays import Floats, Integers
 from maps.errors import InputError, count
-from maps.locking.results import LockedState, LockedStates, Unlocked
 from maps.networks.event_map import EventMap
-from maps.networks.patterns import Pattern, find_pattern
 from maps.networks.refinement import Refined, refine
-from maps.networks.symmetry import Symmetry
-from maps.tools.newton import newton
+from maps.patterns.rhythm import LockedState, LockedStates, Unlocked
+from maps.patterns.spike_pattern import Pattern, find_pattern
+from maps.patterns.symmetry import Symmetry
+from maps.solvers.newton import newton
 
 MOST_CELLS = 40
 FAMILY = "lags that depend on the start"

@@ -12,8 +12,9 @@ from numpy.typing import ArrayLike
 from maps.arrays import Floats, grid, interval
 from maps.errors import InputError, require_known
 from maps.interface import Map, require_map
+from maps.kinds.domain import Intervals
 from maps.locking.pair import PairMap
-from maps.locking.results import LockedStates
+from maps.patterns.rhythm import LockedStates
 from maps.plotting.style import (
     COLOURS,
     add_legend,
@@ -26,9 +27,8 @@ from maps.plotting.style import (
     space_or_new,
 )
 from maps.responses.interpolation import broken_edges
-from maps.rules.domain import Intervals
-from maps.tools.fixed_points import fixed_points
-from maps.tools.iteration import iterate
+from maps.solvers.fixed_points import fixed_points
+from maps.solvers.iteration import iterate
 
 Start = ArrayLike | Mapping[str, float]
 _MOST_NUMBERED = 6

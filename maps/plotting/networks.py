@@ -8,11 +8,11 @@ from matplotlib.colors import ListedColormap
 
 from maps.arrays import grid
 from maps.errors import InputError, count
-from maps.locking.results import Rhythm
 from maps.networks.event_map import EventMap
 from maps.networks.noise import LagDistribution
-from maps.networks.patterns import describe
 from maps.networks.search import FAILED, UNLOCKED, Census
+from maps.patterns.rhythm import Rhythm
+from maps.patterns.spike_pattern import describe
 from maps.plotting.style import COLOURS, LINE_STYLES, add_legend, axes_or_new, labelled, tint
 
 _MOST_LISTED = 12

@@ -19,8 +19,8 @@ from maps.plotting.style import (
     mark_stability,
     space_or_new,
 )
-from maps.tools.fixed_points import PeriodicOrbits
-from maps.tools.iteration import Orbit
+from maps.solvers.fixed_points import PeriodicOrbits
+from maps.solvers.iteration import Orbit
 
 _MOST_JOINED = 200
 

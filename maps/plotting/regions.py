@@ -9,8 +9,8 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 
 from maps.errors import InputError, require_known
-from maps.locking.region import LockingRegion
 from maps.plotting.style import add_legend, add_units, axes_or_new, labelled, mark_stability
+from maps.regions.region import LockingRegion
 
 
 def plot_region(region: LockingRegion, /, quantity: str = "lag", *, ax: Axes | None = None) -> Axes:

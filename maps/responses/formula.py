@@ -8,9 +8,9 @@ from typing import Any, Self
 import numpy as np
 
 from maps.arrays import Floats, Integers
+from maps.codegen.compiled import compute
 from maps.errors import InputError, number
 from maps.formulas.calculus import derivative
-from maps.formulas.compiled import compute
 from maps.formulas.scope import parse_formula
 from maps.formulas.tree import Expr, constant
 from maps.responses.response import AXES, CURVES, Evaluation, Response, no_reasons

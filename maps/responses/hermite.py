@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from maps.arrays import Flags, Floats, Integers
-from maps.formulas.drivers import cached
+from maps.codegen.drivers import cached
 
 
 def _evaluate(

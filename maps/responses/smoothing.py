@@ -20,8 +20,6 @@ from numpy.typing import ArrayLike
 from maps import display
 from maps.arrays import Floats, floats
 from maps.errors import InputError, concerning, number, require_known
-from maps.formulas.tree import Expr, constant, select, symbol
-from maps.locking.plasticity import PERIOD, Plasticity, Profile
 from maps.responses.response import CONVENTION, CURVES, Evaluation
 from maps.responses.table import ResponseTable
 
@@ -150,7 +148,7 @@ def phase_range(phases: Floats) -> tuple[float, float]:
     return min(low, 0.0) if low <= margin else low, max(high, 1.0) if high >= 1 - margin else high
 
 
-def _half_width(modes: Floats, level: float) -> Floats:
+def band_half_width(modes: Floats, level: float) -> Floats:
     if not 0 < number("level", level) < 1:
         raise InputError(f"level must lie between 0 and 1, as in 0.95, not {level:g}.")
     return NormalDist().inv_cdf((1 + level) / 2) * np.sqrt((modes**2).sum(axis=0))
@@ -186,7 +184,7 @@ class MeasuredResponse(ResponseTable):
         """The lower and upper confidence limits at each node."""
         require_known("curve", [curve], CURVES)
         values = getattr(self, curve)
-        reach = _half_width(self._modes.get(curve, np.full((1, *values.shape), np.nan)), level)
+        reach = band_half_width(self._modes.get(curve, np.full((1, *values.shape), np.nan)), level)
         return values - reach, values + reach
 
     def draw(self, seed: int | np.random.Generator | None = None) -> MeasuredResponse:
@@ -228,7 +226,7 @@ class MeasuredResponse(ResponseTable):
         header, cells = list(columns), list(columns.values())
         for curve, modes in self._modes.items():
             header += [curve, "+/-"]
-            cells += [getattr(self, curve), _half_width(modes, 0.95)]
+            cells += [getattr(self, curve), band_half_width(modes, 0.95)]
         rows = zip(*(column[..., shown].ravel() for column in cells), strict=True)
         unit = self.units.get("strength") or "unit"
         lines = [
@@ -292,10 +290,14 @@ def smooth_response(
         CURVES, (first_order, second_order, burst_first_order, burst_second_order), strict=True
     )
     phases = floats("phase", phase)
-    curves = {name: _beside(phases, name, values) for name, values in given if values is not None}
+    curves = {
+        name: values_beside(phases, name, values) for name, values in given if values is not None
+    }
     require_known("curve", errors or {}, curves)
-    bars = {name: _beside(phases, f"errors of {name}", x) for name, x in (errors or {}).items()}
-    strengths = _beside(phases, "strength", strength)
+    bars = {
+        name: values_beside(phases, f"errors of {name}", x) for name, x in (errors or {}).items()
+    }
+    strengths = values_beside(phases, "strength", strength)
     if not (np.isfinite(strengths).all() and ((phases >= 0) & (phases <= 2)).all()):
         raise InputError("phases must be in cycles, from 0 to about 1, and strengths finite.")
     levels = np.unique(strengths)
@@ -322,60 +324,8 @@ def smooth_response(
     return response_from(splines, strength=levels, infinitesimal=infinitesimal, **facts)
 
 
-def _beside(places: Floats, name: str, values: ArrayLike) -> Floats:
+def values_beside(places: Floats, name: str, values: ArrayLike) -> Floats:
     found = floats(name, values)
     if places.ndim != 1 or not places.size or found.shape not in ((), places.shape):
         raise InputError(f"{name} must be a flat list, with one value for each measurement.")
     return np.broadcast_to(found, places.shape)
-
-
-class MeasuredProfile(Profile):
-    """A plasticity profile smoothed from noisy `factors`, with any standard `errors`."""
-
-    _spline: Spline
-
-    def __init__(
-        self, *, periods: ArrayLike, factors: ArrayLike, errors: ArrayLike | None = None
-    ) -> None:
-        x = floats("periods", periods)
-        bars = None if errors is None else _beside(x, "errors", errors)
-        spline = smooth(x, _beside(x, "factors", factors), bars)
-        self.__dict__.update(
-            _spline=spline,
-            _factor=_formula(spline, [constant(float(c)) for c in spline.coefficients]),
-            _values={},
-            _description=f"smoothed over periods from {spline.low:g} to {spline.high:g}",
-        )
-
-    def _with_values(self, changes: Mapping[str, float]) -> Plasticity:
-        return self
-
-    def band(self, period: ArrayLike, *, level: float = 0.95) -> tuple[Floats, Floats]:
-        """The lower and upper confidence limits of the factor."""
-        periods = floats("period", period)
-        values, modes = self._spline.at(periods.ravel())
-        reach = _half_width(modes, level)
-        return (values - reach).reshape(periods.shape), (values + reach).reshape(periods.shape)
-
-    def draw(self, seed: int | np.random.Generator | None = None) -> Profile:
-        """One profile that the measurements allow, picked at random."""
-        spline, drawn = self._spline, object.__new__(Profile)
-        error = spline.modes @ np.random.default_rng(seed).standard_normal(spline.modes.shape[1])
-        # With the coefficients as parameters, all draws share one compiled formula.
-        values = {f"c{index}": float(c) for index, c in enumerate(spline.coefficients + error)}
-        formula = _formula(spline, [symbol(name) for name in values])
-        drawn.__dict__.update(_factor=formula, _values=values, _description=self._description)
-        return drawn
-
-
-def _formula(spline: Spline, coefficients: Sequence[Expr]) -> Expr:
-    """`basis` times `coefficients`, as a formula of the period."""
-    place = (PERIOD - spline.low) * ((len(coefficients) - 3) / (spline.high - spline.low))
-    start, (a, b, c, d) = constant(0.0), coefficients[:4]
-    for index in range(1, len(coefficients) - 3):
-        choices = zip((constant(index), *coefficients[index:]), (start, a, b, c, d), strict=False)
-        start, a, b, c, d = (select(place >= index, new, old) for new, old in choices)
-    x, y, undefined = place - start, 1 - (place - start), constant(np.nan)
-    cubic = a * y * y * y + b * (4 + x * x * (3 * x - 6)) + c * (4 + y * y * (3 * y - 6))
-    inside = select(spline.high >= PERIOD, (cubic + d * x * x * x) / 6, undefined)
-    return select(spline.low <= PERIOD, inside, undefined)

@@ -11,7 +11,7 @@ from maps import display
 from maps.arrays import Floats
 from maps.errors import InputError
 from neurons.bifurcations.results import BifurcationDiagram, FlowBranch
-from neurons.rhythms.activity import Activity
+from neurons.simulation.activity import Activity
 
 
 @dataclass(frozen=True, repr=False)

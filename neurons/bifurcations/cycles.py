@@ -19,7 +19,7 @@ from maps.continuation.orbit_curve import (
     off_axis,
 )
 from maps.continuation.results import Bifurcation
-from maps.tools.newton import solve
+from maps.solvers.newton import solve
 from neurons.bifurcations.cycle_curve import LEAST_AMPLITUDE, SHRUNK, CycleCurve
 from neurons.bifurcations.equilibrium_curve import end_of
 from neurons.bifurcations.field import eigenvalues_of
@@ -27,7 +27,7 @@ from neurons.bifurcations.hopf import eigenvector
 from neurons.bifurcations.mesh import Station, first_mesh, most_segments, onward, station_at
 from neurons.bifurcations.results import CYCLE, HOMOCLINIC, HOPF, SNIC, FlowBranch, no_values
 from neurons.bifurcations.segments import Segments, Shooter
-from neurons.rhythms.settling import Repetition
+from neurons.cycles.settling import Repetition
 
 LOST = "shooting no longer converges, as happens in a canard or where a spike is added"
 GIVEN_UP = "it takes much effort, and more was not allowed"

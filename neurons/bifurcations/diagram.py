@@ -15,7 +15,7 @@ from maps.continuation.orbit_curve import FLIP
 from maps.continuation.paths import SAME_PLACE
 from maps.continuation.results import Bifurcation
 from maps.errors import count, number
-from maps.rules.domain import Intervals
+from maps.kinds.domain import Intervals
 from neurons.bifurcations import cycles
 from neurons.bifurcations.cycle_curve import SHRUNK
 from neurons.bifurcations.cycles import Path
@@ -24,11 +24,11 @@ from neurons.bifurcations.field import Frame, ModelField, Ranges, ranges_in, sca
 from neurons.bifurcations.mesh import Station
 from neurons.bifurcations.results import CYCLE, HOPF, BifurcationDiagram, FlowBranch
 from neurons.bifurcations.segments import Shooter
+from neurons.cycles.settling import Repetition, Settled, settle
 from neurons.engine.integrate import TOLERANCE, check_options
 from neurons.models.model import Model
-from neurons.rest.equilibria import equilibria
-from neurons.rest.flow import rates_of
-from neurons.rhythms.settling import Repetition, Settled, settle
+from neurons.steady_states.equilibria import equilibria
+from neurons.steady_states.flow import rates_of
 
 # Users' intervals and their bifurcations tend to share round numbers, so samples avoid them.
 _SHARES = (0.4809, 0.2309, 0.7309, 0.1059, 0.3559, 0.6059, 0.8559, 1e-6, 1 - 1e-6)

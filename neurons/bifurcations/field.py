@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 
 from maps.arrays import Complexes, Floats, interval
+from maps.codegen.compiled import compute
 from maps.continuation.orbit_curve import EDGE
 from maps.errors import InputError, require_known
 from maps.formulas.calculus import derivative
-from maps.formulas.compiled import compute
 from neurons.models.model import Model
-from neurons.rest.flow import rates_of
+from neurons.steady_states.flow import rates_of
 
 Ranges = Mapping[str, tuple[float, float]]
 

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from maps.arrays import Complexes, Floats
+from maps.codegen.compiled import compute
 from maps.formulas.calculus import along
-from maps.formulas.compiled import compute
 from maps.formulas.tree import symbol
 from neurons.bifurcations.field import ModelField
 

@@ -13,12 +13,12 @@ from maps.continuation.curve import CORNER, MARGIN, correct, trace
 from maps.continuation.orbit_curve import BORDER, FOLD
 from maps.continuation.results import Bifurcation
 from maps.errors import ComputationError, InputError, number
-from maps.rules.domain import Intervals
+from maps.kinds.domain import Intervals
 from neurons.bifurcations.equilibrium_curve import EquilibriumCurve, bifurcation_at
 from neurons.bifurcations.field import Frame, ModelField, parameters_in, scales_of
 from neurons.bifurcations.results import HOPF
 from neurons.models.model import Model
-from neurons.rest.equilibria import equilibria
+from neurons.steady_states.equilibria import equilibria
 
 
 @dataclass(frozen=True, repr=False)

@@ -12,13 +12,13 @@ import numpy as np
 
 from maps.arrays import Floats
 from neurons.bifurcations.field import Frame, ModelField
+from neurons.cycles.settling import rising
 from neurons.engine.integrate import integrate
 from neurons.engine.layout import Status
 from neurons.engine.runs import Runs
 from neurons.engine.system import System
 from neurons.models.membrane import Membrane
 from neurons.models.model import Model
-from neurons.rhythms.settling import rising
 
 _MOST_STEPS = 50_000
 

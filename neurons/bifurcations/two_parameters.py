@@ -28,7 +28,7 @@ from neurons.engine.layout import Status
 from neurons.engine.system import System
 from neurons.models.membrane import Membrane
 from neurons.models.model import Model
-from neurons.rest.flow import rates_of
+from neurons.steady_states.flow import rates_of
 
 _TAKENS = "the pair of eigenvalues turns real"
 _TOO_SHORT = "the cycle that stands for it is no longer close enough, as happens beside a fold"

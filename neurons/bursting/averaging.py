@@ -11,8 +11,8 @@ from numpy.typing import ArrayLike
 from maps import display, progress
 from maps.arrays import Flags, Floats, Integers, grid
 from maps.errors import InputError, count
-from maps.rules.domain import Intervals
-from maps.tools.newton import solve
+from maps.kinds.domain import Intervals
+from maps.solvers.newton import solve
 from neurons.bifurcations.diagram import distinct
 from neurons.bifurcations.equilibrium_curve import EquilibriumCurve, follow_equilibria
 from neurons.bifurcations.field import Frame, Ranges, eigenvalues_of, ranges_in
@@ -21,7 +21,7 @@ from neurons.bursting.fast_cycles import Guesses, Laps
 from neurons.bursting.nullclines import WarmField, follow_nullcline
 from neurons.bursting.slow_map import OverSlowStates
 from neurons.models.model import Model
-from neurons.rest.equilibria import Equilibrium
+from neurons.steady_states.equilibria import Equilibrium
 
 _HALVINGS = 7
 

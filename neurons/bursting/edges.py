@@ -14,7 +14,7 @@ from neurons.bifurcations.field import Frame
 from neurons.bifurcations.loss_of_rest import end_of_rest
 from neurons.bifurcations.segments import Shooter
 from neurons.bursting.fast_cycles import FastCycles
-from neurons.rest.equilibria import equilibria
+from neurons.steady_states.equilibria import equilibria
 
 _WORK = 6000
 

@@ -10,12 +10,15 @@ from typing import Any
 import numpy as np
 
 from maps.arrays import Floats, Integers, grid
+from maps.codegen.compiled import compute
 from maps.errors import InputError
 from maps.formulas.calculus import derivative
-from maps.formulas.compiled import compute
 from maps.formulas.tree import exp, substitute, symbol
-from maps.rules.domain import Intervals
-from maps.tools.newton import solve
+from maps.kinds.domain import Intervals
+from maps.solvers.newton import solve
+from neurons.cycles.poincare import RETURNS, Section, section_in, stop_at
+from neurons.cycles.settling import settle
+from neurons.cycles.silence import NoRhythmError
 from neurons.engine.integrate import integrate
 from neurons.engine.layout import Status
 from neurons.engine.runs import Runs
@@ -24,10 +27,7 @@ from neurons.fast_slow.subsystems import freeze
 from neurons.models.equations import Reset
 from neurons.models.membrane import Membrane
 from neurons.models.model import Model
-from neurons.rest.flow import rates_of
-from neurons.rhythms.poincare import RETURNS, Section, section_in, stop_at
-from neurons.rhythms.settling import settle
-from neurons.rhythms.silence import NoRhythmError
+from neurons.steady_states.flow import rates_of
 
 Values = Mapping[str, Any]
 _PARTS, _LEVEL, _ACTS = ("change", "relaxation", "drift"), "@level", "@acts"

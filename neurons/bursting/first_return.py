@@ -15,15 +15,15 @@ from maps.arrays import Floats, floats
 from maps.continuation.results import Bifurcation
 from maps.errors import ComputationError, InputError, concerning, require_known
 from maps.interface import Coordinate, Map
-from maps.tools.fixed_points import FixedPoint
+from maps.solvers.fixed_points import FixedPoint
 from neurons.bifurcations.field import ranges_in
 from neurons.bursting.edges import find_edges
 from neurons.bursting.patterns import FiringPattern, firing_pattern
 from neurons.bursting.slow_map import FINE_TOLERANCE, SlowMap
 from neurons.bursting.valley import BurstEstimate, Study, root
+from neurons.cycles.poincare import Section
 from neurons.fast_slow.subsystems import states_among
 from neurons.models.model import Model
-from neurons.rhythms.poincare import Section
 
 # A state that relaxes by more than this share in one spike is not slow.
 _NOT_SLOW = 0.3

@@ -15,14 +15,14 @@ from maps import display
 from maps.arrays import Floats
 from maps.errors import InputError, number, require_known
 from maps.formulas.tree import symbol
+from neurons.cycles.poincare import section_in
 from neurons.engine.integrate import check_options, integrate
 from neurons.engine.layout import Status
 from neurons.engine.runs import Log, Runs
 from neurons.engine.system import System
 from neurons.models.membrane import Membrane
 from neurons.models.model import Model
-from neurons.rhythms.activity import Burst
-from neurons.rhythms.poincare import section_in
+from neurons.simulation.activity import Burst
 
 KINDS = ("rest", "plateau", "tonic", "bursting", "single-burst", "mixed", "sigh-like")
 RUN_TOLERANCE = 1e-8

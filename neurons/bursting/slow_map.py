@@ -13,16 +13,16 @@ from maps import display, progress
 from maps.arrays import Flags, Floats, Integers, floats
 from maps.errors import InputError, count
 from maps.interface import Map
-from maps.rules.domain import Intervals, coordinates_of
-from maps.tools.fixed_points import FixedPoint, describe_orbit
-from maps.tools.iteration import one_start
-from maps.tools.newton import newton
+from maps.kinds.domain import Intervals, coordinates_of
+from maps.solvers.fixed_points import FixedPoint, describe_orbit
+from maps.solvers.iteration import one_start
+from maps.solvers.newton import newton
 from neurons.bursting.fast_cycles import FastCycles, Guesses, Laps
+from neurons.cycles.poincare import Section
 from neurons.engine.integrate import check_options
 from neurons.fast_slow.reduced import REST, Drift, Reduced
 from neurons.fast_slow.subsystems import states_among
 from neurons.models.model import Model
-from neurons.rhythms.poincare import Section
 
 FINE_TOLERANCE = 1e-12
 

@@ -9,7 +9,7 @@ import numpy as np
 from maps import display
 from maps.arrays import Floats
 from maps.errors import InputError, number
-from neurons.rhythms.activity import Activity
+from neurons.simulation.activity import Activity
 
 _BANDS_PER_DECADE = 8
 

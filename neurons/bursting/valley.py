@@ -11,7 +11,7 @@ import numpy as np
 
 from maps import display
 from maps.arrays import Floats
-from maps.tools.fixed_points import FixedPoint, describe_orbit
+from maps.solvers.fixed_points import FixedPoint, describe_orbit
 from neurons.bursting.edges import find_edges, resting_state
 from neurons.bursting.slow_map import SlowMap
 from neurons.fast_slow.reduced import Drift

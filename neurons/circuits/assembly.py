@@ -4,19 +4,19 @@ from __future__ import annotations
 
 import math
 
+from maps.codegen.compiled import compute
 from maps.errors import ComputationError, InputError, concerning
-from maps.formulas.compiled import compute
 from maps.formulas.tree import ONE, TIME, Expr, apply, select, substitute
-from maps.locking.plasticity import BURST, PERIOD, Plasticity, Profile
+from maps.synapses.plasticity import BURST, PERIOD, Plasticity, Profile
 from neurons.circuits.circuit import Circuit, Synapse
 from neurons.circuits.delays import Echo
+from neurons.cycles.cycle import limit_cycle
 from neurons.engine.layout import Status
 from neurons.engine.runs import BlowUpError, Runs
 from neurons.engine.system import System
 from neurons.models.membrane import Membrane
 from neurons.models.model import Model
 from neurons.responses.pulse import connect
-from neurons.rhythms.cycle import limit_cycle
 
 
 class CrowdedError(ComputationError):

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 
 from maps.locking.pair import PairMap
-from maps.locking.results import LockedState, Rhythm
 from maps.locking.uncertainty import StateUncertainty
 from maps.networks.refinement import Refined
+from maps.patterns.rhythm import LockedState, Rhythm
 from neurons.circuits.full_check import FullCircuit, FullState, Values
 
 # An orbit further than this from a prediction, in lag or period, is another state.

@@ -10,10 +10,10 @@ from typing import Any
 
 from maps import display
 from maps.errors import InputError, concerning, number, require_known
-from maps.locking.coupling import free_name
-from maps.locking.plasticity import Plasticity
 from maps.networks.network import directed_edges
 from maps.responses.response import Response, common_time_unit
+from maps.synapses.coupling import free_name
+from maps.synapses.plasticity import Plasticity
 from neurons.circuits.gating import Gating
 from neurons.models.model import Model
 from neurons.responses.pulse import Pulse

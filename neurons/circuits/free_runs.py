@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from maps.arrays import Floats
-from maps.networks.patterns import Pattern, find_pattern
 from maps.networks.search import FAMILY
+from maps.patterns.spike_pattern import Pattern, find_pattern
 from neurons.circuits.full_check import NEUTRAL, FullCircuit, FullState, Values, onsets_among
 from neurons.engine.integrate import integrate
 from neurons.engine.layout import Status

@@ -10,19 +10,19 @@ from dataclasses import dataclass
 import numpy as np
 
 from maps.arrays import Floats, spectrum
-from maps.locking.results import Rhythm
-from maps.networks.patterns import Pattern, find_pattern
 from maps.networks.refinement import coincide, quietest_moment
-from maps.networks.symmetry import Symmetry
-from maps.tools.corners import corner_growth
-from maps.tools.newton import newton
+from maps.patterns.rhythm import Rhythm
+from maps.patterns.spike_pattern import Pattern, find_pattern
+from maps.patterns.symmetry import Symmetry
+from maps.solvers.corners import corner_growth
+from maps.solvers.newton import newton
 from neurons.circuits.assembly import Assembly
 from neurons.circuits.circuit import Circuit
 from neurons.circuits.gating import dynamics_key
 from neurons.circuits.shooting import CircuitReturn
+from neurons.cycles.cycle import LimitCycle
 from neurons.engine.runs import Runs
 from neurons.models.membrane import Membrane
-from neurons.rhythms.cycle import LimitCycle
 
 _SETTLING_PERIODS = 30
 NEUTRAL = 1e-6

@@ -13,10 +13,10 @@ import numpy as np
 from maps import display, progress
 from maps.errors import InputError, count
 from maps.locking.pair import PairMap
-from maps.locking.results import LockedStates, Unlocked
 from maps.locking.states import locked_states
 from maps.locking.uncertainty import is_uncertain, locking_uncertainty
 from maps.networks.search import MOST_CELLS
+from maps.patterns.rhythm import LockedStates, Unlocked
 from neurons.circuits.checked import CheckedState, checked, unchecked, unpredicted
 from neurons.circuits.circuit import Circuit, as_circuit
 from neurons.circuits.free_runs import Ending, endings
@@ -24,10 +24,10 @@ from neurons.circuits.full_check import FullCircuit
 from neurons.circuits.prediction import Prediction, predict
 from neurons.circuits.reduction import NoMapError, Reduction
 from neurons.circuits.simulation import SAMPLES, simulate_assembly
+from neurons.cycles.cycle import NoRhythmError
 from neurons.engine.integrate import TOLERANCE
 from neurons.models.model import Model
-from neurons.rhythms.activity import CircuitActivity
-from neurons.rhythms.cycle import NoRhythmError
+from neurons.simulation.activity import CircuitActivity
 
 # Shooting costs the square of the number of states, for each rhythm.
 _MOST_STATES, _MOST_CHECKS = 400, 24

@@ -8,11 +8,11 @@ from dataclasses import dataclass, field
 
 from maps.errors import InputError
 from maps.locking.pair import PairMap
-from maps.locking.results import LockedState, Unlocked
 from maps.locking.states import locked_states
 from maps.networks.event_map import EventMap
 from maps.networks.refinement import Refined
 from maps.networks.search import survey, symmetry_of
+from maps.patterns.rhythm import LockedState, Unlocked
 from neurons.circuits.reduction import Reduction
 
 # The two maps differ by the second-order responses, so their states may lie this far apart.

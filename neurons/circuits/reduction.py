@@ -10,19 +10,19 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from maps.errors import ComputationError, InputError, concerning
-from maps.locking.coupling import Coupling
 from maps.locking.pair import PairMap
 from maps.networks.event_map import EventMap
 from maps.networks.network import Link, Network
 from maps.responses.response import Response
+from maps.synapses.coupling import Coupling
 from neurons.circuits.circuit import Circuit, Synapse, as_circuit
 from neurons.circuits.gating import dynamics_key
+from neurons.cycles.cycle import LimitCycle, NoRhythmError, limit_cycle
 from neurons.engine.integrate import TOLERANCE, check_options
 from neurons.models.model import Model
 from neurons.responses.functional import FunctionalResponse
 from neurons.responses.measurement import CellResponse
 from neurons.responses.pulse import Pulse
-from neurons.rhythms.cycle import LimitCycle, NoRhythmError, limit_cycle
 
 # A follower's delays are measured up to this many of its partner's free periods.
 _FOLLOWER_REACH = 2

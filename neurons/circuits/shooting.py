@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from maps.arrays import Floats
 from maps.formulas.tree import TIME, select
 from neurons.circuits.assembly import Assembly
-from neurons.rhythms.return_map import ReturnMap
+from neurons.cycles.return_map import ReturnMap
 
 
 class CircuitReturn(ReturnMap):

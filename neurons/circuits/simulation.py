@@ -11,8 +11,8 @@ from typing import overload
 import numpy as np
 from numpy.typing import ArrayLike
 
+from maps.codegen.compiled import compute
 from maps.errors import InputError, count, number
-from maps.formulas.compiled import compute
 from maps.formulas.tree import TIME
 from neurons.circuits.assembly import Assembly, CrowdedError
 from neurons.circuits.circuit import Circuit
@@ -23,7 +23,7 @@ from neurons.models.equations import symbols_of
 from neurons.models.membrane import Membrane
 from neurons.models.model import Model
 from neurons.models.values import floored_resets, require_floors
-from neurons.rhythms.activity import Activity, CircuitActivity, find_bursts
+from neurons.simulation.activity import Activity, CircuitActivity, find_bursts
 
 SAMPLES = 5001
 _MOST_SAMPLES = 10_000_000

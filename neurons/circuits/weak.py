@@ -15,14 +15,14 @@ from maps.arrays import Complexes, Floats
 from maps.errors import ComputationError, InputError, concerning, count
 from maps.formulas.tree import constant
 from maps.interface import Coordinate, Map
-from maps.networks.patterns import Pattern, describe
-from maps.tools.fixed_points import fixed_points
+from maps.patterns.spike_pattern import Pattern, describe
+from maps.solvers.fixed_points import fixed_points
 from neurons.circuits.circuit import Circuit, Synapse
 from neurons.circuits.full_check import FullCircuit
 from neurons.circuits.reduction import Reduction
+from neurons.cycles.cycle import LimitCycle
 from neurons.engine.integrate import TOLERANCE, integrate
 from neurons.responses.adjoint import adjoint
-from neurons.rhythms.cycle import LimitCycle
 
 # Runs end at this phase of the target, which no grid of lags shares.
 _END = 0.381966

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import math
 
-from maps.formulas.drivers import inlined
+from maps.codegen.drivers import inlined
 
 UNSURE = -1.0
 _LOOK_AHEAD = 0.1

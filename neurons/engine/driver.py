@@ -10,9 +10,9 @@ import sys
 from typing import NamedTuple
 
 from maps.arrays import Floats, Integers
-from maps.formulas import calling
-from maps.formulas.calling import call
-from maps.formulas.drivers import cached, inlined
+from maps.codegen import calling
+from maps.codegen.calling import call
+from maps.codegen.drivers import cached, inlined
 from neurons.engine import crossings, kernel
 from neurons.engine import layout as rows
 from neurons.engine.crossings import UNSURE, first_crossing

@@ -9,7 +9,7 @@ from __future__ import annotations
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
-from maps.formulas.lanes import Function, Row
+from maps.codegen.lanes import Function, Row
 
 Place = tuple[int, int]
 

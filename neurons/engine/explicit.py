@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from maps.formulas.lanes import Function, Lanes
+from maps.codegen.lanes import Function, Lanes
 from neurons.engine import layout as rows
 from neurons.engine import tableaus
 from neurons.engine.workspace import Workspace, combine

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
+from maps.codegen.lanes import Function
 from maps.formulas.calculus import along
-from maps.formulas.lanes import Function
 from maps.formulas.tree import ONE, TIME, ZERO, Expr
 from neurons.engine import layout as rows
 from neurons.engine import tableaus

@@ -11,9 +11,9 @@ from numpy.typing import ArrayLike
 
 from maps import progress
 from maps.arrays import Floats, Integers
+from maps.codegen.jit import native_width
 from maps.cores import share_out, stop_if_cancelled, workers_or_all
 from maps.errors import count, number
-from maps.formulas.machine import native_width
 from maps.formulas.tree import nodes
 from neurons.engine import layout as rows
 from neurons.engine.automaton import Automaton, lower

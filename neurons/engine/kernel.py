@@ -13,9 +13,9 @@ from typing import NamedTuple
 import numpy as np
 
 from maps.arrays import Integers
-from maps.formulas.elementary import rough_power
-from maps.formulas.lanes import Function, Lanes
-from maps.formulas.machine import MachineCode
+from maps.codegen.elementary import rough_power
+from maps.codegen.jit import MachineCode
+from maps.codegen.lanes import Function, Lanes
 from neurons.engine import explicit, implicit
 from neurons.engine import layout as rows
 from neurons.engine.automaton import Automaton

@@ -5,11 +5,11 @@ from __future__ import annotations
 import sys
 from collections.abc import Mapping, Sequence
 
+from maps.codegen.emit import assign, evaluate
+from maps.codegen.exponentials import share_exponentials
+from maps.codegen.lanes import Function, Lanes, Module, Row
 from maps.formulas import tree
 from maps.formulas.calculus import along, derivative
-from maps.formulas.emit import assign, evaluate
-from maps.formulas.exponentials import share_exponentials
-from maps.formulas.lanes import Function, Lanes, Module, Row
 from maps.formulas.tree import Expr, apply, symbol
 from neurons.engine import automaton as automata
 from neurons.engine import layout as rows

@@ -10,18 +10,18 @@ import numpy as np
 
 from maps import display
 from maps.arrays import Floats, grid, interval
+from maps.codegen.compiled import compute
 from maps.errors import count, number, require_known
 from maps.formulas.calculus import derivative
-from maps.formulas.compiled import compute
 from maps.formulas.tree import ONE, Expr, nodes, symbol
-from maps.rules.domain import Intervals
+from maps.kinds.domain import Intervals
+from neurons.cycles.settling import rising
 from neurons.engine.integrate import integrate
 from neurons.engine.system import System
 from neurons.fast_slow.subsystems import is_linear
 from neurons.models.membrane import Membrane
 from neurons.models.model import Model
-from neurons.rest.flow import rates_of
-from neurons.rhythms.settling import rising
+from neurons.steady_states.flow import rates_of
 
 _CLEAR_GAP, _WIDE_SPAN, _MOST_TERMS, _SAMPLES = 4.0, 100.0, 64, 200_000
 Terms = list[tuple[Expr, bool]]

@@ -9,12 +9,12 @@ import numpy as np
 
 from maps import display
 from maps.arrays import Complexes, Floats, Integers
+from maps.codegen.compiled import compute
 from maps.errors import InputError, number, require_known
 from maps.formulas.calculus import derivative
-from maps.formulas.compiled import compute
 from maps.formulas.tree import Expr
-from maps.rules.domain import Intervals
-from maps.tools.newton import solve
+from maps.kinds.domain import Intervals
+from maps.solvers.newton import solve
 from neurons.fast_slow.estimates import visited
 from neurons.fast_slow.reduced import Reduced
 from neurons.models.model import Model

@@ -11,7 +11,7 @@ from maps import display, progress
 from maps.arrays import Floats, Reasons, interval
 from maps.continuation.orbit_curve import FOLD
 from maps.errors import InputError, count
-from maps.rules.domain import Intervals
+from maps.kinds.domain import Intervals
 from neurons.bifurcations.diagram import branches
 from neurons.fast_slow.subsystems import freeze, states_among
 from neurons.models.model import Model

@@ -8,16 +8,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from maps.arrays import Floats
+from maps.codegen.compiled import compute
 from maps.errors import InputError
 from maps.formulas.calculus import derivative
-from maps.formulas.compiled import compute
 from maps.formulas.tree import ONE, Expr, symbol
 from neurons.engine.integrate import integrate
 from neurons.engine.layout import Status
 from neurons.engine.system import System
 from neurons.fast_slow.subsystems import constrained, eliminate, states_among
 from neurons.models.model import Model
-from neurons.rest.flow import rates_of
+from neurons.steady_states.flow import rates_of
 
 FOLD, HOPF, REST = "fold", "hopf", "rest"
 _SAMPLES, _MOST_STEPS = 400, 20_000

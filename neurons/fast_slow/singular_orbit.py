@@ -14,11 +14,11 @@ from maps.errors import ComputationError
 from neurons.bifurcations.field import ModelField
 from neurons.bifurcations.hopf import eigenvector
 from neurons.circuits.simulation import simulate
+from neurons.cycles.settling import Settled, settle
 from neurons.fast_slow.estimates import visited
 from neurons.fast_slow.reduced import FOLD, REST, Reduced
 from neurons.fast_slow.subsystems import freeze
 from neurons.models.model import Model
-from neurons.rhythms.settling import Settled, settle
 
 _MOST_JUMPS = 200
 

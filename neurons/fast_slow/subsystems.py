@@ -6,9 +6,9 @@ import copy
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 
+from maps.codegen.compiled import compute
 from maps.errors import InputError, number, require_known
 from maps.formulas.calculus import along, derivative
-from maps.formulas.compiled import compute
 from maps.formulas.tree import (
     TRUTH_OPERATIONS,
     ZERO,

@@ -11,7 +11,7 @@ import math
 
 import numpy as np
 
-from maps.formulas import chance
+from maps.codegen import random_numbers
 from maps.formulas.tree import ONE, TIME, Expr, apply, constant
 from neurons.engine.system import System
 from neurons.models.equations import Equations, symbols_of
@@ -37,7 +37,7 @@ class Noise:
     def _draws(self, family: int, count: Expr) -> dict[str, Expr]:
         kinds, draws = self._equations.noises, {}
         for stream, (name, kind) in enumerate(kinds.items(), family * len(kinds)):
-            draw = chance.uniform if kind == "uniform" else chance.normal
+            draw = random_numbers.uniform if kind == "uniform" else random_numbers.normal
             scale = 1 / math.sqrt(self._step) if kind == "white" else 1.0
             draws[name] = scale * draw(self._key + stream, count)
         return draws

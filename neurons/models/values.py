@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from maps.arrays import Floats
+from maps.codegen.compiled import compute
 from maps.errors import ComputationError
-from maps.formulas.compiled import compute
 from neurons.engine.runs import Runs
 from neurons.models.membrane import Membrane
 from neurons.models.model import Model

@@ -18,7 +18,7 @@ from neurons.bursting.regimes import RegimeMap
 from neurons.bursting.slow_map import IteratedMap
 from neurons.bursting.spectrum import PowerSpectrum
 from neurons.plotting.diagrams import lay_over
-from neurons.rhythms.activity import Activity
+from neurons.simulation.activity import Activity
 
 _HATCHES = ("", "//", "..", "\\\\", "xx", "--", "oo", "||")
 

@@ -8,11 +8,11 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from maps.plotting.style import COLOURS, LINE_STYLES, add_legend, add_units, axes_or_new, labelled
+from neurons.cycles.cycle import LimitCycle
+from neurons.fast_slow.slow_plane import SlowPlane
 from neurons.recordings.spikes import common_unit
 from neurons.responses.adjoint import Adjoint
-from neurons.rest.slow_plane import SlowPlane
-from neurons.rhythms.activity import Activity, CircuitActivity
-from neurons.rhythms.cycle import LimitCycle
+from neurons.simulation.activity import Activity, CircuitActivity
 
 
 def _label(ax: Axes, cells: list[Activity] | list[LimitCycle]) -> None:

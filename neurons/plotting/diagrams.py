@@ -20,7 +20,7 @@ from maps.plotting.style import (
 from neurons.bifurcations.results import BifurcationDiagram, FlowBranch
 from neurons.fast_slow.manifolds import CriticalManifold
 from neurons.fast_slow.singular_orbit import SingularOrbit
-from neurons.rhythms.activity import Activity
+from neurons.simulation.activity import Activity
 
 _STYLES = {"attracting": "-", "repelling": ":", "saddle": "--"}
 

@@ -10,7 +10,7 @@ from matplotlib.colors import ListedColormap
 
 from maps.errors import InputError, require_known
 from maps.plotting.style import COLOURS, add_legend, axes_or_new, labelled, tint
-from neurons.drive.entrainment import Entrainment
+from neurons.entrainment.entrainment import Entrainment
 
 _LABELS = {
     "spike_phases": "phase of each spike (cycles of the drive)",

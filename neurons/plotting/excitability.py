@@ -10,9 +10,9 @@ from maps.errors import InputError
 from maps.plotting.responses import _MOST_CURVES, plot_response
 from maps.plotting.style import COLOURS, add_legend, axes_or_new, labelled
 from maps.responses.table import ResponseTable
+from neurons.firing_rates.frequencies import FrequencyMap
 from neurons.models.model import Model
 from neurons.responses.vulnerability import VulnerableWindows
-from neurons.rhythms.frequencies import FrequencyMap
 
 
 def rate_scale(model: Model | None, name: str) -> tuple[float, str]:

@@ -8,9 +8,9 @@ from matplotlib.colors import ListedColormap, to_rgba
 
 from maps.arrays import Floats
 from maps.plotting.style import COLOURS, add_legend, axes_or_new, labelled
-from neurons.inputs.burster import Burster
-from neurons.inputs.responses import Reaction, ResponseDiagram
-from neurons.inputs.trials import KINDS
+from neurons.bursting.driven.burster import Burster
+from neurons.bursting.driven.responses import Reaction, ResponseDiagram
+from neurons.bursting.driven.trials import KINDS
 from neurons.plotting import plot_activity
 
 _SHADES = dict(zip(KINDS, ("0.75", COLOURS[1], COLOURS[0], COLOURS[2], "black"), strict=True))

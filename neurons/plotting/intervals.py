@@ -9,11 +9,11 @@ from matplotlib.ticker import LogFormatter
 
 from maps.errors import InputError, require_known
 from maps.plotting.style import COLOURS, add_legend, axes_or_new, labelled
-from neurons.intervals.currents import CurrentSteps
-from neurons.intervals.rates import RateCurve
-from neurons.intervals.spectra import MultifractalSpectrum
-from neurons.intervals.study import SpectrumComparison
+from neurons.firing_rates.currents import CurrentSteps
+from neurons.firing_rates.rates import RateCurve
+from neurons.firing_rates.spectrum_comparison import SpectrumComparison
 from neurons.plotting.excitability import rate_scale
+from neurons.recordings.multifractal_spectra import MultifractalSpectrum
 
 
 def _colour(ax: Axes) -> str:

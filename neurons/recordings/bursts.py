@@ -12,7 +12,7 @@ from maps import display
 from maps.arrays import Flags, Floats, Integers
 from maps.errors import InputError, number
 from neurons.recordings.spikes import Spikes, as_spikes, series
-from neurons.rhythms.activity import group_spikes
+from neurons.simulation.activity import group_spikes
 
 
 def _mean(values: Floats) -> float:

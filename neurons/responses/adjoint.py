@@ -11,11 +11,11 @@ from numpy.typing import ArrayLike
 from maps import display
 from maps.arrays import Floats, floats
 from maps.errors import ComputationError, InputError, require_known
+from neurons.cycles.cycle import LimitCycle, fine_tolerance, limit_cycle
 from neurons.engine.integrate import TOLERANCE, check_options, integrate
 from neurons.engine.system import System
 from neurons.models.membrane import Membrane
 from neurons.models.model import Model
-from neurons.rhythms.cycle import LimitCycle, fine_tolerance, limit_cycle
 
 
 @dataclass(frozen=True, repr=False, eq=False)

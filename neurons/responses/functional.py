@@ -12,6 +12,7 @@ from maps.arrays import Floats, Integers
 from maps.errors import InputError, number
 from maps.formulas.tree import TIME, apply
 from maps.responses.response import Evaluation, Response, no_reasons
+from neurons.cycles.cycle import NoRhythmError, limit_cycle
 from neurons.engine.integrate import TOLERANCE, check_options, integrate
 from neurons.engine.layout import Status
 from neurons.engine.runs import Runs
@@ -19,8 +20,7 @@ from neurons.engine.system import System
 from neurons.models.membrane import Membrane
 from neurons.models.model import Model
 from neurons.responses.pulse import Pulse, connect
-from neurons.rest.equilibria import equilibria
-from neurons.rhythms.cycle import NoRhythmError, limit_cycle
+from neurons.steady_states.equilibria import equilibria
 
 _MOST_CYCLES, _PATIENCE = 1000, 20
 _DELAY, _STRENGTH, _DURATION = "@delay", "@strength", "@pulse duration"

@@ -15,6 +15,8 @@ from maps.arrays import Flags, Floats, Integers, distinct_rows
 from maps.errors import ComputationError, InputError
 from maps.formulas.tree import TIME, Expr, apply, select
 from maps.responses.response import CURVES, PULSE, Evaluation, Response, no_reasons
+from neurons.cycles.cycle import LimitCycle, fine_tolerance, limit_cycle
+from neurons.cycles.return_map import ERROR_GROWTH
 from neurons.engine.integrate import TOLERANCE, check_options, integrate
 from neurons.engine.layout import Status
 from neurons.engine.runs import Runs
@@ -23,8 +25,6 @@ from neurons.models.membrane import Membrane
 from neurons.models.model import Model
 from neurons.responses.pulse import Pulse, connect
 from neurons.responses.recovery import foresee, worthwhile
-from neurons.rhythms.cycle import LimitCycle, fine_tolerance, limit_cycle
-from neurons.rhythms.return_map import ERROR_GROWTH
 
 # How many free periods to wait, after the pulse is over, before the firing counts as stopped.
 _PATIENCE = 50

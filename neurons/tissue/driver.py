@@ -12,9 +12,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from maps.arrays import Floats, Integers
-from maps.formulas import calling
-from maps.formulas.calling import call
-from maps.formulas.drivers import cached, inlined
+from maps.codegen import calling
+from maps.codegen.calling import call
+from maps.codegen.drivers import cached, inlined
 from neurons.tissue.reaction import Entries
 
 # Nothing here allocates, and reference counts would cost more than the work on a short cable.

@@ -10,10 +10,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from maps.codegen.emit import assign
+from maps.codegen.jit import MachineCode, native_width
+from maps.codegen.lanes import Module
 from maps.formulas.calculus import derivative
-from maps.formulas.emit import assign
-from maps.formulas.lanes import Module
-from maps.formulas.machine import MachineCode, native_width
 from maps.formulas.tree import (
     ONE,
     TIME,

@@ -24,8 +24,8 @@ from maps.errors import (
     number,
     require_known,
 )
+from neurons.cycles.cycle import LimitCycle, limit_cycle
 from neurons.responses.vulnerability import VulnerableWindows, find_windows
-from neurons.rhythms.cycle import LimitCycle, limit_cycle
 from neurons.tissue.activity import TissueActivity
 from neurons.tissue.medium import Stimulus, Tissue
 from neurons.tissue.propagation import Plan, Stimuli

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from maps.arrays import Floats, Integers
-from maps.formulas.compiled import compute
+from maps.codegen.compiled import compute
 from neurons.tissue import reaction as rows
 from neurons.tissue.medium import STENCILS, Tissue
 from neurons.tissue.reaction import compile_reaction

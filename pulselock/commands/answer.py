@@ -66,7 +66,7 @@ def deliver(
 def _save(
     command: str, answer: Answer, settings: Mapping[str, Any], tables: display.Tables, folder: Path
 ) -> None:
-    from pulselock.reports.page import write_report
+    from pulselock.report.page import write_report
 
     with drafting(folder) as draft:
         stored = {**stamp(), "settings": settings, **answer.data}

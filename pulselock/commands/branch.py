@@ -15,7 +15,7 @@ import numpy as np
 import neurons
 from maps import Bifurcation, Branch, Branches, Map, branches
 from maps.errors import ComputationError, InputError, concerning
-from maps.tools.grids import ranges_of
+from maps.solvers.grids import ranges_of
 from neurons import BifurcationDiagram, FlowBranch, Model, freeze
 from neurons.bifurcations.field import ranges_in
 from pulselock.commands import sentences

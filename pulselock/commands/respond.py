@@ -10,8 +10,8 @@ import click
 
 from maps import ComputationError, InputError, display
 from maps.errors import number
+from neurons.bursting.driven.trials import Resting
 from neurons.inputs import Burster, ResponseDiagram, response_diagram
-from neurons.inputs.trials import Resting
 from pulselock.commands.answer import Answer
 from pulselock.commands.subjects import model_of, record_of
 from pulselock.files.stored import stamp

@@ -18,7 +18,7 @@ from maps import ComputationError, InputError, LockingRegion, display
 from maps.arrays import Floats
 from maps.errors import concerning, require_known
 from maps.responses.response import common_time_unit
-from maps.tools.grids import axes_of, grid_of
+from maps.solvers.grids import axes_of, grid_of
 from neurons import CheckedState, Model
 from pulselock.commands import options
 from pulselock.commands.answer import Answer

@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from maps import FormulaMap
 from maps.errors import InputError, concerning
 from maps.formulas.tree import TIME
-from maps.rules.domain import Intervals
+from maps.kinds.domain import Intervals
 from neurons.models.equations import symbols_of
 from pulselock.files.ode.reading import OdeFile, read_ode
 from pulselock.files.text import PathLike

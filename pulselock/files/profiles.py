@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from maps import Profile
-from maps.responses.smoothing import MeasuredProfile
+from maps.synapses.measured_profile import MeasuredProfile
 from pulselock.files.headings import time_factor
 from pulselock.files.measurements import (
     PROFILE,

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from maps import InputError
 from maps.arrays import Floats
-from maps.tools.grids import grid_of
+from maps.solvers.grids import grid_of
 from pulselock.files.text import PathLike
 from pulselock.sweeps.dispatch import run_job
 from pulselock.sweeps.fingerprint import fingerprint

@@ -14,7 +14,7 @@ import numpy as np
 from maps import display
 from maps.arrays import Floats, Reasons, grid
 from maps.errors import InputError, concerning, suggestion
-from maps.tools.grids import grid_of
+from maps.solvers.grids import grid_of
 from pulselock.files.plain import decode
 from pulselock.files.text import PathLike
 from pulselock.sweeps.journal import NAME, read_journal

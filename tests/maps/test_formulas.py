@@ -9,9 +9,9 @@ from numpy.testing import assert_allclose
 from scipy import special
 
 from maps import InputError
-from maps.formulas import compiled, machine
+from maps.codegen import compiled, jit
+from maps.codegen.compiled import compute
 from maps.formulas.calculus import derivative
-from maps.formulas.compiled import compute
 from maps.formulas.scope import parse_formula
 
 
@@ -164,6 +164,6 @@ def test_a_damaged_or_unwritable_cache_is_harmless(tmp_path, monkeypatch):
     (entry,) = tmp_path.iterdir()
     entry.write_bytes(entry.read_bytes()[:-50])
     assert afresh() == 37
-    assert machine.read_entry(entry) is not None
+    assert jit.read_entry(entry) is not None
     monkeypatch.setenv("PULSELOCK_CACHE", str(entry / "not a folder"))
     assert afresh() == 37

@@ -23,7 +23,7 @@ from maps import (
     locked_states,
     rhythms,
 )
-from maps.networks.patterns import find_pattern
+from maps.patterns.spike_pattern import find_pattern
 from references import DEPRESSION, exact_leaky_spikes, exact_qif_spikes, leaky_formula, qif_formula
 
 LEAKY = leaky_formula(2)

@@ -4,7 +4,7 @@ from numpy.testing import assert_allclose
 from scipy.optimize import minimize_scalar
 
 from maps import Depression, InputError, Profile, TsodyksMarkram
-from maps.formulas.compiled import compute
+from maps.codegen.compiled import compute
 from references import BURST_RULE, DEPRESSION, scipy_run
 
 TSODYKS = TsodyksMarkram(utilisation=0.1, tau_recovery=100, tau_facilitation=500)

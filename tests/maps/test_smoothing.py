@@ -6,7 +6,8 @@ from scipy.stats import norm
 from experiments import CURVES, coverage
 from maps import Coupling, InputError, PairMap, ResponseFormula, locked_states
 from maps.locking.uncertainty import locking_uncertainty
-from maps.responses.smoothing import MeasuredProfile, MeasuredResponse, smooth_response
+from maps.responses.smoothing import MeasuredResponse, smooth_response
+from maps.synapses.measured_profile import MeasuredProfile
 
 BINS = (np.arange(40) + 0.5) / 40
 PACEMAKER = ResponseFormula("0", period=1.1)

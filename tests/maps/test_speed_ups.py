@@ -12,9 +12,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
+from maps.codegen.compiled import compute
+from maps.codegen.exponentials import share_exponentials
 from maps.cores import share_out, stop_if_cancelled, workers_or_all
-from maps.formulas.compiled import compute
-from maps.formulas.exponentials import share_exponentials
 from maps.formulas.scope import parse_formula
 from maps.formulas.tree import nodes
 
@@ -72,8 +72,8 @@ def test_which_exponentials_are_shared(texts, count):
 
 DRIVER = """
 import numpy as np
-from maps.formulas.compiled import compute
-from maps.formulas.drivers import cached
+from maps.codegen.compiled import compute
+from maps.codegen.drivers import cached
 from maps.formulas.scope import parse_formula
 
 @cached

@@ -10,7 +10,7 @@ from pytest import approx
 from scipy.integrate import solve_ivp
 
 from maps import ComputationError, InputError, tabulate
-from maps.formulas.compiled import compute
+from maps.codegen.compiled import compute
 from neurons import (
     BlowUpError,
     CellResponse,

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
+from maps.codegen.compiled import compute
 from maps.formulas.calculus import derivative
-from maps.formulas.compiled import compute
 from neurons import CellResponse, Pulse, limit_cycle, simulate
 from pulselock import read_model
 

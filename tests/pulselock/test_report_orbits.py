@@ -13,8 +13,8 @@ from numpy.testing import assert_allclose
 
 import maps
 from pulselock.commands.answer import Answer
-from pulselock.pictures.maps import cobweb
-from pulselock.reports import page
+from pulselock.report import page
+from pulselock.report.figures.maps import cobweb
 from references import HENON, LOGISTIC, depressing, line_map
 
 CHROMIUM = next(filter(None, map(shutil.which, ("chromium", "chromium-browser"))), None)

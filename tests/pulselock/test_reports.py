@@ -14,7 +14,7 @@ from promises import assert_kept, key_paths
 from pulselock.commands import answer
 from pulselock.commands.main import cli, run
 from pulselock.files.plain import plain
-from pulselock.pictures.picture import pictures_of
+from pulselock.report.figures.picture import pictures_of
 
 # The quickest use of each command, and of each branch of it that draws other figures.
 LINES = [

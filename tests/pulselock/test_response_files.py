@@ -7,7 +7,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from maps import InputError, PairMap, ResponseFormula, ResponseTable, tabulate
 from maps.locking.uncertainty import locking_uncertainty
-from maps.responses.smoothing import MeasuredProfile, smooth_response
+from maps.responses.smoothing import smooth_response
+from maps.synapses.measured_profile import MeasuredProfile
 from neurons import lock
 from pulselock import __version__, read_circuit, read_profile, read_response, write_response
 from pulselock.files.responses import ResponseOptions, read_response_and_notes

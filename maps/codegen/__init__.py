@@ -1,0 +1,1 @@
+"""From formulas to machine code that works on many values at once."""

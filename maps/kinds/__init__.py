@@ -1,0 +1,1 @@
+"""The kinds of map that users write: formulas, Python functions and tables."""

@@ -1,0 +1,1 @@
+"""Periodic firing patterns and locked states, whichever method finds them."""

@@ -1,0 +1,178 @@
+"""The locked states of a pair over a grid of parameters."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from maps import display, progress
+from maps.arrays import Floats, Integers, Reasons, grid
+from maps.errors import ComputationError, InputError
+from maps.interface import Map
+from maps.locking.pair import PairMap
+from maps.locking.states import locked_states, require_pair, states_at
+from maps.networks.event_map import EventMap
+from maps.networks.search import rhythms
+from maps.patterns.rhythm import LockedState
+from maps.regions.coarse_tables import Sketch
+from maps.responses.response import no_reasons
+from maps.solvers.grids import axes_of
+from maps.solvers.newton import Roots, newton
+from maps.solvers.stability import is_stable
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class LockingRegion(display.Shown):
+    """The locked states of `map` at every combination of `values`.
+
+    Each array has an axis for each parameter, in order. `states` holds a tuple of them for each
+    point. Where `reason` is not empty it says why that tuple may lack some.
+    """
+
+    values: Mapping[str, Floats]
+    states: Any
+    reason: Reasons
+    map: Any
+    cells: tuple[str, ...]
+    _time_unit: str
+
+    def _each(self, measure: Any) -> Any:
+        found = [measure([state for state in own if state.stable]) for own in self.states.flat]
+        return np.reshape(found, self.states.shape)
+
+    @property
+    def stable(self) -> Integers:
+        """The number of stable states."""
+        return self._each(len)
+
+    @property
+    def lag(self) -> Floats:
+        """The second cell's lag in the most stable or most common state; NaN where none is stable."""
+        second = self.cells[:2][-1]
+        return self._each(lambda own: _most_stable(own).lag[second] if own else math.nan)
+
+    @property
+    def period(self) -> Floats:
+        """The period of that same state."""
+        return self._each(lambda own: _most_stable(own).period if own else math.nan)
+
+    def _points(self) -> Iterator[tuple[dict[str, float], tuple[LockedState, ...], str]]:
+        places = grid(self.values.values()).reshape(-1, len(self.values)).tolist()
+        for place, states, reason in zip(places, self.states.flat, self.reason.flat, strict=True):
+            yield dict(zip(self.values, place, strict=True)), states, str(reason)
+
+    def _summary(self) -> str:
+        stable = self.stable.ravel()
+        kind = " 1:1" * isinstance(self.map, PairMap)
+        headline = f"A stable{kind} state exists at {np.sum(stable > 0)} of {len(stable)} points"
+        headline += f", and several do at {np.sum(stable > 1)}." if stable.max() > 1 else "."
+        columns = (
+            *grid(self.values.values()).reshape(-1, len(self.values)).T,
+            [len(own) for own in self.states.flat],
+            stable,
+            self.period.ravel(),
+            self.lag.ravel(),
+        )
+        header = [*self.values, "states", "stable", "period", f"lag of {self.cells[:2][-1]}"]
+        return f"{headline}\n\n{display.table(header, zip(*columns, strict=True), most=40)}"
+
+    def _notes(self) -> list[str]:
+        notes = display.tally(self.reason[self.reason != ""])
+        doubted = [s for own in self.states.flat for s in own if s.stable and s.warnings]
+        if doubted:
+            first = doubted[0].warnings[0]
+            notes.append(f"{len(doubted)} stable state(s) carry warnings. The first: {first}")
+        return notes
+
+    def __repr__(self) -> str:
+        return "\n\n".join([self._summary(), *self._notes()])
+
+
+def _most_stable(states: list[LockedState]) -> LockedState:
+    return min(states, key=lambda s: -s.share if s.share >= 0 else abs(s.multipliers[0]))
+
+
+def locking_region(pair: PairMap | EventMap, vary: Mapping[str, ArrayLike]) -> LockingRegion:
+    """The locked states at every combination of some parameters' values, as in a sweep.
+
+    Each cell's response is tabulated once for each of its own values, and the tables show where
+    states lie. Newton's method on the exact responses then gives them as `locked_states` would.
+    With second-order or burst responses in the map, every point has its own search, which is slow.
+    So it is for an `EventMap`, whose states are those that `rhythms` finds.
+    """
+    axes = axes_of(pair if isinstance(pair, EventMap) else require_pair(pair), vary)
+    shape = tuple(map(len, axes.values()))
+    values = dict(zip(axes, grid(axes.values()).reshape(-1, len(axes)).T, strict=True))
+    states, reasons = np.empty(math.prod(shape), dtype=object), no_reasons(math.prod(shape))
+    states.fill(())
+    with progress.task("sweeping") as report:
+        sides = pair._at(values)._sides if isinstance(pair, PairMap) else ()
+        for cell, side in zip(pair.cells, sides, strict=False):
+            failure = np.broadcast_to(side.cells.failure, len(states))
+            reasons[failure != ""] = f"cell '{cell}': " + failure[failure != ""] + "."
+        alone = np.flatnonzero(reasons == "")
+        if isinstance(pair, PairMap) and not (pair.second_order or pair.burst_response):
+            doubtful = []
+            for points, owners, starts, blind in Sketch(pair, values).starts():
+                doubtful += _refine(pair, values, owners, starts, states)
+                for cell, where in zip(pair.cells, blind, strict=True):
+                    reasons[points[where]] = (
+                        f"The response of {cell} has no value at some phases or strengths. "
+                        "A state there cannot be found."
+                    )
+                report(0.95 * (points[-1] + 1) / len(states))
+            alone = np.array(doubtful, dtype=np.int64)
+        for done, point in enumerate(alone):
+            try:
+                own = pair.with_values({name: x[point] for name, x in values.items()})
+                found = locked_states(own) if isinstance(own, PairMap) else rhythms(own)
+                states[point], reasons[point] = found.states, " ".join(found.warnings)
+            except (ComputationError, InputError) as error:
+                states[point], reasons[point] = (), str(error)
+            report((len(states) - len(alone) + done + 1) / len(states))
+    return LockingRegion(
+        axes, states.reshape(shape), reasons.reshape(shape), pair, pair.cells, pair._time_unit
+    )
+
+
+def _refine(
+    pair: PairMap, values: Mapping[str, Floats], owners: Integers, starts: Floats, states: Any
+) -> list[int]:
+    """Fill in the `states` that lie near `starts`, and return the points that need a closer look."""
+    if not len(owners):
+        return []
+    solved = newton(pair, starts, {name: x[owners] for name, x in values.items()}, rounds=30)
+    flat = solved.converged & (solved.spread > np.sqrt(pair.accuracy) / 10)
+    kept = _distinct(pair, solved, owners, np.flatnonzero(solved.converged & ~flat))
+    margins = pair._at({n: x[owners[kept]] for n, x in values.items()}).margins(solved.points[kept])
+    kept = kept[np.min(list(margins.values()), axis=0) > solved.spread[kept]]
+    multipliers = pair._multipliers(solved.jacobians[kept])
+    found = states_at(
+        pair._at({name: x[owners[kept]] for name, x in values.items()}),
+        solved.points[kept],
+        list(multipliers),
+        [is_stable(own, pair.accuracy) for own in multipliers],
+    )
+    second = pair.cells[1]
+    for owner, state in sorted(
+        zip(owners[kept], found, strict=True), key=lambda x: x[1].lag[second]
+    ):
+        states[owner] += (state,)
+    return np.unique(owners[flat]).tolist()
+
+
+def _distinct(map: Map, solved: Roots, owners: Integers, chosen: Integers) -> Integers:
+    """One of each solution at each point."""
+    kept = [chosen[:0]]
+    while len(chosen):
+        _, first, which = np.unique(owners[chosen], return_index=True, return_inverse=True)
+        leaders = chosen[first][which]
+        apart = map.distance(solved.points[chosen], solved.points[leaders])
+        kept.append(chosen[first])
+        chosen = chosen[apart > 10 * (solved.spread[chosen] + solved.spread[leaders])]
+    return np.concatenate(kept)

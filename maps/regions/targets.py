@@ -1,0 +1,216 @@
+"""Parameters that give a wanted lag or period: level sets, and the inverse problem."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from maps import display, progress
+from maps.arrays import Floats, grid
+from maps.continuation.orbit_curve import OrbitCurve
+from maps.continuation.results import Branch
+from maps.continuation.two_parameters import curve_through
+from maps.errors import InputError, number
+from maps.interface import Coordinate, Map
+from maps.locking.pair import PairMap
+from maps.locking.states import require_pair, states_at
+from maps.patterns.rhythm import LockedState
+from maps.regions.region import LockingRegion
+from maps.solvers.fixed_points import describe_orbit, fixed_points
+from maps.solvers.grids import ranges_of
+
+
+def _targets(lag: float | None, period: float | None) -> dict[str, float]:
+    targets = {}
+    if lag is not None:
+        targets["lag"] = number("lag", lag, above=0, most=1)
+    if period is not None:
+        targets["period"] = number("period", period, above=0)
+    return targets
+
+
+def _misfits(pair: PairMap, points: Floats, targets: Mapping[str, float]) -> Floats:
+    timing = pair.timing(points)
+    actual = {"lag": timing.activity_phase[0], "period": timing.period[0]}
+    return np.stack([actual[name] / x - 1 for name, x in targets.items()], axis=-1)
+
+
+def level_set(
+    region: LockingRegion, *, lag: float | None = None, period: float | None = None
+) -> tuple[Branch, ...]:
+    """The curves in a region of two parameters along which a state has this `lag` or `period`.
+
+    Each that shows on the region's grid is followed exactly, also where the state is unstable.
+    """
+    targets = _targets(lag, period)
+    if len(targets) != 1:
+        raise InputError("a level set needs either lag= or period=.")
+    if not isinstance(region, LockingRegion) or len(region.values) != 2:
+        raise InputError("a level set needs a locking region over two parameters.")
+    pair = require_pair(region.map)
+    ranges = ranges_of(pair, {n: (x.min(), x.max()) for n, x in region.values.items()}, 2)
+    curve = OrbitCurve(pair, 1, ranges, lambda own, at, _: _misfits(own, at, targets)[..., 0])  # type: ignore[arg-type]
+    found: list[Branch] = []
+    seeds = list(_crossings(region, curve, targets))
+    with progress.task("following a level set"):
+        while seeds:
+            branch = curve_through(curve, seeds.pop()[0])
+            if branch is None:
+                continue
+            path = curve.pack(branch.orbits[:, 0], branch.values)
+            # Most of the grid's crossings lie on the curve just followed.
+            seeds = [seed for seed in seeds if _gap(path, seed[0]) > seed[1]]
+            middle = path[len(path) // 2]
+            known = (curve.pack(other.orbits[:, 0], other.values) for other in found)
+            if all(_gap(other, middle) > 2e-3 for other in known):
+                found.append(branch)
+    return tuple(found)
+
+
+def _gap(path: Floats, point: Floats) -> float:
+    chords, offsets = np.diff(path, axis=0), point - path[:-1]
+    shares = np.sum(offsets * chords, axis=1) / np.maximum(np.sum(chords**2, axis=1), 1e-300)
+    return float(np.linalg.norm(offsets - shares.clip(0, 1)[:, None] * chords, axis=1).min())
+
+
+def _crossings(
+    region: LockingRegion, curve: OrbitCurve, targets: Mapping[str, float]
+) -> Iterator[tuple[Floats, float]]:
+    """Where neighbouring states straddle the target, and how uncertain each such place is."""
+    ((name, target),) = targets.items()
+    places, second = grid(region.values.values()), region.map.cells[1]
+
+    def ends(index: tuple[int, ...]) -> Iterator[tuple[Floats, float]]:
+        at = dict(zip(region.values, places[index], strict=True))
+        for state in region.states[index]:
+            value = state.lag[second] if name == "lag" else state.period
+            yield curve.pack(state.point, at), value - target
+
+    for i, j in np.ndindex(region.states.shape):
+        for other in ((i + 1, j), (i, j + 1)):
+            if region.states[i, j] and np.less(other, region.states.shape).all():
+                beside = list(ends(other))
+                for here, misfit in ends((i, j)) if beside else ():
+                    there, theirs = min(beside, key=lambda end: np.abs(end[0] - here).max())
+                    if (misfit > 0) != (theirs > 0):
+                        share = misfit / (misfit - theirs)
+                        yield here + share * (there - here), float(np.linalg.norm(there - here)) / 2
+
+
+@dataclass(frozen=True, repr=False)
+class Solution(display.Shown):
+    """`values` of the parameters at which the pair has this locked `state`."""
+
+    values: Mapping[str, float]
+    state: LockedState
+
+
+@dataclass(frozen=True, repr=False)
+class Solutions(display.Shown):
+    """Every solution of an inverse problem, as a sequence. `warnings` concern the search."""
+
+    solutions: tuple[Solution, ...]
+    warnings: tuple[str, ...]
+
+    def __len__(self) -> int:
+        return len(self.solutions)
+
+    def __iter__(self) -> Iterator[Solution]:
+        return iter(self.solutions)
+
+    def __getitem__(self, index: int) -> Solution:
+        return self.solutions[index]
+
+    def __repr__(self) -> str:
+        if not self.solutions:
+            return "\n".join(self.warnings or ["That rhythm is out of reach in these intervals."])
+        rows = (
+            [
+                *own.values.values(),
+                own.state.period,
+                list(own.state.lag.values())[1],
+                own.state.stable,
+                display.show_multipliers(own.state.multipliers),
+            ]
+            for own in self
+        )
+        header = [*self[0].values, "period", "lag", "stable", "multipliers"]
+        return "\n".join([display.table(header, rows), *self.warnings])
+
+
+class _Inverse(Map):
+    """The pair's coordinates and some of its parameters. It is fixed where the targets are met."""
+
+    def __init__(
+        self, pair: PairMap, ranges: Mapping[str, tuple[float, float]], targets: Mapping[str, float]
+    ) -> None:
+        self.pair, self.unknowns, self.targets = pair, list(ranges), targets
+        self.coordinates = (*pair.coordinates, *(Coordinate(n, *x) for n, x in ranges.items()))
+        self.accuracy, self.size = pair.accuracy, len(pair.coordinates)
+
+    def split(self, points: Floats) -> tuple[PairMap, Floats]:
+        values = np.moveaxis(points[..., self.size :], -1, 0)
+        return self.pair._at(dict(zip(self.unknowns, values, strict=True))), points[
+            ..., : self.size
+        ]
+
+    def step(self, points: ArrayLike) -> Floats:
+        points = self.as_points(points)
+        pair, own = self.split(points)
+        moves = _misfits(pair, own, self.targets) * self.scales[self.size :]
+        return np.concatenate([pair.step(own), points[..., self.size :] + moves], axis=-1)
+
+    def margins(self, points: ArrayLike) -> dict[str, Floats]:
+        pair, own = self.split(self.as_points(points))
+        return pair.margins(own)
+
+    def starts(self, count: int) -> Floats:
+        side = round(count ** (1 / len(self.unknowns)))
+        free = max(self.pair.a.period, self.pair.b.period)
+        lags = [self.targets["lag"]] if "lag" in self.targets else np.linspace(0.1, 0.9, 5)
+        periods = [self.targets["period"]] if "period" in self.targets else [0.8, 1.1, 1.5]
+        axes = [np.linspace(c.low, c.high, side) for c in self.coordinates[self.size :]]
+        rows = grid([np.array(lags), np.array(periods), *axes]).reshape(-1, 2 + len(axes))
+        period = rows[:, 1] * (1 if "period" in self.targets else free)
+        pair = self.pair._at(dict(zip(self.unknowns, rows[:, 2:].T, strict=True)))
+        points = pair.at_rhythm(rows[:, 0] * period / pair._sides[0].cells.period, period)
+        return np.column_stack([points, rows[:, 2:]])
+
+
+def parameters_for_rhythm(
+    pair: PairMap,
+    within: Mapping[str, tuple[float, float]],
+    *,
+    lag: float | None = None,
+    period: float | None = None,
+) -> Solutions:
+    """Every set of values `within` some intervals at which `pair` locks with this rhythm.
+
+    It takes one parameter for each target. The `lag` is the second cell's. Different solutions may
+    differ in stability, and other states may exist beside the one asked for.
+    """
+    targets = _targets(lag, period)
+    if not targets:
+        raise InputError("say which rhythm is wanted, with lag=, period= or both.")
+    inverse = _Inverse(require_pair(pair), ranges_of(pair, within, len(targets)), targets)
+    found = fixed_points(inverse, starts=6 ** len(targets))
+    solutions = []
+    for fixed in found:
+        values = {name: fixed[name] for name in inverse.unknowns}
+        own = pair.with_values(values)
+        orbit = describe_orbit(own, fixed.points[:, : inverse.size])
+        (state,) = states_at(own, orbit.points, [orbit.multipliers], [orbit.stable])
+        solutions.append(Solution(values, state))
+    warnings = []
+    if len(found.continuum):
+        warnings.append(
+            "A whole range of values gives that rhythm, since the parameters do not act on it "
+            "independently. Choose others, such as one of each synapse."
+        )
+    if not found.saturated:
+        warnings.append("More solutions may exist: a finer search kept finding new ones.")
+    solutions.sort(key=lambda solution: np.round(list(solution.values.values()), 6).tolist())
+    return Solutions(tuple(solutions), tuple(warnings))

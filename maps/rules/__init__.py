@@ -1,1 +1,0 @@
-"""Maps that users give: as formulas, as a Python function, or as a table of points."""

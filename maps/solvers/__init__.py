@@ -1,0 +1,1 @@
+"""The numerical methods that every analysis shares, one for each job."""

@@ -1,0 +1,1 @@
+"""Synapses as a map sees them, with their short-term plasticity."""

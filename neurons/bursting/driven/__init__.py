@@ -1,0 +1,1 @@
+"""The On, Off and Mixed responses of a burster to an input."""

@@ -1,0 +1,338 @@
+"""What the silent and the averaged flow predict for a driven burster (Latulippe 2007)."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from maps import display
+from maps.arrays import Floats, floats, interval
+from maps.codegen.compiled import compute
+from maps.errors import ComputationError, InputError, number, require_known
+from maps.formulas.scope import parse_formula
+from maps.formulas.tree import TIME, Expr, constant, select, substitute, symbol
+from maps.interface import Coordinate, Map
+from neurons.bifurcations.diagram import sampled_equilibria
+from neurons.bifurcations.equilibrium_curve import EquilibriumCurve, follow_equilibria
+from neurons.bifurcations.field import Frame, ModelField, scales_of
+from neurons.bifurcations.results import HOPF
+from neurons.bursting.driven.slow_flows import INPUT, slow_flows
+from neurons.bursting.driven.trials import (
+    ENTRY,
+    EXIT,
+    RELEASE,
+    SAMPLE,
+    SPACING,
+    Resting,
+    SlowTrials,
+)
+from neurons.bursting.valley import root
+from neurons.engine.integrate import TOLERANCE, integrate
+from neurons.engine.system import System
+from neurons.fast_slow.subsystems import freeze, states_among
+from neurons.models.model import Model
+from neurons.waveforms.waveform import Input, require_input
+
+_POINTS, _ONE_PLACE = 2001, np.zeros(1)
+# The share of the slow state's range by which a user's value may lie beyond the knee or the edge.
+_SLACK = 1e-6
+
+
+@dataclass(frozen=True, repr=False)
+class Thresholds(display.Shown):
+    """The strengths of a long pulse at which the predicted response changes.
+
+    Each is None if it does not lie among the burster's inputs. `meanings` describes them.
+    """
+
+    on: float | None
+    repeated: float | None
+    tonic: float | None
+    block: float | None
+    off: float | None
+    monostable: float | None
+    rebound_block: float | None
+
+    @property
+    def meanings(self) -> Mapping[str, str]:
+        return {
+            "on": "the onset starts a burst",
+            "repeated": "bursts repeat during the pulse",
+            "tonic": "the burst never ends",
+            "block": "the onset passes the Hopf point",
+            "off": "the release can start a burst",
+            "monostable": "the onset leaves no spiking at the resting slow state",
+            "rebound_block": "the release can pass the Hopf point",
+        }
+
+    def __repr__(self) -> str:
+        rows = ([name, getattr(self, name), text] for name, text in self.meanings.items())
+        return display.table(["threshold", "strength", "beyond it"], rows)
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Prediction(display.Shown):
+    """The `kind` of response in the slow flows, and the path of the `slow` state at each `time`.
+
+    Active phases begin at `starts` and stop at `ends`. `at_release` is the slow state at that moment.
+    """
+
+    kind: str
+    starts: Floats
+    ends: Floats
+    at_release: float
+    time: Floats
+    slow: Floats
+
+    def _summary(self) -> str:
+        pairs = zip(self.starts.tolist(), self.ends.tolist(), strict=True)
+        phases = [f"from {display.show(a)} to {display.show(b)}" for a, b in pairs]
+        return self.kind + (f", active {' and '.join(phases)}" if phases else "")
+
+    def __repr__(self) -> str:
+        return f"<Prediction: {self._summary()}>"
+
+
+def finite_end(input: Input) -> float:
+    if not 0 < require_input(input).end < math.inf:
+        raise InputError("a response needs an input that is released. Give it .until(time).")
+    return input.end
+
+
+class Burster:
+    """A square-wave burster that rests without input, reduced to the flows of its one `slow` state.
+
+    The knee, the edge and both rates are computed as functions of that state and of the input, for
+    currents within the interval `inputs`. This takes some seconds; each prediction is then quick.
+    Predictions are those of the limit in which the state is infinitely slow.
+    """
+
+    def __init__(self, model: Model, slow: str, *, inputs: tuple[float, float]) -> None:
+        (self.slow,) = states_among(model, [slow])
+        self.inputs = low, high = interval("inputs", inputs)
+        if not low <= 0 <= high:
+            raise InputError(f"the inputs must include zero, not run from {low:g} to {high:g}.")
+        if self.slow == model.voltage:
+            raise InputError(f"the voltage {self.slow} cannot be the slow state.")
+        self._resting = Resting.of(model)
+        self.model = self._resting.model
+        self.rest = self.model.initial[self.slow]
+        self._flows = slow_flows(self.model, self.slow, self.rest, low, high)
+
+    def _at(self, formula: Expr, input: ArrayLike, slow: ArrayLike = 0.0) -> Floats:
+        currents, (low, high) = floats("input", input), self.inputs
+        slack = 1e-9 * (high - low)
+        for current in currents[(currents < low - slack) | (currents > high + slack)][:1]:
+            raise InputError(
+                f"an input of {current:g} is not among the burster's, {low:g} to {high:g}. "
+                "Make it with wider inputs."
+            )
+        return compute([formula], {INPUT: currents, self.slow: floats(self.slow, slow)})[0][()]
+
+    def knee(self, input: ArrayLike = 0.0) -> Floats:
+        """The slow state at which rest ends, under each constant input."""
+        return self._at(self._flows.knee, input)
+
+    def edge(self, input: ArrayLike = 0.0) -> Floats:
+        """The slow state at which spiking ends."""
+        return self._at(self._flows.edge, input)
+
+    def _phase(self, phase: str) -> tuple[Expr, Expr, Expr]:
+        """Its rate, and the ends between which that is known."""
+        require_known("phase", [phase], ("silent", "active"))
+        flows = self._flows
+        if phase == "silent":
+            return flows.silent, flows.knee, constant(flows.far)
+        return flows.active, flows.edge, flows.deepest
+
+    def rate(self, phase: str, slow: ArrayLike, input: ArrayLike = 0.0) -> Floats:
+        """The mean rate of the slow state in the "silent" or "active" phase; NaN where it has none."""
+        rate, one, other = (self._at(own, input, slow) for own in self._phase(phase))
+        share = (floats(self.slow, slow) - one) / (other - one)
+        return np.where(np.abs(share - 0.5) <= 0.5 + _SLACK, rate, np.nan)[()]
+
+    def _require_rates(self, phase: str, slow: Floats, input: Floats) -> Floats:
+        rates = self.rate(phase, slow, input)
+        for index in np.flatnonzero(np.isnan(rates))[:1]:
+            ends = sorted(float(self._at(own, input[index])) for own in self._phase(phase)[1:])
+            raise InputError(
+                f"at an input of {input[index]:g} the {phase} phase is known for {self.slow} from "
+                f"{ends[0]:.7g} to {ends[1]:.7g}, and not at {slow[index]:.7g}."
+            )
+        return rates
+
+    def passage(self, phase: str, first: float, last: float, *, input: float = 0.0) -> float | None:
+        """The time from one value of the slow state to another, or None if it is never reached."""
+        first, last, input = number("first", first), number("last", last), number("input", input)
+        places = np.linspace(first, last, _POINTS)
+        rates = self._require_rates(phase, places, np.full(_POINTS, input))
+        if first == last:
+            return 0.0
+        # A rate within the error of the tables is that of an equilibrium.
+        if (rates * np.sign(last - first) <= _SLACK * np.abs(rates).max()).any():
+            return None
+        system = System({INPUT: input, "@time": 0.0})
+        origin, way = system.variable("@first", first), system.variable("@way", last - first)
+        (rate,) = substitute([self._phase(phase)[0]], {self.slow: origin + way * TIME})
+        system.rates["@time"] = way / rate
+        runs = integrate(system, until=1.0)
+        runs.raise_if_broken(f"the {phase} flow")
+        return float(runs["@time"][0])
+
+    def _first_zero(
+        self, formula: Expr, towards: float, along: Floats = _ONE_PLACE
+    ) -> float | None:
+        """The input nearest to none at which `formula` changes its sign.
+
+        Its value is the least `along` these values of the slow state's symbol.
+        """
+
+        def least(currents: ArrayLike) -> Floats:
+            return self._at(formula, np.asarray(currents)[..., None], along).min(axis=-1)
+
+        currents = np.linspace(0, towards, _POINTS)
+        values = least(currents)
+        for index in np.flatnonzero(values[:-1] * values[1:] <= 0)[:1]:
+            low, high = sorted(currents[index : index + 2])
+            return root(lambda x: float(least(x)), low, high, 1e-12 * abs(towards))
+        return None
+
+    def _hopf(self, name: str, ends: tuple[float, float]) -> float | None:
+        """That of the depolarised equilibrium of the fast states."""
+        if ends[0] == ends[1]:
+            return None
+        fast, ranges = freeze(self._flows.model, self.slow), {name: interval(name, ends)}
+        seeds = [own[:2] for own in sampled_equilibria(fast, ranges, None, (1e-6, 1 - 1e-6))]
+        frame = Frame(fast.states, scales_of([state for state, _ in seeds]), ranges, {})
+        found = follow_equilibria(EquilibriumCurve(ModelField(fast, [name]), frame), seeds)
+        points = [own for branch in found for own in branch.bifurcations if own.kind == HOPF]
+        return (
+            max(points, key=lambda own: own.point[self.model.voltage]).at[name] if points else None
+        )
+
+    def thresholds(self) -> Thresholds:
+        """The strengths of a long pulse at which the response changes."""
+        flows, (low, high) = self._flows, self.inputs
+
+        def rate_at(rate: Expr, place: Expr | float) -> Expr:
+            return substitute([rate], {self.slow: place})[0]
+
+        knee = float(self.knee())
+        hopf = self._hopf(self.slow, (knee, float(self.knee(low))))
+        # The silent flow under an input is known only on the resting side of that input's knee.
+        rebound_block = None
+        if hopf is not None and (reach := self._first_zero(flows.knee - hopf, low)) is not None:
+            rates = substitute([rate_at(flows.silent, hopf)], {INPUT: symbol(INPUT) + reach})[0]
+            beyond = self._first_zero(rates, low - reach)
+            rebound_block = None if beyond is None else reach + beyond
+        # A burst is caught wherever the mean rate vanishes on its way from the knee to the edge.
+        first = select(flows.side * (flows.knee - flows.deepest) > 0, flows.knee, flows.deepest)
+        way = flows.edge + symbol(self.slow) * (first - flows.edge)
+        onward, shares = flows.side * rate_at(flows.active, way), np.linspace(0, 1, 100) ** 4
+        return Thresholds(
+            on=self._first_zero(flows.knee - self.rest, high),
+            repeated=self._first_zero(rate_at(flows.silent, flows.knee), high),
+            tonic=0.0
+            if self._at(onward, 0.0, shares).min() <= 0
+            else self._first_zero(onward, high, shares),
+            block=self._hopf(INPUT, (0.0, high)),
+            off=self._first_zero(rate_at(flows.silent, knee), low),
+            monostable=self._first_zero(flows.edge - self.rest, low),
+            rebound_block=rebound_block,
+        )
+
+    def _trials(
+        self, input: Input, tolerance: float = TOLERANCE, workers: int | None = None
+    ) -> SlowTrials:
+        return SlowTrials(self._resting, self._flows, input, tolerance, workers)
+
+    def predict(self, input: Input) -> Prediction:
+        """Follow the flows from rest under any `input`, changing between them at the knee and edge."""
+        end, trials = finite_end(input), self._trials(input)
+        runs = trials.run(1.0, end, log=(ENTRY, EXIT, RELEASE))
+        if reason := trials.reasons(runs)[0]:
+            raise ComputationError(
+                f"there is no prediction: at t = {max(runs.time[0], 0):.6g}, {reason}."
+            )
+        starts, ends = runs.logs[ENTRY].time, runs.logs[EXIT].time
+        until = 1.5 * max([end, *ends])
+        sampling: dict[str, ArrayLike] = {SAMPLE: 0.0, SPACING: until / _POINTS}
+        logs = trials.run(1.0, end, log=(SAMPLE, ENTRY, EXIT), until=until, start=sampling).logs
+        path = np.hstack([[log.time, log.before[self.slow]] for log in logs.values()])
+        time, slow = path[:, np.argsort(path[0])]
+        return Prediction(
+            trials.kinds(runs)[0],
+            starts,
+            np.append(ends, np.nan)[: len(starts)],
+            float(runs.logs[RELEASE].before[self.slow][0]),
+            time,
+            slow,
+        )
+
+    def release_map(self, input: Input, *, duration: float) -> Map:
+        """The map from the slow state at the onset of `input` to that at its release after `duration`.
+
+        The cell starts silent if it can rest under the input's first value. The parameters are
+        ``strength``, a factor on the input, and ``duration``. Over one period of a periodic input,
+        fixed points are locked responses.
+        """
+        return _ReleaseMap(self, input, number("duration", duration, above=0))
+
+    def inflow(self, corners: ArrayLike, input_rate: str, *, phase: str = "silent") -> Floats:
+        """The least flow into a polygon across each of its sides. It traps where that is positive.
+
+        Each corner is a value of the slow state and one of the input, and side k runs from corner k to
+        the next. `input_rate` is a formula of ``input``. Normals have length 1 in that plane.
+        """
+        points = floats("corners", corners)
+        if points.ndim != 2 or points.shape[1] != 2 or not np.isfinite(points).all():
+            raise InputError(f"each corner must be two numbers: {self.slow} and the input.")
+        sides = np.roll(points, -1, axis=0) - points
+        area = np.sum(points[:, 0] * sides[:, 1] - points[:, 1] * sides[:, 0])
+        if not area or not np.hypot(*sides.T).all():
+            raise InputError("the corners must enclose an area, and none be repeated.")
+        normals = np.sign(area) * sides[:, ::-1] * [-1, 1] / np.hypot(*sides.T)[:, None]
+        slow, input = (points + np.linspace(0, 1, _POINTS)[:, None, None] * sides).reshape(-1, 2).T
+        (drift,) = compute([parse_formula(input_rate, ["input"])], {"input": input})
+        flow = np.stack([self._require_rates(phase, slow, input), drift], axis=-1)
+        return (flow.reshape(_POINTS, -1, 2) * normals).sum(axis=-1).min(axis=0)
+
+    def __repr__(self) -> str:
+        low, high = self.inputs
+        return (
+            f"<Burster '{self.model.name}' for inputs from {low:g} to {high:g}: {self.slow} rests at "
+            f"{self.rest:.6g}, with the knee at {self.knee():.6g} and the edge at {self.edge():.6g}>"
+        )
+
+
+class _ReleaseMap(Map):
+    _takes_arrays = True
+    accuracy = 100 * TOLERANCE
+
+    def __init__(self, burster: Burster, input: Input, duration: float) -> None:
+        self.parameters = {"strength": 1.0, "duration": duration}
+        self._trials, flows = burster._trials(input), burster._flows
+        self._first = float(input(0.0))
+        ends = sorted([float(burster._at(flows.deepest, 0.0)), flows.far])
+        self.coordinates = (Coordinate(burster.slow, ends[0], ends[1]),)
+
+    def _with_values(self, changes: Mapping[str, Any]) -> _ReleaseMap:
+        if np.min(changes.get("duration", 1)) <= 0:
+            raise InputError("the duration must be above 0.")
+        return super()._with_values(changes)
+
+    def step(self, points: ArrayLike) -> Floats:
+        points, trials = self.as_points(points), self._trials
+        slow, strength, duration = np.broadcast_arrays(points[..., 0], *self.parameters.values())
+        start = trials.starting(slow, strength * self._first)
+        runs = trials.run(strength, np.inf, until=duration, start=start)
+        images = np.where(trials.reasons(runs) == "", runs[self.names[0]], np.nan)
+        return images.reshape(*slow.shape, 1)
+
+    def __repr__(self) -> str:
+        return f"<Map of {self.names[0]} from the onset of an input to its release>"

@@ -1,0 +1,251 @@
+"""On, Off and Mixed responses of the full model, each beside its prediction if there is one."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from maps import display, progress
+from maps.arrays import Floats, Reasons, axis
+from maps.errors import ComputationError, InputError, number, require_known
+from neurons.bursting.driven.burster import Burster, Prediction, finite_end
+from neurons.bursting.driven.trials import (
+    MIXED,
+    OFF,
+    ON,
+    RELEASE,
+    UNKNOWN,
+    FullTrials,
+    Resting,
+    Trials,
+)
+from neurons.circuits.simulation import simulate
+from neurons.engine.integrate import TOLERANCE, check_options
+from neurons.engine.runs import Runs
+from neurons.models.model import Model
+from neurons.simulation.activity import Activity
+from neurons.waveforms.shapes import step
+from neurons.waveforms.waveform import Input, driven, require_input
+
+_MOST_RUNS = 1_000_000
+# A search scans these shares of its range, and then cuts its bracket into so many, so many times.
+_SCAN = np.unique([*np.geomspace(1e-4, 1, 128), *np.linspace(0, 1, 129)[1:]])
+_CUTS, _ROUNDS = 32, 4
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Reaction(display.Shown):
+    """The `kind` of response to an `input`: "none", "on", "off" or "mixed".
+
+    So many spikes come `during` the input and `after` it. `at_release` has the states at that moment,
+    and `activity` the spikes, bursts and traces.
+    """
+
+    kind: str
+    during: int
+    after: int
+    at_release: dict[str, float]
+    activity: Activity
+    input: Input
+    predicted: Prediction | None
+
+    def __repr__(self) -> str:
+        text = f"Full model: {self.kind}, with {self.during} spikes during the input and {self.after} after"
+        return text + (f"\nPredicted:  {self.predicted._summary()}" if self.predicted else "")
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class ResponseDiagram(display.Shown):
+    """Arrays by `strength` and then `duration`: the `kind`, and the spikes `during` and `after`.
+
+    `predicted` has the kinds in the slow flows. Where either is "unknown", `reason` says why.
+    """
+
+    strength: Floats
+    duration: Floats
+    kind: Reasons
+    during: Floats
+    after: Floats
+    predicted: Reasons | None
+    reason: Reasons
+    model: Model
+
+    def _columns(self) -> dict[str, list[Any]]:
+        columns = {"strength": self.strength[:, None], "duration": self.duration}
+        columns |= {} if self.predicted is None else {"predicted": self.predicted}  # type: ignore[dict-item]
+        columns |= {n: getattr(self, n) for n in ("kind", "during", "after", "reason")}
+        return {n: np.broadcast_to(x, self.kind.shape).ravel().tolist() for n, x in columns.items()}
+
+    def __repr__(self) -> str:
+        columns, labels = (
+            self._columns(),
+            {"kind": "full model", "during": "spikes during", "reason": ""},
+        )
+        return display.table(
+            [labels.get(n, n) for n in columns], zip(*columns.values(), strict=True)
+        )
+
+
+@dataclass(frozen=True, repr=False)
+class Least(display.Shown):
+    """The least duration or strength in the `full` model, and that `predicted` for a `Burster`.
+
+    None means that nothing up to the `limit` gives the response.
+    """
+
+    full: float | None
+    predicted: float | None
+    limit: float
+    _reduced: bool
+
+    def __repr__(self) -> str:
+        values = {"predicted": self.predicted} if self._reduced else {}
+        return ", ".join(
+            f"{name} {f'never, up to {self.limit:g}' if x is None else display.show(x)}"
+            for name, x in {**values, "full model": self.full}.items()
+        )
+
+
+def _trials(
+    cell: Model | Burster, input: Input, tolerance: float, workers: int | None
+) -> tuple[FullTrials, Trials | None]:
+    check_options(tolerance, workers)
+    if isinstance(cell, Burster):
+        full = FullTrials(cell._resting, input, tolerance, workers)
+        return full, cell._trials(input, tolerance, workers)
+    return FullTrials(Resting.of(cell), input, tolerance, workers), None
+
+
+def respond(cell: Model | Burster, input: Input, *, tolerance: float = TOLERANCE) -> Reaction:
+    """Give `input` to a cell at rest, and watch until it is back there.
+
+    A burst is a rebound, or Off response, if it opens while the input does not excite and has lately
+    inhibited. Any other is an On response, even if it begins or goes on after the release.
+    """
+    end, (full, _) = finite_end(input), _trials(cell, input, tolerance, 1)
+    model, spike = full.resting.model, full.cell.events[0]
+    runs = full.run(1.0, end, log=(RELEASE, spike))
+    runs.raise_if_broken(f"'{model.name}'")
+    if reason := full.reasons(runs)[0]:
+        raise ComputationError(f"'{model.name}': {reason}.")
+    until = 1.5 * max([end, *runs.logs[spike].time[-1:]])
+    predicted = None
+    try:
+        predicted = cell.predict(input) if isinstance(cell, Burster) else None
+    except ComputationError as error:
+        warnings.warn(str(error), stacklevel=2)
+    return Reaction(
+        full.kinds(runs)[0],
+        int(runs["@during"][0]),
+        int(runs["@after"][0]),
+        {name: float(runs.logs[RELEASE].before[name][0]) for name in model.states},
+        simulate(driven(model, input), until=until, samples=20_001, tolerance=tolerance),
+        input,
+        predicted,
+    )
+
+
+def response_diagram(
+    cell: Model | Burster,
+    *,
+    strengths: ArrayLike,
+    durations: ArrayLike,
+    input: Input | None = None,
+    tolerance: float = TOLERANCE,
+    workers: int | None = None,
+) -> ResponseDiagram:
+    """The response to a pulse of each strength and duration, or to `input` so scaled and released."""
+    strength, duration = axis("strengths", strengths), axis("durations", durations)
+    number("a duration", duration[0], above=0)
+    shape = len(strength), len(duration)
+    if shape[0] * shape[1] > _MOST_RUNS:
+        raise InputError(f"a diagram may have {_MOST_RUNS} points. Ask for fewer.")
+    full, slow = _trials(
+        cell, step(1) if input is None else require_input(input), tolerance, workers
+    )
+    runs, predicted = full.run(strength[:, None], duration), None
+    kind, reason = full.kinds(runs), full.reasons(runs)
+    during, after = (np.where(kind == UNKNOWN, np.nan, runs[n]) for n in ("@during", "@after"))
+    if slow is not None:
+        runs = slow.run(strength[:, None], duration)
+        predicted = slow.kinds(runs).reshape(shape)
+        reason = np.where(reason == "", slow.reasons(runs), reason)
+    return ResponseDiagram(
+        strength,
+        duration,
+        kind.reshape(shape),
+        during.reshape(shape),
+        after.reshape(shape),
+        predicted,
+        reason.reshape(shape),
+        full.resting.model,
+    )
+
+
+def _search(
+    trials: Trials, run: Callable[[Trials, Floats], Runs], kind: str, limit: float
+) -> float | None:
+    """A scan comes first, since more need not give a response where less does."""
+    low, values = 0.0, limit * _SCAN
+    for _ in range(1 + _ROUNDS):
+        runs = run(trials, values)
+        kinds = trials.kinds(runs)
+        if not (found := np.flatnonzero(np.isin(kinds, [kind, MIXED, UNKNOWN]))).size:
+            return None
+        first = found[0]
+        if kinds[first] == UNKNOWN:
+            raise ComputationError(
+                f"the search cannot pass {values[first]:.6g}, where {trials.reasons(runs)[first]}."
+            )
+        low, high = values[first - 1] if first else low, values[first]
+        values = np.linspace(low, high, _CUTS + 1)[1:]
+    return float(high) if low else 0.0
+
+
+def _least(
+    trials: tuple[Trials, Trials | None],
+    run: Callable[[Trials, Floats], Runs],
+    kind: str,
+    limit: float,
+) -> Least:
+    require_known("kind of response", [kind], (ON, OFF, MIXED))
+    with progress.task("searching"):
+        full, slow = (None if own is None else _search(own, run, kind, limit) for own in trials)
+    return Least(full, slow, limit, trials[1] is not None)
+
+
+def least_duration(
+    cell: Model | Burster,
+    input: Input,
+    kind: str,
+    *,
+    longest: float,
+    tolerance: float = TOLERANCE,
+    workers: int | None = None,
+) -> Least:
+    """The earliest release of `input` that gives this `kind` of response. Mixed counts as On and Off.
+
+    The scan has steps of under 1% of `longest`, so a narrower window can be missed.
+    """
+    trials, longest = _trials(cell, input, tolerance, workers), number("longest", longest, above=0)
+    return _least(trials, lambda own, values: own.run(1.0, values), kind, longest)
+
+
+def least_strength(
+    cell: Model | Burster,
+    input: Input,
+    kind: str,
+    *,
+    strongest: float,
+    tolerance: float = TOLERANCE,
+    workers: int | None = None,
+) -> Least:
+    """The least factor on `input` that gives this `kind` of response, sought as in `least_duration`."""
+    end, strongest = finite_end(input), number("strongest", strongest, above=0)
+    trials = _trials(cell, input, tolerance, workers)
+    return _least(trials, lambda own, values: own.run(values, end), kind, strongest)

@@ -1,0 +1,1 @@
+"""A cell under a periodic drive."""

@@ -1,0 +1,189 @@
+"""How a cell fires under a periodic drive, over frequencies and amplitudes."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from maps import display, progress
+from maps.arrays import Floats, Integers, Reasons, floats
+from maps.errors import InputError, count
+from maps.patterns.spike_pattern import find_pattern
+from maps.responses.response import Response
+from neurons.engine.integrate import TOLERANCE, check_options, integrate
+from neurons.engine.layout import Status
+from neurons.entrainment.stroboscope import AMPLITUDE, FREQUENCY, Driven
+from neurons.models.model import Model
+from neurons.responses.pulse import Pulse
+
+_BATCH, _MOST_RUNS, _MOST_SPIKES = 512, 1_000_000, 12
+# In cycles of the drive or of the cell, whichever are shorter.
+_MOST_CYCLES = 1e6
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Entrainment(display.Shown):
+    """Arrays by `frequency`, or by `amplitude` and then frequency if that is a list.
+
+    `rate` is in spikes per unit of time. `phase` is the circular mean of the `spike_phases` within the
+    drive's cycle, and `vector_strength` is 1 if they all agree. Where the cell locks, it fires `spikes`
+    times in `cycles` of the drive; elsewhere both are zero. Where a run fails, `reason` says why.
+    """
+
+    frequency: Floats
+    amplitude: Floats
+    rate: Floats
+    vector_strength: Floats
+    phase: Floats
+    spikes: Integers
+    cycles: Integers
+    spike_phases: Any
+    reason: Reasons
+    model: Model
+    _amplitude_unit: str = ""
+
+    @property
+    def rotation_number(self) -> Floats:
+        """Spikes for each cycle of the drive."""
+        return self.rate / self.frequency
+
+    def _rows(self) -> list[dict[str, Any]]:
+        columns = {"frequency": self.frequency, "amplitude": self.amplitude[..., None]}
+        columns |= {
+            n: getattr(self, n) for n in ("rate", "vector_strength", "phase", "rotation_number")
+        }
+        flat = {n: np.broadcast_to(x, self.rate.shape).ravel().tolist() for n, x in columns.items()}
+        flat["locking"] = [
+            f"{n}:{m}" if m else None
+            for n, m in zip(self.spikes.flat, self.cycles.flat, strict=True)
+        ]
+        flat["reason"] = [why or None for why in self.reason.flat]
+        return [dict(zip(flat, row, strict=True)) for row in zip(*flat.values(), strict=True)]
+
+    def __repr__(self) -> str:
+        keys = ["amplitude"] * self.amplitude.ndim + [
+            "frequency",
+            "rate",
+            "vector_strength",
+            "phase",
+            "locking",
+        ]
+        rows = ([*(row[key] for key in keys), row["reason"] or ""] for row in self._rows())
+        return display.table([*(key.replace("_", " ") for key in keys), ""], rows)
+
+
+def entrain(
+    cell: Model | Response,
+    *,
+    frequencies: ArrayLike,
+    amplitude: ArrayLike,
+    pulse: Pulse | None = None,
+    cycles: int = 300,
+    tolerance: float = TOLERANCE,
+    workers: int | None = None,
+) -> Entrainment:
+    """Drive a model, or the `phase_model` of an infinitesimal PRC, at each frequency and amplitude.
+
+    The drive is the current ``amplitude*sin(2*pi*frequency*t)``, or with `pulse` one of that strength
+    at phase 0. A run starts at the cell's onset and lasts about so many `cycles` of the cell, and a
+    third as many of the drive at least. Its first third is left out.
+    """
+    check_options(tolerance, workers)
+    frequency, amplitudes = (
+        np.atleast_1d(floats("frequencies", frequencies)),
+        floats("amplitude", amplitude),
+    )
+    sizes = frequency.size * amplitudes.size
+    if (
+        frequency.ndim > 1
+        or amplitudes.ndim > 1
+        or not 0 < sizes <= _MOST_RUNS
+        or not np.isfinite([*frequency, *amplitudes.flat]).all()
+    ):
+        raise InputError(f"give flat lists of finite numbers, for 1 to {_MOST_RUNS} runs in all.")
+    driven = Driven(cell, pulse, tolerance)
+    driven.check(amplitudes, frequency)
+    size, rate = (x.ravel() for x in np.broadcast_arrays(amplitudes[..., None], frequency))
+    own = driven.cycle.period if driven.cycle else 0.0
+    lengths = (
+        np.maximum(np.ceil(count("cycles", cycles, least=30) * own * rate), cycles // 3) / rate
+    )
+    if (lengths / np.minimum(own or np.inf, 1 / rate)).max() > _MOST_CYCLES:
+        raise InputError(
+            f"a frequency is too far from the cell's own rate, {1 / own:.3g}. "
+            "Give it in cycles for each unit of the cell's time, so per ms rather than in Hz."
+        )
+    found: list[tuple[Any, ...]] = []
+    with progress.task("driving") as report:
+        for first in range(0, sizes, _BATCH):
+            batch = slice(first, first + _BATCH)
+            runs = integrate(
+                driven.system,
+                {AMPLITUDE: size[batch], FREQUENCY: rate[batch]},
+                until=lengths[batch],
+                log=driven.cell.events[:1],
+                logged=(),
+                most_steps=1e8,
+                tolerance=tolerance,
+                workers=workers,
+            )
+            log = runs.logs[driven.cell.events[0]]
+            trains = np.split(log.time, np.searchsorted(log.trial, np.arange(1, len(runs.time))))
+            for times, whole, *facts in zip(
+                trains, runs.ended(Status.TIME_UP), rate[batch], lengths[batch], strict=True
+            ):
+                failed = (
+                    math.nan,
+                    math.nan,
+                    math.nan,
+                    0,
+                    0,
+                    times[:0],
+                    "the run blows up or is caught at a switch",
+                )
+                found.append(_measure(times, *facts) if whole else failed)
+            report(len(found) / sizes)
+    columns = np.empty((7, sizes), dtype=object)
+    for index, row in enumerate(found):
+        for place, value in enumerate(row):
+            columns[place, index] = value
+    *numbers, spikes, drives, phases, reasons = columns.reshape(
+        7, *amplitudes.shape, len(frequency)
+    )
+    rates, strengths, means = (x.astype(float) for x in numbers)
+    return Entrainment(
+        frequency,
+        amplitudes,
+        rates,
+        strengths,
+        means,
+        spikes.astype(int),
+        drives.astype(int),
+        phases,
+        reasons,
+        driven.model,
+        pulse._unit_in(driven.model) if pulse else driven.model.units.get("current", ""),
+    )
+
+
+def _measure(times: Floats, frequency: float, length: float) -> tuple[Any, ...]:
+    times = times[times > length / 3]
+    if not len(times):
+        return 0.0, math.nan, math.nan, 0, 0, times, ""
+    beats = np.arange(round(length * frequency) + 1) / frequency
+    found = find_pattern({"drive": beats[-5 * _MOST_SPIKES :], "cell": times}, _MOST_SPIKES, 1e-6)
+    spikes = drives = 0
+    if found is not None:
+        drives, spikes = found[0].spikes.values()
+        times, weights, rate = times[-spikes:], np.ones(spikes), spikes * frequency / drives
+    else:
+        # A window without edges lets no unfinished beat bias the averages.
+        weights = np.sin(np.pi * (times / length - 1 / 3) * 1.5) ** 4
+        rate = weights.sum() / (3 / 8 * length / 1.5)
+    phases = times * frequency % 1
+    mean = np.average(np.exp(2j * np.pi * phases), weights=weights + 1e-300)
+    return rate, min(abs(mean), 1.0), np.angle(mean) / (2 * np.pi) % 1, spikes, drives, phases, ""

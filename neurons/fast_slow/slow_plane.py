@@ -1,0 +1,92 @@
+"""The silent phase as a flow in two slow states, with the voltage at rest."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from maps import display
+from maps.arrays import Floats, grid, interval
+from maps.codegen.compiled import compute
+from maps.errors import InputError, count, require_known
+from maps.formulas.calculus import derivative
+from maps.kinds.domain import Intervals
+from neurons.models.model import Model
+from neurons.steady_states.flow import rates_of
+
+_VOLTAGES, _HALVINGS = 200, 45
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class SlowPlane(display.Shown):
+    """On the grid `axes` of two slow states, the resting `voltage` and each one's entry in `rates`.
+
+    They are NaN beyond the `jump`, where that rest ends and the cell fires. The `jump` and each
+    state's `nullclines` are tuples of curves, and a curve is an array of points.
+    """
+
+    model: Model
+    axes: Mapping[str, Floats]
+    voltage: Floats
+    rates: Mapping[str, Floats]
+    nullclines: Mapping[str, tuple[Floats, ...]]
+    jump: tuple[Floats, ...]
+
+    def __repr__(self) -> str:
+        return f"<SlowPlane of '{self.model.name}' in {' and '.join(self.axes)}>"
+
+
+def slow_plane(model: Model, within: Intervals, *, size: int = 161) -> SlowPlane:
+    """The slow flow of a model with three states, `within` an interval for each.
+
+    The voltage is taken as fast, and rests on the lowest branch of its nullcline.
+    """
+    from contourpy import contour_generator
+
+    rates, fast = rates_of(model), model.voltage
+    require_known("state", within, rates)
+    if len(rates) != 3 or len(within) != 3:
+        raise InputError(
+            "a slow plane needs a model with a voltage and two slow states, and an interval for "
+            f"each. This one has {', '.join(rates)}."
+        )
+    count("size", size, least=2)
+    axes = {n: np.linspace(*interval(n, x), size) for n, x in within.items() if n != fast}
+    slow = dict(zip(axes, np.moveaxis(grid(axes.values()), -1, 0), strict=True))
+
+    x, y = slow.values()
+
+    def at(formula: Any) -> Callable[[Any], Floats]:
+        return lambda voltage: compute([formula], {**model.parameters, **slow, fast: voltage})[0]
+
+    rate, slope = at(rates[fast]), at(derivative(rates[fast], fast))
+    levels = np.linspace(*interval(fast, within[fast]), _VOLTAGES)
+    # The branch ends at the knee, where the rate is least.
+    below, above = np.full((2, size, size), levels[-1])
+    for low, high in zip(levels[-2::-1], levels[:0:-1], strict=True):
+        rising = slope(high) > 0
+        below[rising], above[rising] = low, high
+    knee = _bisect(lambda voltage: slope(voltage) > 0, below, above)
+    excess = rate(knee)
+    voltage = _bisect(lambda voltage: rate(voltage) <= 0, np.full_like(knee, levels[0]), knee)
+    voltage[rate(levels[0]) < 0] = np.nan
+
+    def zeros(values: Floats) -> tuple[Floats, ...]:
+        lines: Any = contour_generator(x, y, np.ma.masked_invalid(values)).lines(0)
+        return tuple(lines)
+
+    jump = zeros(np.where(knee < levels[-1], excess, np.nan))
+    voltage[excess > 0] = np.nan
+    drift = {name: at(rates[name])(voltage) + 0 * voltage for name in axes}
+    return SlowPlane(model, axes, voltage, drift, {n: zeros(own) for n, own in drift.items()}, jump)
+
+
+def _bisect(is_past: Callable[[Floats], Any], low: Floats, high: Floats) -> Floats:
+    for _ in range(_HALVINGS):
+        middle = (low + high) / 2
+        past = is_past(middle)
+        low, high = np.where(past, low, middle), np.where(past, middle, high)
+    return high

@@ -1,0 +1,1 @@
+"""How a cell's firing rate depends on its parameters, and the currents that give a wanted rate."""

@@ -1,0 +1,196 @@
+"""How fast a cell oscillates, over a grid of its parameters."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from maps import display, progress
+from maps.arrays import Flags, Floats, Integers, Reasons, axis, grid
+from maps.errors import InputError
+from neurons.cycles.forcing import angles
+from neurons.cycles.silence import _wrapped
+from neurons.cycles.transient import STILL
+from neurons.engine.integrate import TOLERANCE, check_options, integrate
+from neurons.engine.layout import Status
+from neurons.engine.runs import Log, Runs
+from neurons.engine.system import System
+from neurons.models.influence import acting_states
+from neurons.models.membrane import Membrane, require_model
+from neurons.models.model import Model
+from neurons.models.values import spread_values
+
+# With no known time scale, runs are limited by their steps.
+_FOREVER = 1e15
+_STEPS_PER_ROUND = (1000, 2000, 4000, 8000, 16_000, 32_000, 64_000, 128_000)
+# Uneven, or the samples could all fall at one phase.
+_STEPS_PER_SAMPLE = (23, 31, 19, 29, 37, 17, 41, 21, 27, 33, 25, 35)
+_MOST_POINTS, _POINTS_AT_ONCE = 1_000_000, 2048
+_LEVEL = "@level"
+_UNSETTLED = "it does not settle: it is irregular, or close to a bifurcation"
+_FAILURES = {Status.BLEW_UP: "the run blows up", Status.CHATTERED: "the run is caught at a switch"}
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class FrequencyMap(display.Shown):
+    """The `frequency` of `model` in cycles for each unit of time, indexed by the `values` in order.
+
+    It is zero at rest. Where the cell is `spiking` it counts spikes, and elsewhere an oscillation
+    that stays on one side of the threshold. Where it is NaN, `reason` says why.
+    """
+
+    model: Model
+    values: Mapping[str, Floats]
+    frequency: Floats
+    spiking: Flags
+    reason: Reasons
+
+    def __repr__(self) -> str:
+        unit = self.model.units.get("time")
+        points = grid(self.values.values()).reshape(-1, len(self.values)).tolist()
+        columns = (x.ravel().tolist() for x in (self.frequency, self.spiking, self.reason))
+        rows = (
+            [*point, rate, reason or ("spikes" if spikes else "oscillates" if rate else "rests")]
+            for point, rate, spikes, reason in zip(points, *columns, strict=True)
+        )
+        return display.table(
+            [*self.values, f"frequency (1/{unit})" if unit else "frequency", ""], rows
+        )
+
+
+def frequency_map(
+    model: Model,
+    vary: Mapping[str, ArrayLike],
+    *,
+    tolerance: float = TOLERANCE,
+    workers: int | None = None,
+) -> FrequencyMap:
+    """The frequency at which `model` settles, for every combination of the values in `vary`.
+
+    Each run starts from the initial values, and goes on until its state repeats. One that comes to
+    rest is thrown to its threshold once, so that a cycle beside the rest is found.
+    """
+    check_options(tolerance, workers)
+    search = _Search(model, tolerance, workers)
+    if not isinstance(vary, Mapping) or not vary:
+        raise InputError('vary must give parameters their values, as in {"i_app": [40, 41, 42]}.')
+    axes = {name: axis(f"the values of '{name}'", values) for name, values in vary.items()}
+    shape = tuple(map(len, axes.values()))
+    if (size := int(np.prod(shape, dtype=float))) > _MOST_POINTS:
+        raise InputError(f"the grid has over {_MOST_POINTS} points. Give fewer values.")
+    points = grid(axes.values()).reshape(size, len(axes))
+    varied = spread_values(model, dict(zip(axes, points.T, strict=True)))
+    start = {name: np.full(size, value) for name, value in search.model.initial.items()} | varied
+    with progress.task("measuring frequencies") as report:
+        parts = []
+        for first in range(0, size, _POINTS_AT_ONCE):
+            part = slice(first, first + _POINTS_AT_ONCE)
+            parts.append(search.measure({name: x[part].copy() for name, x in start.items()}))
+            report(min(part.stop / size, 1))
+    found = (np.concatenate(own).reshape(shape) for own in zip(*parts, strict=True))
+    return FrequencyMap(model, axes, *found)
+
+
+class _Search:
+    def __init__(self, model: Model, tolerance: float, workers: int | None) -> None:
+        require_model(model)
+        self.circles = angles(model)
+        if model.voltage in self.circles and model._voltage_reset() is None:
+            model = _wrapped(model, self.circles[model.voltage], 1)
+        self.model, self.tolerance, self.workers = model, tolerance, workers
+        self.free = System()
+        self.cell = Membrane(self.free, model)
+        if self.free.uses_time:
+            raise InputError(
+                f"'{model.name}' has noise or depends on the time t, so it has no frequency of its "
+                "own. Take that out."
+            )
+        self.watched = self.free.copy()
+        self.watched.on(_LEVEL, self.cell.voltage >= self.watched.variable(_LEVEL))
+        self.acting = acting_states(model)
+
+    def measure(self, values: dict[str, Floats]) -> tuple[Floats, Flags, Reasons]:
+        """The frequency, whether it is that of spikes, and the reasons. `values` moves along."""
+        self.values, voltage = values, values[self.model.voltage]
+        size = len(voltage)
+        self.frequency, self.spiking = np.full(size, np.nan), np.zeros(size, dtype=bool)
+        self.reasons = np.full(size, "", dtype=object)
+        self._settle(np.arange(size))
+        resting = np.flatnonzero(self.frequency == 0)
+        if self.model.threshold is not None:
+            voltage[resting] = self.model.threshold
+        # A start may lie exactly on an unstable equilibrium, and the threshold as well.
+        voltage[resting] += 1e-3 * np.maximum(np.abs(voltage[resting]), 1e-2)
+        self.frequency[resting] = np.nan
+        self._settle(resting)
+        return self.frequency, self.spiking, self.reasons
+
+    def _run(self, trials: Integers, steps: int, level: Floats | None = None) -> Runs:
+        start = {name: own[trials] for name, own in self.values.items()}
+        runs = integrate(
+            self.free if level is None else self.watched,
+            start if level is None else start | {_LEVEL: level},
+            until=_FOREVER,
+            log=[self.cell.events[0], *[_LEVEL] * (level is not None)],
+            most_steps=steps,
+            tolerance=self.tolerance,
+            workers=self.workers,
+        )
+        for name in self.model.states:
+            self.values[name][trials] = runs[name]
+        return runs
+
+    def _settle(self, trials: Integers) -> None:
+        voltage = self.model.voltage
+        for steps in _STEPS_PER_ROUND:
+            if not len(trials):
+                return
+            runs = self._run(trials, steps)
+            for status, reason in _FAILURES.items():
+                self.reasons[trials[runs.ended(status)]] = reason
+            # A steady drift reaches the end of time in a few steps.
+            runaway = runs.ended(Status.TIME_UP) & (np.abs(runs[voltage]) > 1e9)
+            self.reasons[trials[runaway]] = _FAILURES[Status.BLEW_UP]
+            if not len(trials := trials[self.reasons[trials] == ""]):
+                return
+            samples = [self._run(trials, own) for own in _STEPS_PER_SAMPLE]
+            paths = np.array([[runs[name] for name in self.acting] for runs in samples])
+            swings, sizes = np.ptp(paths, axis=0), np.abs(paths).max(axis=0)
+            share = max(STILL, 100 * self.tolerance)
+            steady = swings <= share * (sizes + 1e-3)
+            still = steady.all(axis=0)
+            if self.model._voltage_reset() is not None:
+                # If one step spans a whole interval, every sample falls on a reset.
+                still[samples[-1].logs[self.cell.events[0]].trial] = False
+            self.frequency[trials[still]] = 0.0
+            if not len(trials := trials[~still]):
+                return
+            trace = paths[:, self.acting.index(voltage), ~still]
+            runs = self._run(trials, steps, (trace.min(axis=0) + trace.max(axis=0)) / 2)
+            spikes, crossings = runs.logs[self.cell.events[0]], runs.logs[_LEVEL]
+            self.spiking[trials] = np.bincount(spikes.trial, minlength=len(trials)) > 0
+            # Judged against its own swing, a spiral into rest never repeats.
+            slack = np.where(steady, np.inf, share * swings)[:, ~still].T
+            rates = (self._rates(log, slack) for log in (spikes, crossings))
+            self.frequency[trials] = np.where(self.spiking[trials], *rates)
+            trials = trials[np.isnan(self.frequency[trials])]
+            self.spiking[trials] = False
+        self.reasons[trials] = _UNSETTLED
+
+    def _rates(self, log: Log, slack: Floats) -> Floats:
+        """Events for each unit of time in the runs whose last event repeats an earlier one."""
+        rates = np.full(len(slack), np.nan)
+        states = np.stack([log.after[name] for name in self.acting], axis=-1)
+        turns = np.array([self.circles.get(name, np.inf) for name in self.acting])
+        ends = np.searchsorted(log.trial, np.arange(len(slack) + 1))
+        for trial, (first, end) in enumerate(itertools.pairwise(ends)):
+            if end - first > 1:
+                apart = np.abs(states[first : end - 1] - states[end - 1]) % turns
+                same = (np.minimum(apart, turns - apart) <= slack[trial]).all(axis=-1)
+                for index in first + np.flatnonzero(same)[-1:]:
+                    rates[trial] = (end - 1 - index) / (log.time[end - 1] - log.time[index])
+        return rates

@@ -1,0 +1,135 @@
+"""How well a cell passes on the multifractal spectrum of recorded intervals (Meier 2016)."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from maps import display
+from maps.arrays import Floats, Reasons, axis
+from maps.errors import ComputationError, InputError, require_known
+from neurons.engine.integrate import TOLERANCE, check_options
+from neurons.firing_rates.currents import (
+    CurrentSteps,
+    Playback,
+    beyond_curve,
+    guessed_steps,
+    play_together,
+)
+from neurons.firing_rates.rates import positive_intervals, rate_curve, with_input
+from neurons.models.model import Model
+from neurons.recordings.multifractal_spectra import MultifractalSpectrum, multifractal
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class SpectrumComparison(display.Shown):
+    """The spectrum of the `data`, and the `spectra` of the cell at the `values` of a `parameter`.
+
+    `extrapolated` is the share of the steps outside the currents of the rate curve, and `missed`
+    the share that brought no spike. Where a spectrum is None, `reason` says why.
+    """
+
+    parameter: str
+    values: Floats
+    data: MultifractalSpectrum
+    spectra: tuple[MultifractalSpectrum | None, ...]
+    switch: str
+    extrapolated: Floats
+    missed: Floats
+    reason: Reasons
+
+    @property
+    def width(self) -> Floats:
+        return np.array([own.width if own else np.nan for own in self.spectra])
+
+    @property
+    def slope(self) -> Floats:
+        return np.array([own.slope if own else np.nan for own in self.spectra])
+
+    @property
+    def difference(self) -> Floats:
+        """How far each width lies from that of the data, in percent of the latter."""
+        return 100 * np.abs(self.width / self.data.width - 1)
+
+    def __repr__(self) -> str:
+        def percent(shares: Floats) -> list[str]:
+            return ["-" if np.isnan(share) else f"{share:.1%}" for share in shares]
+
+        shares = map(percent, (self.difference / 100, self.extrapolated, self.missed))
+        columns = [*(x.round(4).tolist() for x in (self.values, self.width, self.slope)), *shares]
+        header = [self.parameter, "width", "slope", "difference", "extrapolated", "missed", ""]
+        data = ["data", round(self.data.width, 4), round(self.data.slope, 4), "", "", "", ""]
+        return display.table(header, [data, *zip(*columns, self.reason, strict=True)])
+
+
+def compare_spectra(
+    model: Model,
+    intervals: ArrayLike,
+    vary: Mapping[str, ArrayLike],
+    *,
+    currents: ArrayLike | Callable[[Model], ArrayLike],
+    switch: str = "spikes",
+    tolerance: float = TOLERANCE,
+    **analysis: Any,
+) -> SpectrumComparison:
+    """Play recorded `intervals` through a cell at each value of one parameter, as in ``{"alpha": ...}``.
+
+    At each value a rate curve is fitted over `currents`, and its first guess is played without
+    refinement, which would erase the parameter's effect. Where the threshold moves far, let `currents`
+    be a function of the cell. `analysis` has options of `multifractal`.
+    """
+    check_options(tolerance)
+    require_known("switch", [switch], ["spikes", "clock"])
+    require_known("option", analysis, ["order", "scales", "q", "both_ends"])
+    if not isinstance(vary, Mapping) or len(vary) != 1:
+        raise InputError(
+            'vary must give one parameter its values, as in {"alpha": [-0.1, 0, 0.1]}.'
+        )
+    ((name, given),), (model, drive) = vary.items(), with_input(model)
+    if model._equations.spelling(name) == drive:
+        raise InputError(f"'{name}' is the current that is played. Vary another parameter.")
+    values, targets = axis(f"the values of '{name}'", given), positive_intervals(intervals)
+    cells = [model.with_values({name: value}) for value in values.tolist()]
+    data = multifractal(targets, **analysis)
+    reasons, plans = np.full(len(values), "", dtype=object), dict[int, CurrentSteps]()
+    extrapolated, missed = np.full((2, len(values)), np.nan)
+    for index, cell in enumerate(cells):
+        try:
+            own = currents(cell) if callable(currents) else currents
+            curve = rate_curve(cell, own, tolerance=tolerance)
+            plans[index] = guessed_steps(cell, targets, curve, None, tolerance)
+            extrapolated[index] = beyond_curve(curve, plans[index].current) / len(targets)
+        except ComputationError as error:
+            reasons[index] = str(error)
+    spectra: list[MultifractalSpectrum | None] = [None] * len(values)
+    for index, played in zip(plans, _played(list(plans.values()), switch), strict=True):
+        try:
+            if isinstance(played, ComputationError):
+                raise played
+            missed[index] = played.missed.mean()
+            spectra[index] = multifractal(played.intervals, **analysis)
+        except (ComputationError, InputError) as error:
+            reasons[index] = str(error)
+    if (worst := np.nan_to_num(missed).max()) > 0.01:
+        warnings.warn(
+            f"Up to {worst:.0%} of the steps brought no spike, so the cell's intervals differ from "
+            "the data's in number. See the columns missed and extrapolated.",
+            stacklevel=2,
+        )
+    return SpectrumComparison(
+        name, values, data, tuple(spectra), switch, extrapolated, missed, reasons
+    )
+
+
+def _played(plans: list[CurrentSteps], switch: str) -> list[Playback | ComputationError]:
+    """One run that fails must not take the others with it."""
+    try:
+        return [*play_together(plans, switch)] if plans else []
+    except ComputationError as error:
+        half = len(plans) // 2
+        return _played(plans[:half], switch) + _played(plans[half:], switch) if half else [error]

@@ -1,1 +1,0 @@
-"""Equilibria, how rest is lost, and the slow drift between spikes."""

@@ -1,1 +1,0 @@
-"""What a model does when left alone: runs, return maps and limit cycles."""

@@ -1,0 +1,1 @@
+"""Runs of a cell over time, and the spikes and bursts in them."""

@@ -1,0 +1,108 @@
+"""What a cell did in a run: its spikes, its bursts and its traces."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from maps import display
+from maps.arrays import Floats, Integers
+from maps.codegen.compiled import compute
+from maps.errors import require_known
+from neurons.models.model import Model
+
+
+@dataclass(frozen=True, repr=False)
+class Burst(display.Shown):
+    """From the `start` of its first spike to the `end` of its last, which is NaN if the run ended."""
+
+    start: float
+    end: float
+    spikes: int
+
+
+def group_spikes(times: Floats, gap: float | None) -> tuple[Integers, Integers]:
+    """The first and last of each group of two spikes or more, at most `gap` apart.
+
+    With no gap, each spike is a group.
+    """
+    if gap is None:
+        return np.arange(len(times)), np.arange(len(times))
+    # An interval that equals the gap on paper must not exceed it by rounding.
+    reach = gap + 4 * np.spacing(np.abs(times))
+    firsts = np.flatnonzero(np.diff(times, prepend=-np.inf) > reach)
+    lasts = np.append(firsts[1:], len(times))[: len(firsts)] - 1
+    return firsts[lasts > firsts], lasts[lasts > firsts]
+
+
+def find_bursts(starts: Floats, ends: Floats, gap: float | None) -> tuple[Burst, ...]:
+    return tuple(
+        Burst(float(starts[first]), float(ends[last]), int(last - first + 1))
+        for first, last in zip(*group_spikes(starts, gap), strict=True)
+    )
+
+
+@dataclass(frozen=True, repr=False)
+class Activity(display.Shown):
+    """One cell in a run: the times of its `spikes`, its `bursts`, and its `final` states.
+
+    ``activity[name]`` is the trace of one state, output or named quantity, at the evenly spaced points
+    `time`. If the cell has noise, `seed` repeats the run.
+    """
+
+    model: Model
+    spikes: Floats
+    bursts: tuple[Burst, ...]
+    final: Mapping[str, float]
+    time: Floats
+    traces: Mapping[str, Floats]
+    seed: int | None = None
+
+    def __getitem__(self, name: str) -> Floats:
+        values: dict[str, Any] = {**self.model.parameters, **self.traces, "t": self.time}
+        named = {
+            n: x for n, x in self.model._equations.quantities.items() if x.symbols <= values.keys()
+        }
+        spelling = self.model._equations.spelling
+        # An output may differ from a quantity only in case, and is then the one meant.
+        if (name := spelling(name, self.traces)) not in self.traces:
+            name = spelling(name, named)
+        require_known("state", [name], [*self.traces, *named])
+        return self.traces[name] if name in self.traces else compute([named[name]], values)[0]
+
+    def _facts(self) -> dict[str, object]:
+        unit = self.model.units.get("time", "")
+        facts: dict[str, object] = {"spikes": len(self.spikes)}
+        if self.model.burst_gap is not None:
+            facts["bursts"] = len(self.bursts)
+        last = np.diff(self.spikes[-2:])
+        facts["first spike"] = display.with_unit(self.spikes[0], unit) if len(self.spikes) else None
+        facts["last interval"] = display.with_unit(last[0], unit) if len(last) else None
+        facts["final"] = ", ".join(f"{name} = {value:.6g}" for name, value in self.final.items())
+        if self.seed is not None:
+            facts["seed"] = self.seed
+        return facts
+
+    def __repr__(self) -> str:
+        return display.facts(self._facts().items())
+
+
+@dataclass(frozen=True, repr=False)
+class CircuitActivity(display.Shown):
+    """The activity of each of the `cells` of a circuit. ``run[name]`` gives one."""
+
+    cells: Mapping[str, Activity]
+
+    def __getitem__(self, name: str) -> Activity:
+        require_known("cell", [name], self.cells)
+        return self.cells[name]
+
+    def __repr__(self) -> str:
+        facts = {name: cell._facts() for name, cell in self.cells.items()}
+        fullest = sorted(facts.values(), key=len, reverse=True)
+        labels = list(dict.fromkeys(label for own in fullest for label in own))
+        rows = ([name, *map(own.get, labels)] for name, own in facts.items())
+        return display.table(["cell", *labels], rows)

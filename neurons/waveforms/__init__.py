@@ -1,0 +1,1 @@
+"""Currents that are given functions of time."""

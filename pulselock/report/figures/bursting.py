@@ -1,0 +1,87 @@
+"""The pictures of diagrams, return maps and patterns."""
+
+from __future__ import annotations
+
+import contextlib
+import functools
+from collections.abc import Iterator
+
+from maps import PulselockError
+from neurons import FirstReturn, RegimeMap, simulate
+from neurons.fast_slow.estimates import run_length
+from neurons.plotting import (
+    plot_bifurcation_curves,
+    plot_diagram,
+    plot_first_return,
+    plot_nullclines,
+    plot_periods,
+    plot_regimes,
+)
+from pulselock.commands.branch import ModelStudy
+from pulselock.commands.return_map import PlaneStudy
+from pulselock.report.figures.picture import SQUARE, Picture, pictures_of, single
+
+_USUAL = (7.0, 5.0)
+# A slow state moves little in each.
+_SPIKES = 300
+
+
+@pictures_of.register
+def _of_diagram(study: ModelStudy) -> Iterator[Picture]:
+    diagram, overlay = study.diagram, {}
+    with contextlib.suppress(PulselockError):
+        if diagram.parameter in study.whole.states:
+            until = run_length(study.whole)
+            run = simulate(study.whole, until=until, samples=200_001, tolerance=1e-8)
+            overlay = {"run": run, "transient": until / 2}
+    caption = "Equilibria, and the extremes of cycles."
+    yield single("branches", caption, _USUAL, functools.partial(plot_diagram, **overlay), diagram)  # type: ignore[arg-type]
+    if diagram.of("cycle"):
+        yield single("periods", "The periods of the cycles.", _USUAL, plot_periods, diagram)
+    if study.curves:
+        slow = all(name in study.whole.states for name in study.curves[0].values)
+        plot = functools.partial(plot_bifurcation_curves, **overlay if slow else {})  # type: ignore[arg-type]
+        yield single(
+            "curves",
+            "The bifurcations in two parameters.",
+            _USUAL,
+            plot,
+            study.curves,
+            units=diagram.model.units,
+        )
+
+
+@pictures_of.register
+def _of_first_return(found: FirstReturn) -> Iterator[Picture]:
+    yield single(
+        "map",
+        "The first-return map.",
+        SQUARE,
+        plot_first_return,
+        found,
+        map=found.map,
+        steps=_SPIKES,
+    )
+    if found.valley:
+        plot = functools.partial(plot_first_return, valley=True)
+        yield single("valley", "The same map beside its edge.", SQUARE, plot, found)
+
+
+@pictures_of.register
+def _of_plane(study: PlaneStudy) -> Iterator[Picture]:
+    caption = "The averaged nullclines. The fast states rest where it is grey."
+    yield single(
+        "nullclines", caption, SQUARE, plot_nullclines, study.plane, map=study.map, steps=_SPIKES
+    )
+
+
+@pictures_of.register
+def _of_regimes(regimes: RegimeMap) -> Iterator[Picture]:
+    size = _USUAL if len(regimes.values) == 2 else (7.0, 2.0)
+    yield single(
+        "patterns",
+        "The pattern of firing. Dots mark its refined borders.",
+        size,
+        plot_regimes,
+        regimes,
+    )

@@ -1,0 +1,25 @@
+"""The pictures of driven cells."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from neurons.inputs import ResponseDiagram, pulse, respond
+from neurons.plotting import plot_reaction, plot_response_diagram
+from pulselock.report.figures.picture import WIDE, Picture, pictures_of, single
+
+
+@pictures_of.register
+def _of_response_diagram(diagram: ResponseDiagram) -> Iterator[Picture]:
+    caption = "The response to a pulse of each strength and duration."
+    yield single("responses", caption, (6.5, 5.8), plot_response_diagram, diagram)
+    for kind in ("on", "off"):
+        places = np.argwhere(diagram.kind == kind)
+        if len(places):
+            row, column = places[len(places) // 2]
+            strength, duration = diagram.strength[row], diagram.duration[column]
+            reaction = respond(diagram.model, pulse(strength, duration=duration))
+            caption = f"A pulse of strength {strength:g} and duration {duration:g}."
+            yield single(kind, caption, WIDE, plot_reaction, reaction)

@@ -1,0 +1,87 @@
+"""The pictures of orbits, branches and sweeps."""
+
+from __future__ import annotations
+
+import contextlib
+import functools
+from collections.abc import Iterator
+
+import numpy as np
+
+from maps import InputError, LockingRegion, Map, basins, saddle_manifolds
+from maps.arrays import Floats
+from maps.plotting import (
+    plot_basins,
+    plot_branches,
+    plot_cobweb,
+    plot_manifolds,
+    plot_periodic_orbits,
+    plot_region,
+)
+from maps.plotting.style import add_units
+from pulselock.commands.branch import MapBranches
+from pulselock.commands.map import MapStudy
+from pulselock.report.figures.picture import SQUARE, Picture, pictures_of, single
+
+_USUAL, _TALL = (7.0, 5.0), (6.0, 6.5)
+_MOST_PANELS = 3
+
+
+def _window(map: Map, name: str, start: Floats) -> tuple[float, float]:
+    """The coordinate's own interval, or else one round the values that it takes."""
+    with contextlib.suppress(InputError):
+        return map._window(name)
+    points = np.vstack([start, map.starts(200)])
+    images = map.step(points[[not breach for breach in map.breaches(points)]])
+    index = map.names.index(name)
+    values = np.append(points[:, index], images[:, index])
+    low, high = np.nanmin(values), np.nanmax(values)
+    margin = 0.1 * (high - low) or map.scales[index]
+    return low - margin, high + margin
+
+
+def cobweb(name: str, map: Map, start: Floats) -> Picture:
+    """For a map of one coordinate or two. A click on it starts another orbit."""
+    within = {own: _window(map, own, start) for own in map.names}
+    plot = functools.partial(plot_cobweb, start=start, within=within)
+    if len(map.names) == 1:
+        return single(name, "The cobweb of the map.", SQUARE, plot, map, map=map)
+    caption = "The plane of the map. On each curve, one coordinate keeps its value for a step."
+    return single(name, caption, (5.5, 6.0), plot, map, map=map)
+
+
+@pictures_of.register
+def _of_map(study: MapStudy) -> Iterator[Picture]:
+    map, orbits = study.subject.map, study.orbits
+    caption = "The points of each orbit, with its period."
+    yield single("orbits", caption, _USUAL, plot_periodic_orbits, orbits, units=map._units)
+    if len(map.names) > 2:
+        return
+    yield cobweb("cobweb", map, study.subject.start)
+    # A coordinate of a circuit's map may have no interval to search.
+    with contextlib.suppress(InputError):
+        found = basins(map, size=300 if map._concurrent else 60, steps=2000)
+        size = _TALL if len(map.names) == 2 else (6.0, 3.0)
+        picture = single("basins", "Where each start leads.", size, plot_basins, found)
+        saddles = [orbit for orbit in orbits if orbit.kind == "saddle" and orbit.period == 1]
+        for saddle in saddles[:_MOST_PANELS] if map._concurrent else ():
+            plot_manifolds(saddle_manifolds(map, saddle), ax=picture.figure.axes[0])
+        add_units(picture.figure.axes[0], map._units)
+        yield picture
+
+
+@pictures_of.register
+def _of_branches(study: MapBranches) -> Iterator[Picture]:
+    found, caption = study.branches, "Branches, solid where stable."
+    for number, name in enumerate(found[0].names[:_MOST_PANELS] if len(found) else (), 1):
+        plot = functools.partial(plot_branches, coordinate=name)
+        yield single(f"branches-{number}", caption, _USUAL, plot, found)
+
+
+@pictures_of.register
+def _of_region(region: LockingRegion) -> Iterator[Picture]:
+    varied = sum(len(values) > 1 for values in region.values.values())
+    for quantity in ("lag", "period") if varied in (1, 2) else ():
+        states = "every state" if varied == 1 else "the most stable state"
+        plot = functools.partial(plot_region, quantity=quantity)
+        yield single(quantity, f"The {quantity} of {states}.", _USUAL, plot, region)
