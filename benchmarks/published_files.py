@@ -46,7 +46,7 @@ def xppaut(path, model, start, end, step, seconds):
     text = re.sub(r"^\s*only\s.*|\b(output|bell)=[^\s,]*", "", text_of(path), flags=re.I | re.M)
     zero = option(path, "t0", 0)
     # XPPAUT places a reset well, and is sure to meet a short pulse, only at a fixed step.
-    equations, methods = model._equations, ["cvode", "rungekutta"]
+    equations, methods = model.equations, ["cvode", "rungekutta"]
     if equations.resets or any("t" in rate.symbols for rate in equations.rates.values()):
         methods.reverse()
     for method in methods:
@@ -94,7 +94,7 @@ def compare_period(path, model, cycle, seconds):
     end, level = settling_time(model, cycle), cycle.model.threshold
     start = end - 3.2 * cycle.period
     # XPPAUT places a reset only to first order in its step.
-    rows = max(ROWS, 500 * cycle.spikes) * (6 if model._equations.resets else 1)
+    rows = max(ROWS, 500 * cycle.spikes) * (6 if model.equations.resets else 1)
     step = max((end - start) / rows, end / MOST_STEPS)
     if (run := xppaut(path, model, start, end, step, seconds)) is None:
         return None

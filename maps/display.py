@@ -16,6 +16,8 @@ from html import escape
 
 import numpy as np
 
+from maps.visibility import is_public
+
 _MOST_ITEMS = 6
 Tables = dict[str, str]
 """The HTML of some tables, by their text."""
@@ -112,7 +114,7 @@ class Shown:
 
     def _fields(self) -> list[tuple[str, str]]:
         names = (own.name for own in dataclasses.fields(self))  # type: ignore[arg-type]
-        return [(name, brief(getattr(self, name))) for name in names if name[0] != "_"]
+        return [(name, brief(getattr(self, name))) for name in names if is_public(type(self), name)]
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}({', '.join(f'{n}={x}' for n, x in self._fields())})"

@@ -17,6 +17,7 @@ from numpy.typing import ArrayLike
 from maps.arrays import Complexes, Floats, distinct_rows, floats, grid, spectrum
 from maps.differences import difference_quotients
 from maps.errors import ComputationError, InputError, PulselockError, number, require_known
+from maps.visibility import internal
 
 
 @dataclass(frozen=True)
@@ -44,6 +45,20 @@ class Coordinate:
             object.__setattr__(self, "scale", length if math.isfinite(length) else 1.0)
 
 
+@internal(
+    "check_value_arrays",
+    "has_costly_step",
+    "jacobian_accuracy",
+    "known_units",
+    "multipliers_of",
+    "plot_interval",
+    "step_and_margins",
+    "steps_in_threads",
+    "takes_value_arrays",
+    "unwrapped_step",
+    "with_checked_values",
+    "with_value_arrays",
+)
 class Map(ABC):
     """A rule that takes a point to the next.
 
@@ -56,11 +71,11 @@ class Map(ABC):
     parameters: Mapping[str, float] = MappingProxyType({})
     accuracy: float = 1e-14
     """The error of one step, relative to each coordinate's scale."""
-    _takes_arrays = False
+    takes_value_arrays = False
     """Whether `parameters` may be arrays that broadcast against the points."""
-    _concurrent = False
+    steps_in_threads = False
     """Whether several threads may step at once, and gain by it."""
-    _costly = False
+    has_costly_step = False
     """Whether each step is a search that takes milliseconds."""
 
     @abstractmethod
@@ -97,35 +112,39 @@ class Map(ABC):
         """A copy with other values of its parameters."""
         changes = {**(values or {}), **named}
         require_known("parameter", changes, self.parameters)
-        return self._with_values({name: number(name, value) for name, value in changes.items()})
+        return self.with_checked_values(
+            {name: number(name, value) for name, value in changes.items()}
+        )
 
-    def _with_values(self, changes: Mapping[str, Any]) -> Self:
+    def with_checked_values(self, changes: Mapping[str, Any]) -> Self:
         changed = copy.copy(self)
         changed.parameters = {**self.parameters, **changes}
         return changed
 
-    def _at(self, values: Mapping[str, Floats]) -> Map:
+    def with_value_arrays(self, values: Mapping[str, Floats]) -> Map:
         """The map for a list of points, each of which has its own `values` of some parameters."""
         if not values:
             return self
-        return self._with_values(values) if self._takes_arrays else _Members(self, values)
+        return (
+            self.with_checked_values(values) if self.takes_value_arrays else _Members(self, values)
+        )
 
-    def _check_values(self, values: Mapping[str, Floats]) -> None:
-        """Refuse values that make no sense, which `_at` would take without a word."""
+    def check_value_arrays(self, values: Mapping[str, Floats]) -> None:
+        """Refuse values that make no sense, which `with_value_arrays` would take without a word."""
         for name, own in values.items():
             for value in (own.min(), own.max()):
                 with contextlib.suppress(ComputationError):
                     self.with_values({name: value})
 
-    def _lift(self, points: Floats) -> Floats:
+    def unwrapped_step(self, points: Floats) -> Floats:
         """The images before they are wrapped round any circle."""
         return self.step(points)
 
-    def _advance(self, points: Floats) -> tuple[Floats, dict[str, Floats]]:
+    def step_and_margins(self, points: Floats) -> tuple[Floats, dict[str, Floats]]:
         """The images and the margins, which a map may find in one pass."""
         return self.step(points), self.margins(points)
 
-    def _window(self, name: str) -> tuple[float, float]:
+    def plot_interval(self, name: str) -> tuple[float, float]:
         """The interval in which to draw a coordinate."""
         coordinate = self.coordinates[self.names.index(name)]
         if math.isinf(coordinate.high - coordinate.low):
@@ -133,15 +152,15 @@ class Map(ABC):
         return coordinate.low, coordinate.high
 
     @property
-    def _units(self) -> Mapping[str, str]:
+    def known_units(self) -> Mapping[str, str]:
         """Those that are known of coordinates and parameters, for the axes of figures."""
         return {}
 
-    def _multipliers(self, jacobians: Floats) -> Complexes:
+    def multipliers_of(self, jacobians: Floats) -> Complexes:
         return spectrum(jacobians)
 
     @property
-    def _slope_accuracy(self) -> float:
+    def jacobian_accuracy(self) -> float:
         return self.accuracy ** (2 / 3 if type(self).linearise is Map.linearise else 1)
 
     @property
@@ -249,8 +268,8 @@ class _Members(Map):
     def step(self, points: ArrayLike) -> Floats:
         return self._gather(points, lambda map, own: {0: map.step(own)})[0]
 
-    def _lift(self, points: Floats) -> Floats:
-        return self._gather(points, lambda map, own: {0: map._lift(own)})[0]
+    def unwrapped_step(self, points: Floats) -> Floats:
+        return self._gather(points, lambda map, own: {0: map.unwrapped_step(own)})[0]
 
     def linearise(self, points: ArrayLike) -> tuple[Floats, Floats]:
         found = self._gather(points, lambda map, own: dict(enumerate(map.linearise(own))))

@@ -42,7 +42,7 @@ def _between(low: float, high: float) -> st.SearchStrategy[float]:
 
 def points(map: Map) -> st.SearchStrategy[Floats]:
     """Points within the intervals of `map`."""
-    windows = [map._window(name) for name in require_map(map).names]
+    windows = [map.plot_interval(name) for name in require_map(map).names]
     return st.tuples(*(_between(*window) for window in windows)).map(np.array)
 
 

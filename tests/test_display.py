@@ -1,19 +1,17 @@
 """Every result shows as tables, in a terminal and in a notebook."""
 
 import dataclasses
-import importlib
-from pathlib import Path
 from xml.etree import ElementTree
 
 import numpy as np
 
 import maps
 import neurons
+import pulselock as pl
 from maps import display
 from neurons import inputs, tissue
 from references import LOGISTIC, depressing
 
-ROOT = Path(__file__).parents[1]
 # What users build, rather than get back.
 INPUTS = (maps.Map, maps.Response, maps.Plasticity, maps.Coordinate, maps.Coupling, Exception)
 INPUTS += (neurons.Model, neurons.Pulse, neurons.Synapse, neurons.Gating)
@@ -21,11 +19,8 @@ INPUTS += (tissue.Stimulus, tissue.Tissue, inputs.Input, inputs.Burster)
 
 
 def public_classes():
-    for package in ("maps", "neurons", "pulselock"):
-        for file in (ROOT / package).rglob("__init__.py"):
-            module = importlib.import_module(".".join(file.parent.relative_to(ROOT).parts))
-            public = (getattr(module, name) for name in getattr(module, "__all__", ()))
-            yield from (own for own in public if isinstance(own, type))
+    subjects = (getattr(pl, name) for name in pl.__all__)
+    return [subject for subject in subjects if isinstance(subject, type)]
 
 
 def rows(html):

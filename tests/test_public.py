@@ -7,6 +7,7 @@ from types import SimpleNamespace
 
 import pytest
 
+import pulselock as pl
 from neurons import builtin
 from neurons.models.builtins import CELLS
 from promises import assert_kept
@@ -22,21 +23,33 @@ reference = SimpleNamespace(**runpy.run_path(PAGES / "build.py"))
 def calls(name, subject):
     """The name, and a line for each parameter: with its place if it may be given by position."""
     yield name
-    given = reference.parameters(subject) if callable(subject) else None
-    for place, own in enumerate(given or ()):
-        text = str(own.replace(name="_") if own.kind is own.POSITIONAL_ONLY else own)
-        yield f"{name}({f'{place}: ' * (own.kind <= own.POSITIONAL_OR_KEYWORD)}{text})"
+    parameters = reference.parameters(subject) if callable(subject) else None
+    for place, parameter in enumerate(parameters or ()):
+        if parameter.kind is parameter.POSITIONAL_ONLY:
+            yield f"{name}({place}: {parameter.replace(name='_')})"
+        elif parameter.kind is parameter.POSITIONAL_OR_KEYWORD:
+            yield f"{name}({place}: {parameter})"
+        else:
+            yield f"{name}({parameter})"
 
 
 def test_names_and_signatures():
+    recorded_elsewhere = [
+        subject
+        for module in reference.MODULES
+        if module != "pulselock"
+        for subject in reference.public(module).values()
+    ]
     offered = []
     for module in reference.MODULES:
         for name, subject in reference.public(module).items():
+            if module == "pulselock" and subject in recorded_elsewhere:
+                offered.append(f"{module}.{name}")
+                continue
             offered += calls(f"{module}.{name}", subject)
-            for key, own in (
-                reference.every_member(subject).items() if inspect.isclass(subject) else ()
-            ):
-                offered += calls(f"{module}.{name}.{key}", own)
+            if inspect.isclass(subject):
+                for key, member in reference.every_member(subject).items():
+                    offered += calls(f"{module}.{name}.{key}", member)
     assert_kept("python", offered)
 
 
@@ -67,11 +80,17 @@ def test_only_the_described_modules_offer_names():
     ]
     offering = [file.relative_to(ROOT) for file in files if "\n__all__" in file.read_text("utf-8")]
     modules = {".".join(file.with_suffix("").parts).removesuffix(".__init__") for file in offering}
-    assert modules == set(reference.MODULES)
+    assert modules | {"pulselock"} == set(reference.MODULES)
 
 
-@pytest.mark.parametrize("module", reference.MODULES)
-def test_the_reference_is_current(module):
-    assert (PAGES / f"{module}.md").read_text("utf-8") == reference.page(module), (
+@pytest.mark.parametrize("page", reference.PAGES)
+def test_the_reference_is_current(page):
+    assert (PAGES / f"{page}.md").read_text("utf-8") == reference.page(page), (
         "Run python docs/reference/build.py"
     )
+
+
+def test_the_reference_has_each_name_once():
+    listed = [name for page in reference.names_by_page().values() for name in page]
+    expected = [*pl.__all__, *(f"testing.{name}" for name in pl.testing.__all__)]
+    assert sorted(listed) == sorted(expected)

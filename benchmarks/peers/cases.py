@@ -51,7 +51,7 @@ def surface(forms, pulse, phases, strengths, target, burst=False, stiff=False):
 
         def run():
             if burst:  # Like the peers, it then stops at the next onset.
-                return response._sample(phases[:, None], strengths, None, curves).values
+                return response.evaluate_arrays(phases[:, None], strengths, None, curves).values
             table = tabulate(response, phases=phases, strengths=strengths)
             return np.array([getattr(table, curve).T for curve in curves])
 

@@ -29,7 +29,7 @@ def rates_of(case, model):
     reversal, values = case.pulse.reversal, dict(model.parameters)
     drive = 1 if reversal is None else reversal - symbol(model.voltage)
     values[model.input] += symbol("pulse") * drive
-    return substitute(list(model._equations.rates.values()), values)
+    return substitute(list(model.equations.rates.values()), values)
 
 
 def _taylor_system(case, model):
@@ -158,7 +158,7 @@ def xppaut(case, trials, ends, tolerance, method="rungekutta"):
     rates = dict(
         zip(model.states, substitute(rates_of(case, model), {"pulse": pulse}), strict=True)
     )
-    driven = Model._from_equations(Equations(rates, (), {"pulse": 0.0}, {}))
+    driven = Model.from_equations(Equations(rates, (), {"pulse": 0.0}, {}))
 
     def once(index, span, sign=1):
         start = dict(zip(model.states, case.states[index], strict=True))

@@ -3,20 +3,27 @@
 import sys
 from pathlib import Path
 
-from neurons import builtin
-from neurons.inputs import relaxation
+import pulselock as pl
 
 sys.path.append(str(Path(__file__).parents[1]))
-from reporting import report  # noqa: F401
+from reporting import Between, Differs, Exactly, Near, Printed, Row, report  # noqa: F401
 
-CELL = builtin("latulippe")
+CELL = pl.builtin("latulippe")
 EPS = CELL.parameters["eps"]
 
 
 def falling(first, r, b, duration=None):
     """The source's input, dI/dt = eps*(b - r*I)."""
-    return relaxation(first, b / r, tau=1 / (r * EPS), duration=duration)
+    return pl.relaxation(first, b / r, tau=1 / (r * EPS), duration=duration)
 
 
-def counts(reaction):
-    return f"{reaction.kind}: {reaction.during} spikes during, {reaction.after} after"
+def reaction_rows(name, reaction, published, *, during, after):
+    """The published kind of response, and the reference counts of spikes."""
+    return [
+        Row(f"{name}: response", reaction.kind, published),
+        Row(
+            f"{name}: spikes during and after",
+            [reaction.during, reaction.after],
+            reference=Exactly(during, after),
+        ),
+    ]

@@ -1,17 +1,17 @@
 """Chapter 1 and Figure 10: the channels in a spike, and a pulse that starts a lasting train."""
 
 import numpy as np
-from common import BISTABLE, report
+from common import BISTABLE, Between, Differs, Exactly, Near, Printed, Row, report
 from matplotlib import pyplot
 
-import neurons
+import pulselock as pl
 
 
 def pulsed(cell, strength, duration, until):
     """The runs before, during and after a pulse at a tenth of the time, from rest."""
-    state, runs = neurons.equilibria(cell)[0].state, []
+    state, runs = pl.equilibria(cell)[0].state, []
     for current, length in ((0, until / 10), (strength, duration), (0, 0.9 * until - duration)):
-        runs.append(neurons.simulate(cell.with_values(state, i_app=current), until=length))
+        runs.append(pl.simulate(cell.with_values(state, i_app=current), until=length))
         state = runs[-1].final
     return runs
 
@@ -27,26 +27,43 @@ def draw(ax, runs, names, label):
 
 
 figure, axes = pyplot.subplots(2, 3, figsize=(13, 7), layout="constrained")
-spike = pulsed(neurons.builtin("hodgkin-huxley"), 20, 0.5, 25)
+spike = pulsed(pl.builtin("hodgkin-huxley"), 20, 0.5, 25)
 draw(axes[0, 0], spike, "nmh", "gate")
 draw(axes[0, 1], spike, ["conductance_k", "conductance_na"], "conductance (mS/cm2)")
 draw(axes[0, 2], spike, ["current_k", "current_na", "current_l"], "outward current (uA/cm2)")
 draw(axes[1, 0], spike, "v", "v (mV)")
 axes[0, 0].set_title("Hodgkin-Huxley")
-counts = []
+spike_times = []
 for alpha, ax in zip((0.7, 1), axes[1, 1:], strict=True):
     runs = pulsed(BISTABLE.with_values(alpha=alpha), 80, 5, 1000)
     draw(ax, runs, "v", "v (mV)")
     ax.set_title(f"Morris-Lecar, alpha = {alpha}")
-    counts.append(sum(len(run.spikes) for run in runs))
+    spike_times.append(np.concatenate([run.spikes for run in runs]))
 
 plain = BISTABLE.with_values(alpha=0)
-rates = [neurons.equilibria(plain.with_values(i_app=x))[0].eigenvalues[0] for x in (0, 95)]
+rates = [pl.equilibria(plain.with_values(i_app=x))[0].eigenvalues[0] for x in (0, 95)]
 rows = [
-    ("eigenvalue at rest", "-0.082, 0.016i", [rates[0].real, rates[0].imag]),
-    ("eigenvalue at i_app = 95", "0.021, 0.070i", [rates[1].real, rates[1].imag]),
-    ("current at the Hopf point", "88.559", neurons.loss_of_rest(plain, "i_app", 100).value),
-    ("spikes after a pulse, alpha = 0.7 and 1", "one, a lasting train", counts),
+    Row(
+        "eigenvalue at rest, real and imaginary",
+        [rates[0].real, rates[0].imag],
+        Printed("-0.082, 0.016"),
+        Near([-0.08205, 0.01602], 1e-4),
+    ),
+    Row(
+        "the same at i_app = 95",
+        [rates[1].real, rates[1].imag],
+        Printed("0.021, 0.070"),
+        Near([0.02103, 0.07008], 1e-4),
+    ),
+    Row(
+        "current at the Hopf point",
+        pl.loss_of_rest(plain, "i_app", 100).value,
+        Differs("88.559"),
+        Near(88.5697, 1e-3),
+    ),
+    Row("spikes after a pulse, alpha = 0.7", len(spike_times[0]), Exactly(1)),
+    # The cycle has the period 113.174, so the last 900 ms hold seven or eight of its spikes.
+    Row("spikes after a pulse, alpha = 1", len(spike_times[1]), "a lasting train", Between(7, 8)),
 ]
 differences = """The Hopf current differs by 0.011. The source states neither pulse, so these are
 ours. Its equation 1.26 has 30 where 60 gives its own eigenvalues."""

@@ -8,49 +8,54 @@ import sys
 import warnings
 
 import numpy as np
-from common import PYRAMIDAL, cascade, report
+from common import PYRAMIDAL, Near, Row, cascade, report
 from matplotlib import pyplot
 
-from maps import PulselockError
-from neurons import loss_of_rest
-from neurons.intervals import compare_spectra
-from neurons.plotting import plot_multifractal, plot_spectrum_comparison
-from pulselock import read_spikes
+import pulselock as pl
 
 ALPHAS = [-0.9, -0.6, -0.3, -0.15, 0, 0.15, 0.3, 0.6, 0.9]
 
 
 def above_threshold(cell):
-    threshold = loss_of_rest(cell.with_values(i_app=-0.6), "i_app", 2).value
+    threshold = pl.loss_of_rest(cell.with_values(i_app=-0.6), "i_app", 2).value
     return threshold + np.linspace(0.005, 0.455, 46)
 
 
 try:
     if len(sys.argv) > 1:
-        where = dict(text.partition("=")[::2] for text in sys.argv[2:])
-        intervals = np.diff(read_spikes(sys.argv[1], where=where, time_unit="ms").times)
+        where = {
+            column: value for column, _, value in (text.partition("=") for text in sys.argv[2:])
+        }
+        intervals = np.diff(pl.read_spikes(sys.argv[1], where=where, time_unit="ms").times)
     else:
         intervals = 40 + 100 * cascade(0.6) / cascade(0.6).mean()
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        study = compare_spectra(PYRAMIDAL, intervals, {"alpha": ALPHAS}, currents=above_threshold)
-except PulselockError as error:
+        study = pl.compare_spectra(
+            PYRAMIDAL, intervals, {"alpha": ALPHAS}, currents=above_threshold
+        )
+except pl.PulselockError as error:
     sys.exit(f"error: {error}")
 print(study, *(f"warning: {warning.message}" for warning in caught), "", sep="\n")
 
 figure, axes = pyplot.subplots(1, 3, figsize=(14, 4.2), layout="constrained")
-plot_multifractal(study.data, "dimension", label="data", ax=axes[0])
+pl.plot_multifractal(study.data, "dimension", label="data", ax=axes[0])
 chosen = [ALPHAS.index(alpha) for alpha in (0.15, 0, -0.15)]
 for index in chosen:
     if spectrum := study.spectra[index]:
-        plot_multifractal(spectrum, "dimension", label=f"alpha = {ALPHAS[index]}", ax=axes[0])
-plot_spectrum_comparison(study, "width", ax=axes[1])
-plot_spectrum_comparison(study, "slope", ax=axes[2])
+        pl.plot_multifractal(spectrum, "dimension", label=f"alpha = {ALPHAS[index]}", ax=axes[0])
+pl.plot_spectrum_comparison(study, "width", ax=axes[1])
+pl.plot_spectrum_comparison(study, "slope", ax=axes[2])
 
 rows = [
-    ("width difference (%), alpha = 0.15, 0, -0.15", "5.83, 15.02, 6.10", study.difference[chosen]),
-    ("the same under THC", "21.05, 30.81, 18.75", "not computed"),
+    Row(
+        "width difference (%), alpha = 0.15, 0, -0.15",
+        study.difference[chosen],
+        "5.83, 15.02, 6.10 for its control, and 21.05, 30.81, 18.75 under THC",
+    ),
 ]
+if len(sys.argv) == 1:
+    rows.append(Row("width of the cascade", study.data.width, reference=Near(0.4360, 2e-3)))
 differences = f"""The source's recordings from rats (Fetterhoff et al. 2014) are not available, so its
 numbers cannot be checked. Ours are for {sys.argv[1] if sys.argv[1:] else "a binomial cascade"}, and
 say nothing about any drug. The source states no settings of the analysis; we take the usual ones.

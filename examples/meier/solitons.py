@@ -1,38 +1,43 @@
 """Chapter 4 and Figure 32: pulses that survive a wall, and spirals in a sheet."""
 
 import numpy as np
-from common import report
+from common import Exactly, Near, Row, report
 from matplotlib import pyplot
 
-from neurons import builtin
-from neurons.plotting import animate_sheet, plot_sheet, plot_space_time
-from neurons.tissue import Tissue, propagate
+import pulselock as pl
 
-cell, grid = builtin("fitzhugh-nagumo"), {"spacing": 0.5, "diffusion": 1, "scheme": "splitting"}
+cell, grid = pl.builtin("fitzhugh-nagumo"), {"spacing": 0.5, "diffusion": 1, "scheme": "splitting"}
 figure, axes = pyplot.subplots(2, 2, figsize=(11, 8.5), layout="constrained")
-rows, start = [], {"v": lambda x: 0.4 * (x <= 5)}
-for d_eps, published, ax in zip((0, 0.63), ("no reflection", "reflection"), axes[0], strict=True):
-    run = propagate(
-        Tissue(cell.with_values(d_eps=d_eps), nodes=173, values=start, **grid), until=150
+rows, start = [], {"v": lambda x: np.where(x <= 5, 0.4, 0)}
+# By d_eps: the direction of each pulse that passes x = 60. The second medium reflects its pair.
+DIRECTIONS = {0: ("no reflection", Exactly(1)), 0.63: ("reflection", Exactly(1, 1, -1, -1))}
+for (d_eps, expected), ax in zip(DIRECTIONS.items(), axes[0], strict=True):
+    run = pl.propagate(
+        pl.Tissue(cell.with_values(d_eps=d_eps), nodes=173, values=start, **grid), until=150
     )
-    plot_space_time(run, ax=ax).set_title(f"d_eps = {d_eps}")
-    rows.append((f"velocities at x = 60, d_eps = {d_eps}", published, run.velocities(60)))
+    pl.plot_space_time(run, ax=ax).set_title(f"d_eps = {d_eps}")
+    rows.append(
+        Row(f"directions at x = 60, d_eps = {d_eps}", np.sign(run.velocities(60)), *expected)
+    )
 
 broken = {"v": lambda x, y: x < 43, "n": lambda x, y: y < 43}
 alphas = {"alpha = 0.1272": 0.1272, "alpha from 0.1 to 0.14": lambda x, y: 0.1 + 0.04 * x / 86}
 runs = []
 for (title, alpha), ax in zip(alphas.items(), axes[1], strict=True):
-    sheet = Tissue(cell, nodes=(173, 173), values={**broken, "alpha": alpha}, step=0.05, **grid)
-    runs.append(propagate(sheet, until=800, samples=101))
-    plot_sheet(runs[-1], ax=ax).set_title(title)
+    sheet = pl.Tissue(cell, nodes=(173, 173), values={**broken, "alpha": alpha}, step=0.05, **grid)
+    runs.append(pl.propagate(sheet, until=800, samples=101))
+    pl.plot_sheet(runs[-1], ax=ax).set_title(title)
     ax.plot(*runs[-1].tips().T, "o", color="cyan", markerfacecolor="none")
 spikes = runs[0].spikes_at((65, 65))
-rows.append(("period at (65, 65)", "a repeating pattern", np.diff(spikes[spikes > 300]).mean()))
+period = np.diff(spikes[spikes > 300]).mean()
+rows.append(Row("period at (65, 65)", period, "a repeating pattern", Near(17.62, 0.1)))
 
-later = Tissue(
+later = pl.Tissue(
     cell.with_values(alpha=0.1272), nodes=(173, 173), values=runs[0].final, step=0.05, **grid
 )
-animate_sheet(propagate(later, until=35, samples=51)).save("solitons.gif", writer="pillow", dpi=70)
+pl.animate_sheet(pl.propagate(later, until=35, samples=51)).save(
+    "solitons.gif", writer="pillow", dpi=70
+)
 differences = """The source cites an equation 4.5 for the shifted medium, which is missing; ours is
 inferred. Its initial field cannot be recovered, so we start from a broken wave and do not compare
 the pattern. Rings mark the tips of spirals, and solitons.gif shows them turn. An alpha that varies

@@ -182,7 +182,7 @@ def _turning(orbits: Ensemble, index: int) -> Observer:
     length = circle.high - circle.low
 
     def turns(points: Floats) -> Floats:
-        return (map._lift(points)[..., index] - points[..., index]) / length
+        return (map.unwrapped_step(points)[..., index] - points[..., index]) / length
 
     # A rule that wraps its own result hides a turn, which a walk round the circle brings out.
     walk = np.empty((_NODES + 1, len(orbits.points)))

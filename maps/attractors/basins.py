@@ -97,7 +97,7 @@ def basins(
     axes = {
         name: axis(name, given[name])
         if name in given
-        else np.interp(shares, (0, 1), map._window(name))
+        else np.interp(shares, (0, 1), map.plot_interval(name))
         for name in map.names
     }
     if math.prod(len(values) for values in axes.values()) > MOST_POINTS:

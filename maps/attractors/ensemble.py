@@ -35,7 +35,7 @@ class Ensemble:
     """The orbits of a list of `points`, each with its own `values` of some parameters."""
 
     def __init__(self, map: Map, points: Floats, values: Mapping[str, Floats] | None = None):
-        self.map, self.points = map._at(values or {}), points
+        self.map, self.points = map.with_value_arrays(values or {}), points
         self.reasons = no_reasons(len(points))
         self.alive = np.ones(len(points), dtype=bool)
 
@@ -44,7 +44,7 @@ class Ensemble:
         self.alive &= ~chosen
 
     def step(self) -> None:
-        images, margins = self.map._advance(self.points)
+        images, margins = self.map.step_and_margins(self.points)
         for reason, failed in failures(self.map, images, margins).items():
             self.stop(failed, reason)
         self.points = images if self.alive.all() else np.where(self.alive[:, None], images, np.nan)

@@ -139,7 +139,7 @@ class _Approach(Curve):
 
     def __init__(self, map: Map, saddle: Floats, across: Floats, growth: float) -> None:
         self.map, self.saddle, self.across, self.growth = map, saddle, across, growth
-        self.accuracy = max(1e-10, map._slope_accuracy)
+        self.accuracy = max(1e-10, map.jacobian_accuracy)
         self.noise = np.inf  # Nothing crosses this curve.
         self._path = saddle[None]
 

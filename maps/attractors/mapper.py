@@ -28,7 +28,7 @@ class Fates:
 
     def __init__(self, map: Map, steps: int, workers: int) -> None:
         self.map, self._steps = map, steps
-        self._workers = workers if map._concurrent else 1
+        self._workers = workers if map.steps_in_threads else 1
         self.ends: list[Attractor | str] = [UNDECIDED]
         self._traps: dict[int, Trap] = {}
         self._lock = threading.Lock()
@@ -79,7 +79,7 @@ class Fates:
             stop_if_cancelled()
             if not len(places):
                 break
-            images, margins = self.map._advance(points)
+            images, margins = self.map.step_and_margins(points)
             ended = {self._label(why): x for why, x in failures(self.map, images, margins).items()}
             for label, trap in self._traps.items():
                 ended[label] = trap.holds(points)
@@ -124,7 +124,7 @@ class Fates:
     def _add_orbits(self, period: int, starts: Floats) -> None:
         map = self.map
         solved = newton(repeated(map, period), starts, rounds=20)
-        stable = solved.converged & (np.abs(map._multipliers(solved.jacobians)) < 1).all(axis=-1)
+        stable = solved.converged & (np.abs(map.multipliers_of(solved.jacobians)) < 1).all(axis=-1)
         for point, spread in zip(solved.points[stable], solved.spread[stable], strict=True):
             points = visits(map, point, period)
             others = [

@@ -80,7 +80,7 @@ class Ellipsoid(Trap):
         # Over several periods, what merely bends a slow orbit averages out.
         slowest = max(float(abs(orbit.multipliers[0])), 0.1)
         periods = 2 * min(math.ceil(math.log(0.5) / math.log(slowest)), 1 + 32 // orbit.period)
-        images, margins = repeated(map, orbit.period * periods)._advance(shells)
+        images, margins = repeated(map, orbit.period * periods).step_and_margins(shells)
         noise = 100 * whole.accuracy * np.sqrt(np.trace(form))
         sound = self._size(images) < radii[:, None] + noise
         for margin in margins.values():

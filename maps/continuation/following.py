@@ -94,7 +94,7 @@ def branch_of(curve: OrbitCurve, nodes: Sequence[Node]) -> Branch:
                 "to infinity."
             )
         critical = kind is not None or node.event in (FOLD, CROSSING)
-        error = curve.whole._slope_accuracy * max(1, np.abs(node.point).max())
+        error = curve.whole.jacobian_accuracy * max(1, np.abs(node.point).max())
         stable.append(not critical and is_stable(visit.multipliers, error))
     return Branch(
         curve.map.names,
@@ -104,5 +104,5 @@ def branch_of(curve: OrbitCurve, nodes: Sequence[Node]) -> Branch:
         np.array(stable),
         tuple(bifurcations),
         tuple(warnings),
-        _units=dict(curve.map._units),
+        units=dict(curve.map.known_units),
     )

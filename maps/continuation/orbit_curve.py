@@ -79,8 +79,8 @@ class OrbitCurve(Curve):
         self._condition, self._ignored = condition, ignored
         self._origin = np.array([*np.zeros(self.size), *(low for low, _ in ranges.values())])
         self._scales = np.array([*map.scales, *(high - low for low, high in ranges.values())])
-        self.accuracy = self.whole._slope_accuracy if condition else self.whole.accuracy
-        self.noise = 100 * self.whole._slope_accuracy
+        self.accuracy = self.whole.jacobian_accuracy if condition else self.whole.accuracy
+        self.noise = 100 * self.whole.jacobian_accuracy
         self._differenced_at, self._differences = np.full(len(self._scales), np.inf), np.empty(0)
         self._latest: tuple[bytes, Floats] = b"", np.empty(0)
 
@@ -99,7 +99,7 @@ class OrbitCurve(Curve):
 
     def _residuals(self, rows: Floats, slopes: bool) -> tuple[Floats, Floats]:
         points, values = self.unpack(rows)
-        own = self.whole._at(values)
+        own = self.whole.with_value_arrays(values)
         slopes |= self._condition is not None
         images, jacobians = own.linearise(points) if slopes else (own.step(points), np.empty(0))
         residuals = self.map.difference(images, points) / self.map.scales
@@ -142,9 +142,9 @@ class OrbitCurve(Curve):
     def watch(self, point: Floats, jacobian: Floats) -> Watch:
         if self._latest[0] != point.tobytes():
             self._latest = point.tobytes(), self._residuals(point[None], slopes=True)[1][0]
-        multipliers = self.whole._multipliers(self._latest[1])
+        multipliers = self.whole.multipliers_of(self._latest[1])
         start, values = self.unpack(point[None])
-        own = self.map._at(values)
+        own = self.map.with_value_arrays(values)
         points = visits(own, self.map.wrap(start), self.period)[0]
         margins = {name: float(x.min()) for name, x in own.margins(points[:, None]).items()}
         margins.pop(self._ignored, None)

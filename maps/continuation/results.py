@@ -12,10 +12,12 @@ import numpy as np
 from maps import display
 from maps.arrays import Complexes, Flags, Floats
 from maps.errors import require_known
+from maps.visibility import internal
 
 _MOST_SHOWN = 3
 
 
+@internal("restart")
 @dataclass(frozen=True, repr=False, eq=False)
 class Bifurcation(display.Shown):
     """Where a "fixed-point", "equilibrium" or "cycle" changes, as `of` says.
@@ -37,7 +39,7 @@ class Bifurcation(display.Shown):
     multipliers: Complexes
     detail: str
     eigenvalues: Complexes = field(default_factory=lambda: np.empty(0, dtype=np.complex128))
-    _origin: Any = None
+    restart: Any = None
 
     def __repr__(self) -> str:
         return _table((self,))
@@ -66,6 +68,7 @@ def _rising(values: Floats) -> Flags:
     return changes[latest] > 0
 
 
+@internal("is_bifurcation_curve", "legend_label", "marker_height", "monotone_pieces", "units")
 @dataclass(frozen=True, repr=False, eq=False)
 class Branch(display.Shown):
     """Orbits that change continuously with the parameters in `values`, in order along the curve.
@@ -81,18 +84,18 @@ class Branch(display.Shown):
     stable: Flags
     bifurcations: tuple[Bifurcation, ...]
     warnings: tuple[str, ...]
-    _critical: bool = False
-    _units: Mapping[str, str] = field(default_factory=dict)
+    is_bifurcation_curve: bool = False
+    units: Mapping[str, str] = field(default_factory=dict)
 
     @property
     def period(self) -> int:
         return self.orbits.shape[1]
 
     @property
-    def _label(self) -> str:
+    def legend_label(self) -> str:
         return f"period {self.period}"
 
-    def _height(self, point: Bifurcation, name: str) -> float:
+    def marker_height(self, point: Bifurcation, name: str) -> float:
         """Where a figure marks one of its bifurcations."""
         return {**point.point, **point.at}[name]
 
@@ -102,7 +105,7 @@ class Branch(display.Shown):
             self.values[name] if name in self.values else self.orbits[:, 0, self.names.index(name)]
         )
 
-    def _stretches(self) -> Iterator[tuple[bool, slice]]:
+    def monotone_pieces(self) -> Iterator[tuple[bool, slice]]:
         """The longest runs of one stability along which no parameter turns back."""
         rising = map(_rising, self.values.values())
         first = 0
@@ -115,7 +118,7 @@ class Branch(display.Shown):
 
     def __repr__(self) -> str:
         spans = (f"{name} from {x.min():.6g} to {x.max():.6g}" for name, x in self.values.items())
-        return f"<Branch of {self._label}, {', '.join(spans)}>"
+        return f"<Branch of {self.legend_label}, {', '.join(spans)}>"
 
 
 Kind = TypeVar("Kind", bound=Branch)
@@ -143,7 +146,10 @@ class Branches(display.Shown, Generic[Kind]):
     def coexistence(self) -> tuple[tuple[float, float], ...]:
         """The intervals of the parameter in which two stable orbits or more exist together."""
         stable = [
-            b[self.parameter][run] for b in self for is_stable, run in b._stretches() if is_stable
+            b[self.parameter][run]
+            for b in self
+            for is_stable, run in b.monotone_pieces()
+            if is_stable
         ]
         if not stable:
             return ()
@@ -162,9 +168,9 @@ class Branches(display.Shown, Generic[Kind]):
                 f"No orbit was found at any of the values of {self.parameter} that were searched."
             )
         rows = (
-            [number, b._label, *np.sort(b[self.parameter][run][[0, -1]]), stable]
+            [number, b.legend_label, *np.sort(b[self.parameter][run][[0, -1]]), stable]
             for number, b in enumerate(self, 1)
-            for stable, run in b._stretches()
+            for stable, run in b.monotone_pieces()
             if np.ptp(b[self.parameter][run]) >= 1e-6 * np.ptp(b[self.parameter])
         )
         header = ["branch", "of", f"{self.parameter} from", "to", "stable"]

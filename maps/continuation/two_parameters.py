@@ -49,7 +49,7 @@ def bifurcation_curve(
     def condition(own: Map, points: Floats, jacobians: Floats) -> Floats:
         if kind == BORDER:
             return own.margins(points)[detail]
-        return TESTS[kind](map._multipliers(jacobians))
+        return TESTS[kind](map.multipliers_of(jacobians))
 
     ignored = RESONANCE if kind == NEIMARK_SACKER else detail
     curve = OrbitCurve(map, int(bifurcation.period), ranges, condition, ignored)
@@ -60,7 +60,7 @@ def bifurcation_curve(
             "this map, with the same values of the other parameters."
         )
     # Every orbit on it is at a bifurcation, so none counts as stable.
-    return dataclasses.replace(found, stable=np.zeros_like(found.stable), _critical=True)
+    return dataclasses.replace(found, stable=np.zeros_like(found.stable), is_bifurcation_curve=True)
 
 
 def curve_through(curve: OrbitCurve, guess: Floats) -> Branch | None:

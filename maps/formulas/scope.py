@@ -84,12 +84,12 @@ class Scope:
     functions: Mapping[str, tuple[int, Callable[..., Expr]]] = FUNCTIONS
 
     def __init__(self, symbols: Iterable[str], definitions: Iterable[Definition] = ()) -> None:
-        self._symbols = {**CONSTANTS, **{name: symbol(name) for name in symbols}}
-        self._definitions = {definition.token.text: definition for definition in definitions}
+        self.symbols = {**CONSTANTS, **{name: symbol(name) for name in symbols}}
+        self.definitions = {definition.token.text: definition for definition in definitions}
         self._expanded: dict[tuple[str, tuple[Expr, ...]], Expr] = {}
         self._open: list[str] = []
         self._terms = 0
-        for name, definition in self._definitions.items():
+        for name, definition in self.definitions.items():
             # An unused definition is checked too.
             self._expand(
                 definition.token, tuple(symbol(f"{name}.{a}") for a in definition.arguments)
@@ -100,9 +100,9 @@ class Scope:
 
     def as_written(self, syntax: Syntax) -> Expr:
         """The tree with each 0/0 left open, for a caller that fills many trees at once."""
-        return self._resolve(syntax, {})
+        return self.resolve_syntax(syntax, {})
 
-    def _resolve(self, root: Syntax, local: Mapping[str, Expr]) -> Expr:
+    def resolve_syntax(self, root: Syntax, local: Mapping[str, Expr]) -> Expr:
         values: list[Expr] = []
         stack = [(root, False)]
         while stack:
@@ -123,26 +123,26 @@ class Scope:
             return constant(float(name))
         if syntax.kind == "operator":
             return _OPERATORS[name, len(parts)](*parts)
-        if name in local or name in self._symbols:
+        if name in local or name in self.symbols:
             if parts:
                 raise token.error(
                     f"'{name}' is not a function. For a product write '{name}*(...)'."
                 )
-            return local[name] if name in local else self._symbols[name]
-        if name in self._definitions:
+            return local[name] if name in local else self.symbols[name]
+        if name in self.definitions:
             return self._expand(token, parts)
         if name in self.functions:
             wanted, function = self.functions[name]
             check_count(token, wanted, len(parts))
             return function(*parts)
-        known = [*(self.functions if parts else [*local, *self._symbols]), *self._definitions]
+        known = [*(self.functions if parts else [*local, *self.symbols]), *self.definitions]
         raise token.error(
             f"unknown {'function' if parts else 'name'} '{name}'. {suggestion(name, known)}"
         )
 
     def _expand(self, token: Token, arguments: tuple[Expr, ...]) -> Expr:
         name = token.text
-        definition = self._definitions[name]
+        definition = self.definitions[name]
         check_count(token, len(definition.arguments), len(arguments))
         if name in self._open:
             circle = " -> ".join([*self._open[self._open.index(name) :], name])
@@ -152,7 +152,7 @@ class Scope:
         if (name, arguments) not in self._expanded:
             self._open.append(name)
             local = dict(zip(definition.arguments, arguments, strict=True))
-            self._expanded[name, arguments] = self._resolve(definition.body, local)
+            self._expanded[name, arguments] = self.resolve_syntax(definition.body, local)
             self._open.pop()
         return self._expanded[name, arguments]
 

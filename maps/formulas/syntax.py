@@ -124,12 +124,12 @@ class Parser:
         token = self.take()
         condition = self._operation(1)
         self.expect("else")
-        self._descend()
+        self.descend()
         otherwise = self.formula()
         self._depth -= 1
         return Syntax("operator", token, (condition, value, otherwise))
 
-    def _descend(self) -> None:
+    def descend(self) -> None:
         self._depth += 1
         if self._depth > MOST_NESTING:
             raise self.next.error(
@@ -137,7 +137,7 @@ class Parser:
             )
 
     def _operation(self, weakest: int) -> Syntax:
-        self._descend()
+        self.descend()
         left = self._operand()
         compared = False
         while _BINDING.get(self.next.text, 0) >= weakest:
@@ -154,14 +154,14 @@ class Parser:
             token = self.take()
             inner = self._operation(_NOT if token.text == "not" else _SIGN)
             return inner if token.text == "+" else Syntax("operator", token, (inner,))
-        base = self._atom()
+        base = self.atom()
         if self.next.text in ("^", "**"):
             return Syntax("operator", self.take(), (base, self._operation(_SIGN)))
         if self.next.kind in ("name", "number") or self.next.text == "(":
             raise self.next.error("an operator is missing here. A product needs its '*'.")
         return base
 
-    def _atom(self) -> Syntax:
+    def atom(self) -> Syntax:
         if self.next.kind == "number":
             if math.isinf(float(self.next.text)):
                 raise self.next.error("this number is too large.")

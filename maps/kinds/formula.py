@@ -24,7 +24,7 @@ class FormulaMap(Map):
     `circles` are one point. The formulas are compiled, and differentiated exactly.
     """
 
-    _takes_arrays = _concurrent = True
+    takes_value_arrays = steps_in_threads = True
 
     def __init__(
         self,
@@ -51,11 +51,11 @@ class FormulaMap(Map):
         values = dict(zip(self.names, np.moveaxis(points, -1, 0), strict=True))
         return np.moveaxis(compute(formulas, {**self.parameters, **values}), 0, -1)
 
-    def _lift(self, points: Floats) -> Floats:
+    def unwrapped_step(self, points: Floats) -> Floats:
         return self._compute(self._rules, points)
 
     def step(self, points: ArrayLike) -> Floats:
-        return self.wrap(self._lift(self.as_points(points)))
+        return self.wrap(self.unwrapped_step(self.as_points(points)))
 
     def linearise(self, points: ArrayLike) -> tuple[Floats, Floats]:
         size = len(self._rules)

@@ -27,7 +27,7 @@ class FunctionMap(Map):
     solves something numerically. Slopes come from differences.
     """
 
-    _takes_arrays = True
+    takes_value_arrays = True
 
     def __init__(
         self,
@@ -75,7 +75,7 @@ class FunctionMap(Map):
         return parts
 
     @np.errstate(all="ignore")
-    def _lift(self, points: Floats) -> Floats:
+    def unwrapped_step(self, points: Floats) -> Floats:
         if self._vectorised:
             parts = self._call(np.moveaxis(points.copy(), -1, 0), self.parameters)
             return np.stack(np.broadcast_arrays(*parts, points[..., 0])[:-1], axis=-1) * 1.0
@@ -96,7 +96,7 @@ class FunctionMap(Map):
         return np.where(images.imag == 0, images.real, np.nan)
 
     def step(self, points: ArrayLike) -> Floats:
-        return self.wrap(self._lift(self.as_points(points)))
+        return self.wrap(self.unwrapped_step(self.as_points(points)))
 
     def __repr__(self) -> str:
         return f"<FunctionMap in {', '.join(self.names)}>"

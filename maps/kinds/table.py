@@ -26,7 +26,7 @@ class TableMap(Map):
     or between two points that span a jump or a NaN.
     """
 
-    _concurrent = True
+    steps_in_threads = True
 
     def __init__(
         self,

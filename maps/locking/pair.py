@@ -20,6 +20,7 @@ from maps.responses.response import Response, common_time_unit
 from maps.synapses.coupling import Coupling
 from maps.synapses.dual import Dual, assemble, variables
 from maps.synapses.side import HELD_FACTOR, Side
+from maps.visibility import internal
 
 PHASE, PERIOD = "intrinsic_phase", "period"
 _FIRST, _SECOND, _BURST = "first_order", "second_order", "burst_second_order"
@@ -54,6 +55,7 @@ class _Turn:
     burst: Dual
 
 
+@internal("sides", "time_unit", "with_parts")
 class PairMap(Map):
     """From one cycle of cell `a` to the next, for two cells that fire in turn.
 
@@ -73,7 +75,7 @@ class PairMap(Map):
     changes the next burst, and thereby the pulse that the other cell receives.
     """
 
-    _takes_arrays = True
+    takes_value_arrays = True
 
     def __init__(
         self,
@@ -98,12 +100,12 @@ class PairMap(Map):
             self.ab = self._checked(ab, "ab", b, a)
         # The period shows what a profile did to this cycle, but not what it does to the next.
         onto_a = Side(cells[0], a, self.ba, held=len(self._curves) > 1)
-        self._sides = (onto_a, Side(cells[1], b, self.ab))
+        self.sides = (onto_a, Side(cells[1], b, self.ab))
         self.coordinates = tuple(self._coordinates())
-        self.parameters = self._sides[0].parameters | self._sides[1].parameters
+        self.parameters = self.sides[0].parameters | self.sides[1].parameters
         self.accuracy = (a.accuracy + b.accuracy) * max(1, b.period / a.period)
-        self._time_unit = common_time_unit(dict(zip(cells, (a, b), strict=True)))
-        self._concurrent = not (a._simulated or b._simulated)
+        self.time_unit = common_time_unit(dict(zip(cells, (a, b), strict=True)))
+        self.steps_in_threads = not (a.is_simulated or b.is_simulated)
 
     def _checked(
         self, given: Coupling | float | None, name: str, target: Response, source: Response
@@ -115,15 +117,15 @@ class PairMap(Map):
             raise InputError("the pair map takes no delay. Use the event map.")
         if self.burst_response and coupling.duration is None and target.duration is not None:
             coupling = dataclasses.replace(coupling, duration="burst")
-        coupling._duration_in(target, source)
+        coupling.duration_in(target, source)
         for curve in self._curves:
-            target._require(curve)
+            target.require_part(curve)
         if self.burst_response and coupling.duration == "burst":
-            target._require("duration")
+            target.require_part("duration")
         return dataclasses.replace(coupling, name=coupling.name or name)
 
     def _coordinates(self) -> Iterator[Coordinate]:
-        a, b = self._sides
+        a, b = self.sides
         yield Coordinate(PHASE, 0, 1)
         if len(self._curves) == 1 and (a.is_profile or b.is_profile):
             yield Coordinate(PERIOD, 0, math.inf, scale=self.a.period)
@@ -134,29 +136,29 @@ class PairMap(Map):
                     yield Coordinate(key, scale=abs(float(np.nan_to_num(usual))) or 1.0)
                 else:
                     yield Coordinate(key, 0, 1)
-        for side in self._sides:
+        for side in self.sides:
             if self.second_order and side.coupling:
                 yield Coordinate(f"{side.cell}.second_order")
             changes = self.burst_response and side.coupling and side.response.burst > 0
             if changes and (side is b or b.reads_burst):
                 yield Coordinate(f"{side.cell}.burst", 0, math.inf, scale=side.response.burst)
 
-    def _replace(self, **changes: Any) -> PairMap:
+    def with_parts(self, **changes: Any) -> PairMap:
         names = ("a", "b", "ab", "ba", "cells", "second_order", "burst_response")
         return PairMap(**{name: getattr(self, name) for name in names} | changes)
 
-    def _with_values(self, changes: Mapping[str, float]) -> PairMap:
-        (a, ba), (b, ab) = (side.with_values(changes) for side in self._sides)
-        return self._replace(a=a, b=b, ab=ab, ba=ba)
+    def with_checked_values(self, changes: Mapping[str, float]) -> PairMap:
+        (a, ba), (b, ab) = (side.with_values(changes) for side in self.sides)
+        return self.with_parts(a=a, b=b, ab=ab, ba=ba)
 
-    def _at(self, values: Mapping[str, Floats]) -> PairMap:
+    def with_value_arrays(self, values: Mapping[str, Floats]) -> PairMap:
         pair = copy.copy(self)
-        pair._sides = (self._sides[0].at(values), self._sides[1].at(values))
+        pair.sides = (self.sides[0].at(values), self.sides[1].at(values))
         return pair
 
     def _cycle(self, points: Floats, gradients: bool) -> tuple[list[Dual], _Turn, _Turn]:
         """The next point, and the cycles of the two cells on the way to it."""
-        a, b = self._sides
+        a, b = self.sides
         p0, q0 = a.cells.period, b.cells.period
         now = dict(zip(self.names, variables(points, gradients=gradients), strict=True))
         ahead_a, ahead_b = (now.get(f"{s.cell}.second_order", 0.0) for s in (a, b))
@@ -219,7 +221,7 @@ class PairMap(Map):
                 t.strength,
                 t.burst,
             )
-            for s, t in zip(self._sides, self._cycle(points, gradients=False)[1:], strict=True)
+            for s, t in zip(self.sides, self._cycle(points, gradients=False)[1:], strict=True)
         ]
         a, b = ([x.value + np.zeros(points.shape[:-1]) for x in own] for own in columns)
         return Timing(*zip(a, b, strict=True))
@@ -238,17 +240,17 @@ class PairMap(Map):
     def margins(self, points: ArrayLike) -> dict[str, Floats]:
         return self._margins(*self._cycle(self.as_points(points), gradients=False)[1:])
 
-    def _advance(self, points: Floats) -> tuple[Floats, dict[str, Floats]]:
+    def step_and_margins(self, points: Floats) -> tuple[Floats, dict[str, Floats]]:
         image, *turns = self._cycle(points, gradients=False)
         return assemble(image, points.shape), self._margins(*turns)
 
-    def _window(self, name: str) -> tuple[float, float]:
-        return (0, self.a.period + self.b.period) if name == PERIOD else super()._window(name)
+    def plot_interval(self, name: str) -> tuple[float, float]:
+        return (0, self.a.period + self.b.period) if name == PERIOD else super().plot_interval(name)
 
     @property
-    def _units(self) -> Mapping[str, str]:
-        times = dict.fromkeys([PERIOD, *(f"{cell}.burst" for cell in self.cells)], self._time_unit)
-        return {PHASE: "cycles", **times, **self._sides[0].units, **self._sides[1].units}
+    def known_units(self) -> Mapping[str, str]:
+        times = dict.fromkeys([PERIOD, *(f"{cell}.burst" for cell in self.cells)], self.time_unit)
+        return {PHASE: "cycles", **times, **self.sides[0].units, **self.sides[1].units}
 
     def at_rhythm(self, intrinsic_phase: ArrayLike, period: ArrayLike) -> Floats:
         """The point with this phase whose synapses have settled to a rhythm of this period.
@@ -257,7 +259,7 @@ class PairMap(Map):
         """
         known = {PHASE: Dual(floats(PHASE, intrinsic_phase)), PERIOD: Dual(floats(PERIOD, period))}
         shape = np.broadcast_shapes(*(np.shape(x.value) for x in known.values()))
-        for side, source in (self._sides, self._sides[::-1]):
+        for side, source in (self.sides, self.sides[::-1]):
             known |= side.steady(known[PERIOD], Dual(source.cells.burst))
             known[f"{side.cell}.burst"] = Dual(side.cells.burst)
         parts = [known.get(name, Dual(0.0)) for name in self.names]
@@ -269,7 +271,7 @@ class PairMap(Map):
         Those conditions leave a curve in the plane of the two phases, whatever the dimension of
         the map. Every fixed point lies on it, or near it if second-order or burst responses count.
         """
-        a = self._sides[0]
+        a = self.sides[0]
         phi = np.linspace(0, 1, count + 1)[:, None]
         # A little beyond 0 and 1, so that a solution that breaks the order can be named.
         theta = np.linspace(-0.2, 1.2, min(count // 4 + 2, _MOST_PERIODS_IN_SCAN))

@@ -55,7 +55,7 @@ def locked_states(pair: PairMap) -> LockedStates[LockedState]:
         tuple(warnings),
         pair,
         pair.cells,
-        _time_unit=pair._time_unit,
+        time_unit=pair.time_unit,
         _scope=f" in which {' and '.join(pair.cells)} fire in turn",
     )
 
@@ -79,7 +79,7 @@ def states_at(
     columns: dict[str, Any] = {
         "period": timing.period[0].tolist(),
         "onsets": [dict(zip(pair.cells, np.array([[0], [x]]), strict=True)) for x in waits],
-        "spikes": by_cell([side.cells.spikes for side in pair._sides], int),
+        "spikes": by_cell([side.cells.spikes for side in pair.sides], int),
         "stable": stable,
         "multipliers": multipliers,
         "warnings": map(tuple, warnings),
@@ -96,7 +96,7 @@ def _doubts(
     pair: PairMap, timing: Timing, own: int
 ) -> Iterator[tuple[Flags, Callable[[Any], str]]]:
     """For each assumption about one cell, the points at which it fails and what to say there."""
-    side, cell, other = pair._sides[own], pair.cells[own], pair.cells[1 - own]
+    side, cell, other = pair.sides[own], pair.cells[own], pair.cells[1 - own]
     if side.coupling is None:
         return
     phase, period, burst = timing.intrinsic_phase[own], side.cells.period, side.cells.burst
@@ -138,7 +138,7 @@ def _blind_spots(pair: PairMap) -> list[str]:
     free = (pair.a.period, pair.b.period)
     periods = np.linspace(0.75 * min(free), 1.5 * max(free), 16)
     warnings = []
-    for cell, side, source in zip(pair.cells, pair._sides, (pair.b, pair.a), strict=True):
+    for cell, side, source in zip(pair.cells, pair.sides, (pair.b, pair.a), strict=True):
         if side.coupling is None:
             continue
         strengths = np.atleast_1d(side.steady_strength(periods, source.burst))

@@ -82,7 +82,7 @@ def _parts(pair: PairMap) -> list[Any]:
 
 def _is_measured(part: object) -> bool:
     if isinstance(part, MeasuredResponse):
-        return "first_order" in part._modes
+        return "first_order" in part.error_modes
     return isinstance(part, MeasuredProfile)
 
 
@@ -143,9 +143,9 @@ def locking_uncertainty(
 def _with_tables(pair: PairMap, predicted: Sequence[LockedState]) -> PairMap:
     """A simulated cell whose input is always the same is tabulated once, rather than run for each draw."""
     tables = {}
-    for name, side, source in zip("ab", pair._sides, (pair.b, pair.a), strict=True):
+    for name, side, source in zip("ab", pair.sides, (pair.b, pair.a), strict=True):
         varies = side.is_plastic or pair.burst_response
-        if side.response._simulated and side.coupling and not varies:
+        if side.response.is_simulated and side.coupling and not varies:
             duration = side.duration(source.burst)
             tables[name] = tabulate(
                 side.response,
@@ -153,11 +153,11 @@ def _with_tables(pair: PairMap, predicted: Sequence[LockedState]) -> PairMap:
                 strengths=[side.values["strength"]],
                 durations=None if duration is None else float(duration),
                 tolerance=_TABLE_ERROR,
-                most_points=5000,
+                max_points=5000,
             )
     if not tables:
         return pair
-    quick = pair._replace(**tables)
+    quick = pair.with_parts(**tables)
     # A table has holes beside a jump, and a state may lie there.
     old, new = ([s.lag[pair.cells[1]] for s in own] for own in (predicted, locked_states(quick)))
     agrees = len(old) == len(new) and np.allclose(old, new, rtol=0, atol=100 * _TABLE_ERROR)
@@ -168,7 +168,7 @@ def _drawn(pair: PairMap, chance: np.random.Generator) -> PairMap:
     distinct = {id(part): part for part in _parts(pair) if _is_measured(part)}
     drawn = {key: part.draw(chance) for key, part in distinct.items()}
     a, b, onto_b, onto_a = (drawn.get(id(part), part) for part in _parts(pair))
-    return pair._replace(
+    return pair.with_parts(
         a=a,
         b=b,
         ab=pair.ab and dataclasses.replace(pair.ab, plasticity=onto_b),

@@ -16,10 +16,12 @@ from maps.interface import Map
 from maps.networks.network import Network
 from maps.networks.simulator import Machine, Runs
 from maps.responses.response import common_time_unit
+from maps.visibility import internal
 
 _PATIENCE, _MOST_SPIKES = 100, 50_000_000
 
 
+@internal("longest_period", "on_section", "simulator", "time_unit", "whole_run")
 class EventMap(Map):
     """From one spike of the cell `lead`, by default the first, to its next, or its `spikes`-th next.
 
@@ -32,7 +34,7 @@ class EventMap(Map):
     way, and the variables of synapses. It is taken once everything at that instant has happened.
     """
 
-    _concurrent = True
+    steps_in_threads = True
 
     def __init__(
         self, graph: Any, *, lead: str | None = None, spikes: int = 1, second_order: bool = True
@@ -42,20 +44,20 @@ class EventMap(Map):
         self.lead = self.cells[0] if lead is None else str(lead)
         require_known("cell", [self.lead], self.cells)
         self.spikes, self._offset = count("spikes", spikes), 0.0
-        self._time_unit = common_time_unit(network.cells)
+        self.time_unit = common_time_unit(network.cells)
         self._adopt(Machine(network, second_order))
 
     def _adopt(self, machine: Machine) -> None:
-        self._machine, self.coordinates = machine, tuple(machine.coordinates)
-        self._longest = float(machine.cells["period"].max())
+        self.simulator, self.coordinates = machine, tuple(machine.coordinates)
+        self.longest_period = float(machine.cells["period"].max())
         self.accuracy = machine.accuracy * 10 * self.spikes
 
     @functools.cached_property
     def parameters(self) -> Mapping[str, float]:  # type: ignore[override]
-        return self._machine.network.parameters
+        return self.simulator.network.parameters
 
-    def _with_values(self, changes: Mapping[str, float]) -> Self:
-        changed, machine = copy.copy(self), self._machine
+    def with_checked_values(self, changes: Mapping[str, float]) -> Self:
+        changed, machine = copy.copy(self), self.simulator
         changed.parameters = {**self.parameters, **changes}
         # The coordinates stay, with room for at least the pulses that they have now.
         changed._adopt(
@@ -63,7 +65,7 @@ class EventMap(Map):
         )
         return changed
 
-    def _section(self, lead: str, spikes: int, offset: float) -> EventMap:
+    def on_section(self, lead: str, spikes: int, offset: float) -> EventMap:
         """The map that ends an `offset` after those spikes."""
         moved = copy.copy(self)
         moved.lead, moved.spikes, moved._offset = lead, spikes, offset
@@ -71,9 +73,9 @@ class EventMap(Map):
         return moved
 
     def _run(self, points: Floats, logged: int = 1) -> Runs:
-        return self._machine.run(
+        return self.simulator.run(
             points,
-            until=_PATIENCE * self.spikes * self._longest,
+            until=_PATIENCE * self.spikes * self.longest_period,
             lead=self.cells.index(self.lead),
             spikes=self.spikes,
             offset=self._offset,
@@ -84,13 +86,13 @@ class EventMap(Map):
         points = self.as_points(points)
         return self._run(points.reshape(-1, points.shape[-1])).points.reshape(points.shape)
 
-    def _window(self, name: str) -> tuple[float, float]:
-        return (0, 1) if name.endswith(".phase") else super()._window(name)
+    def plot_interval(self, name: str) -> tuple[float, float]:
+        return (0, 1) if name.endswith(".phase") else super().plot_interval(name)
 
     @property
-    def _units(self) -> Mapping[str, str]:
+    def known_units(self) -> Mapping[str, str]:
         units = {f"{cell}.phase": "cycles" for cell in self.cells}
-        sides = self._machine.network._sides()
+        sides = self.simulator.network.sides()
         return units | {name: unit for side in sides for name, unit in side.units.items()}
 
     def _phases(self, phases: ArrayLike | Mapping[str, ArrayLike]) -> Floats:
@@ -110,26 +112,26 @@ class EventMap(Map):
     def at_phases(self, phases: ArrayLike | Mapping[str, ArrayLike]) -> Floats:
         """The point at which the cells have these phases, and have so far run free."""
         values = self._phases(phases)
-        points = self._machine.points(values.reshape(-1, len(self.cells)))
+        points = self.simulator.points(values.reshape(-1, len(self.cells)))
         return points.reshape(*values.shape[:-1], -1)
 
     def starts(self, count: int) -> Floats:
         phases = np.random.default_rng(count).random((count, len(self.cells)))
         phases[:, self.cells.index(self.lead)] = 1
-        return self._section(self.lead, 1, 0.0).step(self.at_phases(phases))
+        return self.on_section(self.lead, 1, 0.0).step(self.at_phases(phases))
 
     def spike_times(
         self, phases: ArrayLike | Mapping[str, float], *, until: float
     ) -> dict[str, Floats]:
         """Each cell's spikes from these phases at time 0, with nothing under way and synapses rested."""
-        return dict(zip(self.cells, self._whole_run(phases, until).trains(0), strict=True))
+        return dict(zip(self.cells, self.whole_run(phases, until).trains(0), strict=True))
 
-    def _whole_run(self, phases: Any, until: float, noise: Any = None) -> Runs:
-        start = self._machine.points(self._phases(phases).reshape(1, -1), rested=True)
-        room = 1.5 * np.sum(number("until", until, above=0) / self._machine.cells["period"] + 1)
+    def whole_run(self, phases: Any, until: float, noise: Any = None) -> Runs:
+        start = self.simulator.points(self._phases(phases).reshape(1, -1), rested=True)
+        room = 1.5 * np.sum(number("until", until, above=0) / self.simulator.cells["period"] + 1)
         while room <= _MOST_SPIKES:
-            runs = self._machine.run(start, until=until, logged=int(room), noise=noise)
-            if failure := self._machine.failure(runs.records[0]):
+            runs = self.simulator.run(start, until=until, logged=int(room), noise=noise)
+            if failure := self.simulator.failure(runs.records[0]):
                 raise ComputationError(f"the run ends at t = {runs.last.max():.6g}: {failure}.")
             if runs.records["logged"][0] <= int(room):
                 return runs
@@ -137,4 +139,4 @@ class EventMap(Map):
         raise InputError(f"the run would have over {_MOST_SPIKES} spikes. Make it shorter.")
 
     def __repr__(self) -> str:
-        return f"<EventMap of {len(self.cells)} cells and {len(self._machine.links)} synapses>"
+        return f"<EventMap of {len(self.cells)} cells and {len(self.simulator.links)} synapses>"

@@ -78,17 +78,17 @@ class Network:
         links = (link for link in self.links if link.source in cells and link.target in cells)
         return Network({n: x for n, x in self.cells.items() if n in cells}, tuple(links))
 
-    def _sides(self) -> list[Side]:
+    def sides(self) -> list[Side]:
         alone = [Side(name, response, None) for name, response in self.cells.items()]
         return alone + [Side(link.target, link.response, link.coupling) for link in self.links]
 
     @property
     def parameters(self) -> dict[str, float]:
         delays = {f"{link.coupling.name}.delay": link.coupling.delay for link in self.links}
-        return {n: x for side in self._sides() for n, x in side.parameters.items()} | delays
+        return {n: x for side in self.sides() for n, x in side.parameters.items()} | delays
 
     def with_values(self, changes: Mapping[str, float]) -> Network:
-        changed = [side.with_values(changes) for side in self._sides()]
+        changed = [side.with_values(changes) for side in self.sides()]
         links = []
         for link, (response, coupling) in zip(self.links, changed[len(self.cells) :], strict=True):
             delay = changes.get(f"{link.coupling.name}.delay", link.coupling.delay)

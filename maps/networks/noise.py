@@ -66,7 +66,7 @@ def lag_distribution(
     """
     if not isinstance(map, EventMap) or len(map.cells) < 2:
         raise InputError("expected the EventMap of two cells or more. event_map makes one.")
-    nodes, machine = np.linspace(0, 1, DEVIATION_NODES), map._machine
+    nodes, machine = np.linspace(0, 1, DEVIATION_NODES), map.simulator
     deviations = np.array(
         [
             floats("deviation", own(nodes) if callable(own) else own) + 0 * nodes
@@ -90,7 +90,7 @@ def lag_distribution(
         if needed > _MOST_DRAWS:
             raise InputError(f"the run would have over {_MOST_DRAWS} events. Ask for fewer cycles.")
         draws = generator.normal(size=int(needed))
-        run = map._whole_run(start, until, (np.array(jitters), deviations, draws))
+        run = map.whole_run(start, until, (np.array(jitters), deviations, draws))
         if run.records["events"][0] <= len(draws):
             break
         needed = 1.2 * run.records["events"][0]

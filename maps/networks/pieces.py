@@ -34,7 +34,7 @@ def pieces_of(
     if key not in known:
         if len(known) > 200:
             known.clear()
-        known[key] = _build(response._with_earlier_phases(), strengths, duration, second_order)
+        known[key] = _build(response.with_earlier_phases(), strengths, duration, second_order)
     return known[key]
 
 
@@ -42,13 +42,13 @@ def _build(
     response: Response, strengths: Floats, duration: float | None, second_order: bool
 ) -> list[Floats]:
     curves = ["first_order", "second_order"][: 1 + second_order]
-    ends = np.unique(np.linspace([response._least_phase, 0], [0, 1], _FIRST_PIECES + 1))
+    ends = np.unique(np.linspace([response.earliest_phase, 0], [0, 1], _FIRST_PIECES + 1))
     ends = np.concatenate([[-_OVERLAP], ends, [1 + _OVERLAP]]) if second_order else ends
 
     def sample(row: Any, low: Floats, width: Floats, nodes: Floats) -> Floats:
         laps = np.floor(low + width / 2)[:, None] * second_order
         phases = np.minimum(low[:, None] + width[:, None] * nodes - laps, 1)
-        values = response._sample(phases, strengths[row, None], duration, curves).values
+        values = response.evaluate_arrays(phases, strengths[row, None], duration, curves).values
         values = np.pad(values, [(0, 2 - len(curves)), (0, 0), (0, 0)])
         # Across the onset the whole effect falls on one cycle. This keeps the map continuous there.
         whole = values.sum(axis=0)

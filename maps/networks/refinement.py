@@ -75,7 +75,7 @@ def coincide(pattern: Pattern, synapses: Iterable[tuple[str, str, float]]) -> bo
 
 def refine(map: EventMap, start: Floats, pattern: Pattern, origin: float) -> Refined | None:
     """The rhythm near the `pattern` that the run from `start` shows from the time `origin`."""
-    whole, machine, period = map, map._machine, pattern.period
+    whole, machine, period = map, map.simulator, pattern.period
     moment = quietest_moment(machine.arrivals(list(pattern.times.values())), period)
     state = dict(
         zip(map.names, machine.run(start[None], until=origin + moment).points[0], strict=True)
@@ -85,13 +85,13 @@ def refine(map: EventMap, start: Floats, pattern: Pattern, origin: float) -> Ref
         map = EventMap(machine.network.among(active), second_order=map.second_order)
     # Away from every event the map is continuous, even at synchrony.
     own = pattern.times[pattern.lead]
-    section = map._section(pattern.lead, len(own), float(moment - own[own <= moment][-1]))
+    section = map.on_section(pattern.lead, len(own), float(moment - own[own <= moment][-1]))
     point = np.array([state[name] for name in map.names])
     solved = newton(section, point[None], rounds=12)
     if solved.converged[0] and section.distance(solved.points[0], point) < 0.2:
         point = solved.points[0]
     gap = float(section.distance(section.step(point), point))
-    links = ((own.source, own.target, own.coupling.delay) for own in map._machine.links)
+    links = ((own.source, own.target, own.coupling.delay) for own in map.simulator.links)
     corner = coincide(pattern, links)
     remembers = any(name.endswith(".second_order") for name in map.names)
     jump = _THIRD_ORDER if corner and remembers else 0.0
@@ -99,7 +99,7 @@ def refine(map: EventMap, start: Floats, pattern: Pattern, origin: float) -> Ref
         return None
 
     spikes = sum(pattern.spikes.values())
-    run = map._machine.run(point[None], until=4.5 * period, logged=6 * spikes + 6)
+    run = map.simulator.run(point[None], until=4.5 * period, logged=6 * spikes + 6)
     trains = dict.fromkeys(pattern.times, np.empty(0)) | dict(
         zip(active, run.trains(0), strict=True)
     )

@@ -18,6 +18,7 @@ from maps.patterns.rhythm import LockedState, LockedStates, Unlocked
 from maps.patterns.spike_pattern import Pattern, find_pattern
 from maps.patterns.symmetry import Symmetry
 from maps.solvers.newton import newton
+from maps.spellings import also_spelt
 
 MOST_CELLS = 40
 FAMILY = "lags that depend on the start"
@@ -32,8 +33,8 @@ _SMALL = 4
 class Census:
     """Sorts starts by the rhythm that they reach. Mirror images have separate entries in `found`."""
 
-    def __init__(self, map: EventMap, most_spikes: int) -> None:
-        self.map, self.most_spikes = map, most_spikes
+    def __init__(self, map: EventMap, max_spikes: int) -> None:
+        self.map, self.max_spikes = map, max_spikes
         self.found: list[Refined] = []
         self.failures: Counter[str] = Counter()
         self._seen: dict[tuple[int, ...], list[tuple[Pattern, int | None]]] = {}
@@ -42,8 +43,8 @@ class Census:
         self, points: Floats, periods: float, tolerance: float
     ) -> Iterator[tuple[Pattern, float] | str | None]:
         """For each start, its pattern and when that begins, or why it failed, or None."""
-        machine, until = self.map._machine, periods * self.map._longest
-        room = 6 * len(self.map.cells) * self.most_spikes
+        machine, until = self.map.simulator, periods * self.map.longest_period
+        room = 6 * len(self.map.cells) * self.max_spikes
         for first in range(0, len(points), _BATCH):
             runs = machine.run(points[first : first + _BATCH], until=until, logged=room)
             for trial, record in enumerate(runs.records):
@@ -58,7 +59,7 @@ class Census:
                     not len(own) and not quiet for own, quiet in zip(trains, silent, strict=True)
                 )
                 named = dict(zip(self.map.cells, trains, strict=True))
-                yield None if rare else find_pattern(named, self.most_spikes, tolerance)
+                yield None if rare else find_pattern(named, self.max_spikes, tolerance)
 
     def _entry(self, start: Floats, pattern: Pattern, origin: float) -> int | None:
         seen = self._seen.setdefault(tuple(pattern.spikes.values()), [])
@@ -113,7 +114,7 @@ class Census:
 
 
 def symmetry_of(map: EventMap) -> Symmetry:
-    machine = map._machine
+    machine = map.simulator
     links = zip(machine.links, machine.kinds, strict=True)
     cells = dict(zip(map.cells, machine.cells["period"].tolist(), strict=True))
     return Symmetry(cells, ((link.source, link.target, kind) for link, kind in links))
@@ -125,27 +126,28 @@ def _special_starts(census: Census) -> None:
     clusters = [np.where(np.arange(size) < split, 1, 0.5) for split in range(size, 0, -1)]
     census.probe(map.at_phases(clusters), 200, 1e-6)
     if size <= _SMALL:
-        section = map._section(map.cells[0], 1, 0.0)
+        section = map.on_section(map.cells[0], 1, 0.0)
         solved = newton(section, section.starts(100), rounds=25)
         points = solved.points[solved.converged]
         points = points[np.unique((points / map.scales).round(5), axis=0, return_index=True)[1]]
-        census.probe(points, 6 * max(1, census.most_spikes // 6), 1e-5)
+        census.probe(points, 6 * max(1, census.max_spikes // 6), 1e-5)
 
 
+@also_spelt("max_spikes", "most_spikes")
 def rhythms(
-    map: EventMap, *, starts: int = 200, most_spikes: int = 12, seed: int = 0
+    map: EventMap, *, starts: int = 200, max_spikes: int = 12, seed: int = 0
 ) -> LockedStates[LockedState]:
     """The rhythms that a network reaches from random phases, each with its `share` of these starts.
 
-    No cell of a rhythm has more than `most_spikes` in one period. Each is refined by Newton's
+    No cell of a rhythm has more than `max_spikes` in one period. Each is refined by Newton's
     method. Those that a symmetry of the network turns into each other are listed once. Unstable
     ones are listed as far as symmetric starts, or in small networks Newton's method, find them.
     """
-    return survey(map, starts, most_spikes, seed)[0]
+    return survey(map, starts, max_spikes, seed)[0]
 
 
 def survey(
-    map: EventMap, starts: int = 200, most_spikes: int = 12, seed: int = 0
+    map: EventMap, starts: int = 200, max_spikes: int = 12, seed: int = 0
 ) -> tuple[LockedStates[LockedState], list[Refined]]:
     if not isinstance(map, EventMap):
         raise InputError(f"expected an EventMap, not a {type(map).__name__}. event_map makes one.")
@@ -156,7 +158,7 @@ def survey(
         )
     generator = np.random.default_rng(count("seed", seed, least=0))
     points = map.at_phases(generator.random((count("starts", starts), len(map.cells))))
-    census = Census(map, count("most_spikes", most_spikes))
+    census = Census(map, count("max_spikes", max_spikes))
     with progress.task("finding rhythms") as report:
         labels = census.labels(points, report)
         _special_starts(census)
@@ -194,7 +196,7 @@ def survey(
         map,
         map.cells,
         unlocked=unlocked,
-        _time_unit=map._time_unit,
+        time_unit=map.time_unit,
     )
     return found, [groups[index][0] for index in order]
 
@@ -207,7 +209,7 @@ def _order(pattern: Pattern) -> list[float]:
 
 
 def state_of(map: EventMap, own: Refined) -> LockedState:
-    pattern, cells = own.pattern, map._machine.network.cells
+    pattern, cells = own.pattern, map.simulator.network.cells
     return LockedState(
         period=pattern.period,
         onsets=pattern.times,
@@ -221,7 +223,7 @@ def state_of(map: EventMap, own: Refined) -> LockedState:
 def _unlocked(map: EventMap, points: Floats, starts: int) -> Unlocked | None:
     if not len(points):
         return None
-    machine, until = map._machine, _STAGES[2][0] * map._longest
+    machine, until = map.simulator, _STAGES[2][0] * map.longest_period
     room = int(2 * np.sum(until / machine.cells["period"]))
     runs = machine.run(points[:4], until=until, logged=room)
     rates = []

@@ -61,7 +61,7 @@ class Machine:
         self.kinds: list[Hashable] = []
         for edge, link in zip(self.edges, self.links, strict=True):
             with concerning(f"synapse '{link.coupling.name}'"):
-                self._add(edge, link, second_order and link.response._has("second_order"))
+                self._add(edge, link, second_order and link.response.has_part("second_order"))
         for field, side in (("first_edge", "left"), ("end_edge", "right")):
             self.cells[field] = np.searchsorted(
                 self.edges["source"], np.arange(len(self.cells)), side
@@ -83,14 +83,14 @@ class Machine:
 
     def _add(self, edge: Any, link: Link, second_order: bool) -> None:
         coupling, response, source = link.coupling, link.response, self.network.cells[link.source]
-        if not response._fires_alone:
+        if not response.fires_alone:
             raise InputError(f"'{link.target}' does not fire alone, so only the pair map takes it.")
         edge["source"], edge["target"] = self.numbers[link.source], self.numbers[link.target]
         edge["delay"], edge["strength"], edge["spacing"] = coupling.delay, coupling.strength, 1
-        duration = coupling._duration_in(response, source)
+        duration = coupling.duration_in(response, source)
         rule = coupling.plasticity
         if rule is not None:
-            dynamics, size = rule._dynamics(), len(rule._dynamics().advance)
+            dynamics, size = rule.dynamics(), len(rule.dynamics().advance)
             variables = {n: row for row, n in enumerate(dynamics.advance, layout.VARIABLE_ROW)}
             outputs = {variables[name] + size: x for name, x in dynamics.advance.items()}
             outputs[0] = substitute([dynamics.factor], dynamics.advance)[0]
@@ -104,7 +104,7 @@ class Machine:
             edge["variables"] = size
             edge["rested"] = source.period if isinstance(rule, Profile) else math.inf
         content: Hashable
-        if (formulas := response._formulas()) is not None:
+        if (formulas := response.closed_forms()) is not None:
             outputs = {
                 0: formulas["first_order"],
                 1: formulas["second_order"] if second_order else ZERO,
@@ -153,7 +153,7 @@ class Machine:
                 )
             needed = math.ceil(under_way) + (link.coupling.plasticity is not None)
             self.ages[link.source] = max(self.ages[link.source], needed)
-            if second_order and link.response._has("second_order"):
+            if second_order and link.response.has_part("second_order"):
                 remembers.add(link.target)
         self.ages |= given or {}
         self.coordinates = [Coordinate(f"{name}.phase", high=1) for name in self.numbers]
@@ -170,7 +170,7 @@ class Machine:
         for edge, link in zip(self.edges, self.links, strict=True):
             edge["variables_at"] = len(self.coordinates)
             if rule := link.coupling.plasticity:
-                names = (f"{link.coupling.name}.{name}" for name in rule._dynamics().advance)
+                names = (f"{link.coupling.name}.{name}" for name in rule.dynamics().advance)
                 self.coordinates += [Coordinate(name, 0, 1) for name in names]
 
     def points(self, phases: Floats, *, rested: bool = False) -> Floats:
@@ -183,7 +183,7 @@ class Machine:
         for index in np.flatnonzero(self.edges["variables"]):
             link, first = self.links[index], self.edges["variables_at"][index]
             source = self.network.cells[link.source]
-            steady = link.coupling._steady(source.period, source.burst)
+            steady = link.coupling.steady_plasticity(source.period, source.burst)
             points[:, first : first + len(steady)] = steady
         return points
 

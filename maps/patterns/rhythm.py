@@ -14,10 +14,12 @@ import numpy as np
 from maps import display
 from maps.arrays import Complexes, Floats
 from maps.patterns.spike_pattern import Pattern, describe
+from maps.visibility import internal
 
 _MOST_LAGS = 5
 
 
+@internal("spike_pattern", "time_unit")
 @dataclass(frozen=True, repr=False, kw_only=True, eq=False)
 class Rhythm(display.Shown):
     """Firing that repeats. Mappings are by cell.
@@ -31,23 +33,23 @@ class Rhythm(display.Shown):
     spikes: Mapping[str, int]
     stable: bool
     multipliers: Complexes
-    _time_unit: str = ""
+    time_unit: str = ""
 
     def _timed_in(self, unit: str) -> Self:
-        return self if unit == self._time_unit else replace(self, _time_unit=unit)
+        return self if unit == self.time_unit else replace(self, time_unit=unit)
 
     @property
-    def _pattern(self) -> Pattern:
+    def spike_pattern(self) -> Pattern:
         return Pattern(self.period, self.onsets)
 
     @functools.cached_property
     def _description(self) -> tuple[str, str]:
-        return describe(self._pattern)
+        return describe(self.spike_pattern)
 
     @property
     def lag(self) -> dict[str, float]:
         """The time to each cell's first onset, over the period. NaN for a silent cell."""
-        return self._pattern.lag
+        return self.spike_pattern.lag
 
     @property
     def kind(self) -> str:
@@ -97,6 +99,7 @@ class Unlocked(display.Shown):
 State = TypeVar("State", bound=LockedState)
 
 
+@internal("time_unit")
 @dataclass(frozen=True, repr=False)
 class LockedStates(display.Shown, Generic[State]):
     """The locked states that `map` predicts for its `cells`, as a sequence.
@@ -111,11 +114,11 @@ class LockedStates(display.Shown, Generic[State]):
     cells: tuple[str, ...]
     _: KW_ONLY
     unlocked: Unlocked | None = None
-    _time_unit: str = ""
+    time_unit: str = ""
     _scope: str = ""
 
     def __post_init__(self) -> None:
-        states = tuple(state._timed_in(self._time_unit) for state in self.states)
+        states = tuple(state._timed_in(self.time_unit) for state in self.states)
         object.__setattr__(self, "states", states)
 
     def __len__(self) -> int:
@@ -142,7 +145,7 @@ class LockedStates(display.Shown, Generic[State]):
         return self.cells[1 : 1 + _MOST_LAGS]
 
     def _header(self) -> list[str]:
-        period = f"period ({self._time_unit})" if self._time_unit else "period"
+        period = f"period ({self.time_unit})" if self.time_unit else "period"
         return [period, *(f"lag of {cell}" for cell in self._lag_cells()), "stable", "multipliers"]
 
     def _row(self, own: Rhythm, most: int = 3, dots: bool = True) -> list[object]:

@@ -84,18 +84,18 @@ def _least_repeat(intervals: Floats, spikes: int, allowed: float) -> int:
 
 
 def find_pattern(
-    trains: Mapping[str, Floats], most_spikes: int, tolerance: float
+    trains: Mapping[str, Floats], max_spikes: int, tolerance: float
 ) -> tuple[Pattern, float] | None:
     """The pattern in which the trains end, and a late time at which it begins.
 
-    An empty train is a silent cell. No cell may have more than `most_spikes` in one period.
+    An empty train is a silent cell. No cell may have more than `max_spikes` in one period.
     """
     repeats = {}
     for name, times in trains.items():
         if not len(times):
             continue
-        intervals = np.diff(times[-4 * most_spikes - 1 :])
-        for spikes in range(1, min(most_spikes, len(intervals) // 3) + 1):
+        intervals = np.diff(times[-4 * max_spikes - 1 :])
+        for spikes in range(1, min(max_spikes, len(intervals) // 3) + 1):
             period = float(intervals[-spikes:].sum())
             if np.abs(intervals[spikes:] - intervals[:-spikes]).max() <= tolerance * period:
                 least = _least_repeat(intervals, spikes, tolerance * period)
@@ -106,12 +106,12 @@ def find_pattern(
     if not repeats:
         return None
     spikes_of, periods = np.transpose(list(repeats.values()))
-    for multiple in range(1, most_spikes + 1):
+    for multiple in range(1, max_spikes + 1):
         ratios = multiple * periods.max() / periods
         counts = dict(zip(repeats, (ratios.round() * spikes_of).astype(int), strict=True))
         if (
             np.abs(ratios / ratios.round() - 1).max() <= tolerance
-            and max(counts.values()) <= most_spikes
+            and max(counts.values()) <= max_spikes
         ):
             lead, period = next(iter(repeats)), multiple * periods.max()
             if any(len(trains[name]) <= count for name, count in counts.items()):

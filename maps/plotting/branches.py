@@ -31,14 +31,16 @@ def plot_branches(
     """
     ax = axes_or_new(ax)
     listed = [branches] if isinstance(branches, Branch) else list(branches)
-    kinds = list(dict.fromkeys(branch._label for branch in listed))
+    kinds = list(dict.fromkeys(branch.legend_label for branch in listed))
     taken = len({line.get_color() for line in ax.lines} & set(COLOURS))
     used = {line.get_label(): line.get_color() for line in ax.lines}
     for branch in listed:
         across, *others = branch.values
         name = coordinate or (*others, *branch.names)[0]
         require_known("parameter or coordinate", [name], [*others, *branch.names])
-        colour = COLOURS[(taken + (0 if label else kinds.index(branch._label))) % len(COLOURS)]
+        colour = COLOURS[
+            (taken + (0 if label else kinds.index(branch.legend_label))) % len(COLOURS)
+        ]
         colour = used.get(labelled(label), colour) if label else colour  # type: ignore[assignment]
         heights = (
             branch[name][:, None]
@@ -46,18 +48,18 @@ def plot_branches(
             else branch.orbits[..., branch.names.index(name)]
         )
         # On a curve of bifurcations no orbit is stable, and that needs no saying.
-        plain = bool(others) and branch._critical
-        for stable, run in branch._stretches():
+        plain = bool(others) and branch.is_bifurcation_curve
+        for stable, run in branch.monotone_pieces():
             for height in heights[run].T:
                 line = _without_seams(branch[across][run], height)
                 ax.plot(*line, "-" if stable or plain else "--", color=colour, lw=1 + 0.7 * stable)
         if label or len(kinds) > 1:
-            ax.plot([], [], color=colour, label=labelled(label or branch._label))
+            ax.plot([], [], color=colour, label=labelled(label or branch.legend_label))
         for style, text, shown in (("-", "stable", True), ("--", "unstable", False)):
-            if not plain and any(stable == shown for stable, _ in branch._stretches()):
+            if not plain and any(stable == shown for stable, _ in branch.monotone_pieces()):
                 ax.plot([], [], style, color="black", linewidth=1 + 0.7 * shown, label=text)
         for point in branch.bifurcations:
-            place = point.at[across], branch._height(point, name)
+            place = point.at[across], branch.marker_height(point, name)
             ax.plot(
                 *place,
                 _MARKERS.get(point.kind, "h"),
@@ -70,7 +72,7 @@ def plot_branches(
             # Over another figure, a label keeps its unit.
             if not axis.get_label_text().startswith(f"{text} ("):
                 axis.set_label_text(text)
-        add_units(ax, branch._units)
+        add_units(ax, branch.units)
     if not listed:
         ax.text(0.5, 0.5, "no branch", ha="center", transform=ax.transAxes)
         ax.set_axis_off()

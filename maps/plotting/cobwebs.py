@@ -54,7 +54,7 @@ def _frame(ax: Axes, limits: tuple[float, float], name: str, unit: str | None) -
 def _windows(map: Map, within: Intervals | None) -> list[tuple[float, float]]:
     given = within or {}
     require_known("coordinate", given, require_map(map).names)
-    return [interval(n, given[n]) if n in given else map._window(n) for n in map.names]
+    return [interval(n, given[n]) if n in given else map.plot_interval(n) for n in map.names]
 
 
 def plot_cobweb(
@@ -86,7 +86,7 @@ def plot_cobweb(
         )
         _draw_orbits(ax, map, [start], steps)
         mark_stability(ax, places[:, 0], places[:, 0], (point.stable for point in found))
-        _frame(ax, windows[0], map.names[0], map._units.get(map.names[0]))
+        _frame(ax, windows[0], map.names[0], map.known_units.get(map.names[0]))
         return ax
     points, images = _surfaces(map, windows, 161)
     for index, style in enumerate(("-", "--")):
@@ -100,7 +100,7 @@ def plot_cobweb(
     mark_stability(ax, places[:, 0], places[:, 1], (point.stable for point in found))
     ax.set(xlim=windows[0], ylim=windows[1])
     ax.set(xlabel=labelled(map.names[0]), ylabel=labelled(map.names[1]))
-    add_units(ax, map._units)
+    add_units(ax, map.known_units)
     add_legend(ax, below=True)
     return ax
 
@@ -116,7 +116,7 @@ def _numbered(path: Floats, sizes: Floats) -> list[int]:
 
 def _surfaces(map: Map, windows: list[tuple[float, float]], size: int) -> tuple[Floats, Floats]:
     points = grid(np.linspace(*window, size) for window in windows)
-    images, margins = map._advance(points)
+    images, margins = map.step_and_margins(points)
     for margin in margins.values():
         images[margin < 0] = np.nan
     return points, images
@@ -174,8 +174,8 @@ def plot_cobweb_surface(
         space.text(*path[number], lift[1], f" {number}", size="small")
     space.set(xlim=windows[0], ylim=windows[1], zlim=(floor, space.get_zlim()[1]))
     space.set(xlabel=labelled(map.names[0]), ylabel=labelled(map.names[1]))
-    space.set_zlabel(labelled(f"next {coordinate}", map._units.get(coordinate)))
-    add_units(space, map._units)
+    space.set_zlabel(labelled(f"next {coordinate}", map.known_units.get(coordinate)))
+    add_units(space, map.known_units)
     add_legend(space)
     return space
 

@@ -33,7 +33,7 @@ def plot_raster(rhythm: Rhythm, /, *, periods: int = 3, ax: Axes | None = None) 
         xlim=np.array([-0.05, periods + 0.05]) * rhythm.period,
         ylim=(len(rhythm.onsets) - 0.4, -0.6),
     )
-    ax.set(xlabel=labelled("time", rhythm._time_unit), ylabel="cell", title=labelled(rhythm.name))
+    ax.set(xlabel=labelled("time", rhythm.time_unit), ylabel="cell", title=labelled(rhythm.name))
     return ax
 
 

@@ -85,7 +85,7 @@ class _Stencil:
 def _images(map: Map, points: Floats) -> tuple[Floats, dict[str, Flags]]:
     """The images, which are NaN wherever `iterate` would stop, and for each reason where it holds."""
     with np.errstate(all="ignore"):
-        images, margins = map._advance(points.reshape(-1, points.shape[-1]))
+        images, margins = map.step_and_margins(points.reshape(-1, points.shape[-1]))
     stops, stopped = {}, np.zeros(len(images), dtype=bool)
     broken = {reason: margin <= 0 for reason, margin in margins.items()}
     for reason, holds in (broken | {NO_VALUE: ~np.isfinite(images).all(axis=-1)}).items():
@@ -97,8 +97,8 @@ def patches(map: Map, windows: Sequence[tuple[float, float]]) -> Patches:
     """Cover the `windows`. A cell that holds a jump or the border of a hole never gets a patch."""
     ends = np.array(windows, dtype=np.float64)
     low, sizes, dimension = ends[:, 0], ends[:, 1] - ends[:, 0], len(ends)
-    degree, parts, least, most, room = _PLANS[dimension, map._costly]
-    stencil = _Stencil(dimension, degree, dense=map._concurrent)
+    degree, parts, least, most, room = _PLANS[dimension, map.has_costly_step]
+    stencil = _Stencil(dimension, degree, dense=map.steps_in_threads)
     offsets = grid([np.arange(parts, dtype=np.float64)] * dimension).reshape(-1, dimension)
     floor = max(2 * INSET, float(np.max(map.accuracy * map.scales / sizes)))
     kinds, firsts, coefficients, errors = [], [], [], list[float]()

@@ -19,7 +19,7 @@ def plot_region(region: LockingRegion, /, quantity: str = "lag", *, ax: Axes | N
     Over one, every state shows. Over two the most stable does, with contours, and hatching where
     several are stable. Crosses mark the points at which states may have been missed.
     """
-    unit, second = region._time_unit, region.cells[:2][-1]
+    unit, second = region.time_unit, region.cells[:2][-1]
     labels = {"lag": f"lag of {second}", "period": "period", "stable": "stable states"}
     require_known("quantity", [quantity], labels)
     label = labelled(labels[quantity], {"period": unit, "lag": "cycles"}.get(quantity))
@@ -74,6 +74,6 @@ def plot_region(region: LockingRegion, /, quantity: str = "lag", *, ax: Axes | N
             ax.plot(axes[0][doubtful[0]], axes[1][doubtful[1]], "x", **crosses)
         ax.set_ylabel(labelled(list(free)[1]))
     ax.set_xlabel(labelled(next(iter(free))))
-    add_units(ax, region.map._units if region.map else {})
+    add_units(ax, region.map.known_units if region.map else {})
     add_legend(ax, below=len(free) == 2)
     return ax

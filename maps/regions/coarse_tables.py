@@ -71,7 +71,7 @@ class Sketch:
     def __init__(self, pair: PairMap, values: Mapping[str, Floats]) -> None:
         self._pair, self._values = pair, values
         self._count = len(next(iter(values.values())))
-        self._sides = sides = pair._at(values)._sides
+        self._sides = sides = pair.with_value_arrays(values).sides
         self._durations = [
             np.broadcast_to(_own_if_none(side.duration(source.cells.burst), side), self._count)
             for side, source in (sides, sides[::-1])
@@ -92,8 +92,10 @@ class Sketch:
         """Some points, their map, and the strength onto each cell against period and point."""
         for first in range(0, self._count, _POINTS_AT_ONCE):
             points = np.arange(first, min(first + _POINTS_AT_ONCE, self._count))
-            pair = self._pair._at({name: x[points] for name, x in self._values.items()})
-            a, b = pair._sides
+            pair = self._pair.with_value_arrays(
+                {name: x[points] for name, x in self._values.items()}
+            )
+            a, b = pair.sides
             longest = a.cells.period + b.cells.period + np.zeros(len(points))
             periods = np.linspace(0, 1, _PERIODS)[:, None] * longest
             # No rhythm is faster than its bursts, and a rule need not make sense there.
@@ -132,7 +134,9 @@ class Sketch:
             blind = np.zeros((2, len(points)), dtype=bool)
             found = scan(*cells, blind)
             owners, phi, period = points[found[:, 0].astype(np.int64)], found[:, 1], found[:, 2]
-            pair = self._pair._at({name: x[owners] for name, x in self._values.items()})
+            pair = self._pair.with_value_arrays(
+                {name: x[owners] for name, x in self._values.items()}
+            )
             yield points, owners, pair.at_rhythm(phi, period), blind
 
 

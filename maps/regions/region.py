@@ -24,8 +24,10 @@ from maps.responses.response import no_reasons
 from maps.solvers.grids import axes_of
 from maps.solvers.newton import Roots, newton
 from maps.solvers.stability import is_stable
+from maps.visibility import internal
 
 
+@internal("time_unit")
 @dataclass(frozen=True, repr=False, eq=False)
 class LockingRegion(display.Shown):
     """The locked states of `map` at every combination of `values`.
@@ -39,7 +41,7 @@ class LockingRegion(display.Shown):
     reason: Reasons
     map: Any
     cells: tuple[str, ...]
-    _time_unit: str
+    time_unit: str
 
     def _each(self, measure: Any) -> Any:
         found = [measure([state for state in own if state.stable]) for own in self.states.flat]
@@ -111,7 +113,7 @@ def locking_region(pair: PairMap | EventMap, vary: Mapping[str, ArrayLike]) -> L
     states, reasons = np.empty(math.prod(shape), dtype=object), no_reasons(math.prod(shape))
     states.fill(())
     with progress.task("sweeping") as report:
-        sides = pair._at(values)._sides if isinstance(pair, PairMap) else ()
+        sides = pair.with_value_arrays(values).sides if isinstance(pair, PairMap) else ()
         for cell, side in zip(pair.cells, sides, strict=False):
             failure = np.broadcast_to(side.cells.failure, len(states))
             reasons[failure != ""] = f"cell '{cell}': " + failure[failure != ""] + "."
@@ -136,7 +138,7 @@ def locking_region(pair: PairMap | EventMap, vary: Mapping[str, ArrayLike]) -> L
                 states[point], reasons[point] = (), str(error)
             report((len(states) - len(alone) + done + 1) / len(states))
     return LockingRegion(
-        axes, states.reshape(shape), reasons.reshape(shape), pair, pair.cells, pair._time_unit
+        axes, states.reshape(shape), reasons.reshape(shape), pair, pair.cells, pair.time_unit
     )
 
 
@@ -149,11 +151,13 @@ def _refine(
     solved = newton(pair, starts, {name: x[owners] for name, x in values.items()}, rounds=30)
     flat = solved.converged & (solved.spread > np.sqrt(pair.accuracy) / 10)
     kept = _distinct(pair, solved, owners, np.flatnonzero(solved.converged & ~flat))
-    margins = pair._at({n: x[owners[kept]] for n, x in values.items()}).margins(solved.points[kept])
+    margins = pair.with_value_arrays({n: x[owners[kept]] for n, x in values.items()}).margins(
+        solved.points[kept]
+    )
     kept = kept[np.min(list(margins.values()), axis=0) > solved.spread[kept]]
-    multipliers = pair._multipliers(solved.jacobians[kept])
+    multipliers = pair.multipliers_of(solved.jacobians[kept])
     found = states_at(
-        pair._at({name: x[owners[kept]] for name, x in values.items()}),
+        pair.with_value_arrays({name: x[owners[kept]] for name, x in values.items()}),
         solved.points[kept],
         list(multipliers),
         [is_stable(own, pair.accuracy) for own in multipliers],

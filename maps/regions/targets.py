@@ -153,7 +153,7 @@ class _Inverse(Map):
 
     def split(self, points: Floats) -> tuple[PairMap, Floats]:
         values = np.moveaxis(points[..., self.size :], -1, 0)
-        return self.pair._at(dict(zip(self.unknowns, values, strict=True))), points[
+        return self.pair.with_value_arrays(dict(zip(self.unknowns, values, strict=True))), points[
             ..., : self.size
         ]
 
@@ -175,8 +175,8 @@ class _Inverse(Map):
         axes = [np.linspace(c.low, c.high, side) for c in self.coordinates[self.size :]]
         rows = grid([np.array(lags), np.array(periods), *axes]).reshape(-1, 2 + len(axes))
         period = rows[:, 1] * (1 if "period" in self.targets else free)
-        pair = self.pair._at(dict(zip(self.unknowns, rows[:, 2:].T, strict=True)))
-        points = pair.at_rhythm(rows[:, 0] * period / pair._sides[0].cells.period, period)
+        pair = self.pair.with_value_arrays(dict(zip(self.unknowns, rows[:, 2:].T, strict=True)))
+        points = pair.at_rhythm(rows[:, 0] * period / pair.sides[0].cells.period, period)
         return np.column_stack([points, rows[:, 2:]])
 
 

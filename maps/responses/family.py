@@ -83,7 +83,7 @@ class Family:
         *at, which = np.broadcast_arrays(phase, strength, duration, self.which)
         flat = np.array(at, dtype=np.float64).reshape(3, -1)
         if len(self.members) == 1:
-            found = self.members[0]._evaluate(flat, curves, along)
+            found = self.members[0].evaluate_columns(flat, curves, along)
         else:
-            found = self.response._evaluate_each(self.members, which.ravel(), flat, curves, along)
+            found = self.response.evaluate_members(self.members, which.ravel(), flat, curves, along)
         return found.reshaped(which.shape)

@@ -56,21 +56,23 @@ class ResponseFormula(Response):
     def parameters(self) -> Mapping[str, float]:
         return dict(self._values)
 
-    def _with_values(self, changes: Mapping[str, float]) -> Self:
-        changed = super()._with_values(changes)
+    def with_checked_values(self, changes: Mapping[str, float]) -> Self:
+        changed = super().with_checked_values(changes)
         changed._values = {**self._values, **changes}
         return changed
 
-    def _formulas(self) -> Mapping[str, Expr]:
+    def closed_forms(self) -> Mapping[str, Expr]:
         return self._curves
 
-    def _has(self, part: str) -> bool:
+    def has_part(self, part: str) -> bool:
         return part == "duration" or part in self._curves
 
-    def _evaluate(self, at: Floats, curves: Sequence[str], along: Sequence[str]) -> Evaluation:
+    def evaluate_columns(
+        self, at: Floats, curves: Sequence[str], along: Sequence[str]
+    ) -> Evaluation:
         return self._compute(self._values, at, curves, along)
 
-    def _evaluate_each(
+    def evaluate_members(
         self,
         members: Sequence[Any],
         which: Integers,

@@ -18,6 +18,7 @@ from maps.arrays import Floats, Integers, Reasons, floats
 from maps.cores import share_out, workers_or_all
 from maps.errors import InputError, number, require_known
 from maps.formulas.tree import Expr
+from maps.visibility import internal
 
 AXES = ("phase", "strength", "duration")
 CURVES = ("first_order", "second_order", "burst_first_order", "burst_second_order")
@@ -77,6 +78,23 @@ def no_reasons(shape: int | tuple[int, ...]) -> Reasons:
     return np.full(shape, "", dtype=object)
 
 
+@internal(
+    "check_input",
+    "closed_forms",
+    "earliest_phase",
+    "evaluate_arrays",
+    "evaluate_columns",
+    "evaluate_members",
+    "fires_alone",
+    "has_part",
+    "is_simulated",
+    "max_workers",
+    "nearest_duration",
+    "parameter_units",
+    "require_part",
+    "with_checked_values",
+    "with_earlier_phases",
+)
 class Response(ABC):
     """A cell's answer to one input, as a function of its phase, strength and duration.
 
@@ -92,11 +110,11 @@ class Response(ABC):
     duration: float | None = None
     accuracy: float = 1e-14
     units: Mapping[str, str] = MappingProxyType({})
-    _parameter_units: Mapping[str, str] = MappingProxyType({})
-    _simulated = False
-    _workers: int | None = 1
-    _fires_alone = True
-    _least_phase = 0.0
+    parameter_units: Mapping[str, str] = MappingProxyType({})
+    is_simulated = False
+    max_workers: int | None = 1
+    fires_alone = True
+    earliest_phase = 0.0
     _strengths = (-math.inf, math.inf)
 
     @property
@@ -107,18 +125,24 @@ class Response(ABC):
         """A copy with other parameters. Another `period` alone keeps the curves as they are."""
         changes = {**(values or {}), **named}
         require_known("parameter", changes, self.parameters)
-        return self._with_values({n: number(n, x) for n, x in changes.items()}) if changes else self
+        return (
+            self.with_checked_values({n: number(n, x) for n, x in changes.items()})
+            if changes
+            else self
+        )
 
-    def _with_values(self, changes: Mapping[str, float]) -> Self:
+    def with_checked_values(self, changes: Mapping[str, float]) -> Self:
         changed = copy.copy(self)
         changed.period = number("period", changes.get("period", self.period), above=self.burst)
         return changed
 
     @abstractmethod
-    def _evaluate(self, at: Floats, curves: Sequence[str], along: Sequence[str]) -> Evaluation:
+    def evaluate_columns(
+        self, at: Floats, curves: Sequence[str], along: Sequence[str]
+    ) -> Evaluation:
         """The `curves` and their slopes `along` some axes, at the columns of `at`."""
 
-    def _evaluate_each(
+    def evaluate_members(
         self,
         members: Sequence[Any],
         which: Integers,
@@ -127,40 +151,40 @@ class Response(ABC):
         along: Sequence[str],
     ) -> Evaluation:
         """The same, but column i is for ``members[which[i]]``, a copy with other values."""
-        return self._evaluate(at, curves, along)
+        return self.evaluate_columns(at, curves, along)
 
-    def _formulas(self) -> Mapping[str, Expr] | None:
+    def closed_forms(self) -> Mapping[str, Expr] | None:
         """The curves in closed form, of the axes and the `parameters`, if they have one."""
         return None
 
-    def _with_earlier_phases(self) -> Self:
-        """The response from `_least_phase` on, for a cell that an input has set back beyond zero."""
+    def with_earlier_phases(self) -> Self:
+        """The response from `earliest_phase` on, for a cell that an input has set back beyond zero."""
         return self
 
-    def _has(self, part: str) -> bool:
+    def has_part(self, part: str) -> bool:
         """Whether a curve is known, or for "duration" whether that can be varied."""
         return True
 
-    def _nearest_duration(self, duration: Any) -> Any:
+    def nearest_duration(self, duration: Any) -> Any:
         """A burst's length is rarely typed in to its last digit, so the only one known may do."""
-        if duration is None or self.duration is None or self._has("duration"):
+        if duration is None or self.duration is None or self.has_part("duration"):
             return duration
         return np.where(np.abs(duration / self.duration - 1) < 1e-3, self.duration, duration)[()]
 
-    def _require(self, part: str) -> None:
-        if not self._has(part):
+    def require_part(self, part: str) -> None:
+        if not self.has_part(part):
             what = "more than one duration" if part == "duration" else f"the curve {part}"
             raise InputError(
                 f"this map needs {what}, which the response lacks. Measure it, or leave "
                 f"{'second_order' if part == 'second_order' else 'burst_response'} off."
             )
 
-    def _check_input(self, strength: float | None, duration: float | None) -> None:
+    def check_input(self, strength: float | None, duration: float | None) -> None:
         """Refuse a fixed strength or duration to which this response has no answer at any phase."""
         if duration is not None and self.duration is None:
             raise InputError("this response has no duration to vary.")
 
-    def _sample(
+    def evaluate_arrays(
         self,
         phase: ArrayLike,
         strength: ArrayLike,
@@ -168,9 +192,9 @@ class Response(ABC):
         curves: Sequence[str] = CURVES,
         along: Sequence[str] = (),
     ) -> Evaluation:
-        """`_evaluate` on arrays of any shapes that broadcast together."""
+        """`evaluate_columns` on arrays of any shapes that broadcast together."""
         if duration is not None:
-            self._check_input(None, float(np.ravel(floats("duration", duration))[0]))
+            self.check_input(None, float(np.ravel(floats("duration", duration))[0]))
         given = (phase, strength, (self.duration or 0.0) if duration is None else duration)
         try:
             at = np.array(np.broadcast_arrays(*map(floats, AXES, given)))
@@ -180,14 +204,14 @@ class Response(ABC):
                 "For every combination, use tabulate."
             ) from None
         flat = at.reshape(3, -1)
-        if not self._simulated or flat.shape[1] <= _POINTS_PER_BATCH:
-            return self._evaluate(flat, curves, along).reshaped(at.shape[1:])
+        if not self.is_simulated or flat.shape[1] <= _POINTS_PER_BATCH:
+            return self.evaluate_columns(flat, curves, along).reshaped(at.shape[1:])
 
         def parts_of(batch: Floats) -> Any:
-            return vars(self._evaluate(batch, curves, along)).values()
+            return vars(self.evaluate_columns(batch, curves, along)).values()
 
         with progress.task("measuring responses") as report:
-            parts = share_out(parts_of, batches_of(flat), workers_or_all(self._workers), report)
+            parts = share_out(parts_of, batches_of(flat), workers_or_all(self.max_workers), report)
         joined = (np.concatenate(own, axis=-1) for own in zip(*parts, strict=True))
         return Evaluation(*joined).reshaped(at.shape[1:])
 
@@ -195,7 +219,7 @@ class Response(ABC):
         self, phase: ArrayLike, strength: ArrayLike, duration: ArrayLike | None = None
     ) -> ResponseValues:
         """The responses at these points. The arguments broadcast as in NumPy."""
-        found = self._sample(phase, strength, duration)
+        found = self.evaluate_arrays(phase, strength, duration)
         first, second, burst_first, burst_second = found.values
         return ResponseValues(first, second, burst_first, burst_second, found.reasons[()])
 
@@ -211,7 +235,7 @@ class Response(ABC):
         """The derivative `of` one curve `along` "phase", "strength" or "duration"."""
         require_known("curve", [of], CURVES)
         require_known("axis", [along], AXES if self.duration is not None else AXES[:2])
-        return self._sample(phase, strength, duration, [of], [along]).slopes[0, 0]
+        return self.evaluate_arrays(phase, strength, duration, [of], [along]).slopes[0, 0]
 
 
 def common_time_unit(cells: Mapping[str, Any]) -> str:

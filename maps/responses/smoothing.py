@@ -22,6 +22,7 @@ from maps.arrays import Floats, floats
 from maps.errors import InputError, concerning, number, require_known
 from maps.responses.response import CONVENTION, CURVES, Evaluation
 from maps.responses.table import ResponseTable
+from maps.visibility import internal
 
 METHOD = "penalised cubic spline, chosen by generalised cross-validation"
 FEWEST_POINTS = 5
@@ -154,6 +155,7 @@ def band_half_width(modes: Floats, level: float) -> Floats:
     return NormalDist().inv_cdf((1 + level) / 2) * np.sqrt((modes**2).sum(axis=0))
 
 
+@internal("error_modes")
 class MeasuredResponse(ResponseTable):
     """A response table that knows its uncertainty, as `smooth_response` makes it.
 
@@ -175,7 +177,7 @@ class MeasuredResponse(ResponseTable):
                 "an infinitesimal PRC is for each unit of charge, and has no strength."
             )
         # For each curve, independent errors of one standard deviation, each shaped like it.
-        self._modes = {
+        self.error_modes = {
             curve: np.reshape(given, (-1, *self.first_order.shape))
             for curve, given in (modes or {}).items()
         }
@@ -184,21 +186,23 @@ class MeasuredResponse(ResponseTable):
         """The lower and upper confidence limits at each node."""
         require_known("curve", [curve], CURVES)
         values = getattr(self, curve)
-        reach = band_half_width(self._modes.get(curve, np.full((1, *values.shape), np.nan)), level)
+        reach = band_half_width(
+            self.error_modes.get(curve, np.full((1, *values.shape), np.nan)), level
+        )
         return values - reach, values + reach
 
     def draw(self, seed: int | np.random.Generator | None = None) -> MeasuredResponse:
         """One response that the measurements allow, picked at random."""
         chance, drawn = np.random.default_rng(seed), copy.copy(self)
-        drawn._modes, drawn._interpolants = {}, {}
-        for curve, modes in self._modes.items():
+        drawn.error_modes, drawn._interpolants = {}, {}
+        for curve, modes in self.error_modes.items():
             error = np.tensordot(chance.standard_normal(len(modes)), modes, 1)
             setattr(drawn, curve, getattr(self, curve) + error)
         return drawn
 
-    def _check_input(self, strength: float | None, duration: float | None) -> None:
+    def check_input(self, strength: float | None, duration: float | None) -> None:
         try:
-            super()._check_input(None if self.infinitesimal else strength, duration)
+            super().check_input(None if self.infinitesimal else strength, duration)
         except InputError as error:
             if self.strength.tolist() != [1] or strength in (None, 1):
                 raise
@@ -206,17 +210,21 @@ class MeasuredResponse(ResponseTable):
                 f"{error} If it is a PRC for each unit of charge, read it as infinitesimal."
             ) from None
 
-    def _evaluate(self, at: Floats, curves: Sequence[str], along: Sequence[str]) -> Evaluation:
+    def evaluate_columns(
+        self, at: Floats, curves: Sequence[str], along: Sequence[str]
+    ) -> Evaluation:
         if not self.infinitesimal:
-            return super()._evaluate(at, curves, along)
-        unit = super()._evaluate(np.array([at[0], np.ones_like(at[1]), at[2]]), curves, along)
+            return super().evaluate_columns(at, curves, along)
+        unit = super().evaluate_columns(
+            np.array([at[0], np.ones_like(at[1]), at[2]]), curves, along
+        )
         slopes = unit.slopes * at[1]
         if "strength" in along:
             slopes[:, list(along).index("strength")] = unit.values
         return dataclasses.replace(unit, values=unit.values * at[1], slopes=slopes)
 
     def __repr__(self) -> str:
-        if not self._modes:
+        if not self.error_modes:
             return super().__repr__() + "\nIt is linear in the strength." * self.infinitesimal
         period = display.with_unit(self.period, self.units.get("time", ""))
         shown = slice(None, None, max(1, (len(self.phase) - 1) // 10))
@@ -224,7 +232,7 @@ class MeasuredResponse(ResponseTable):
         columns = {"strength": strength} if len(self.strength) > 1 else {}
         columns["phase"] = phase
         header, cells = list(columns), list(columns.values())
-        for curve, modes in self._modes.items():
+        for curve, modes in self.error_modes.items():
             header += [curve, "+/-"]
             cells += [getattr(self, curve), band_half_width(modes, 0.95)]
         rows = zip(*(column[..., shown].ravel() for column in cells), strict=True)

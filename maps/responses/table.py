@@ -13,12 +13,14 @@ from maps.arrays import Flags, Floats, Reasons, axis, floats
 from maps.errors import InputError, count, number
 from maps.responses.interpolation import Interpolant
 from maps.responses.response import AXES, CONVENTION, CURVES, Evaluation, Response, no_reasons
+from maps.visibility import internal
 
 OUTSIDE = "outside the table"
 BROKEN = "beside a jump or a hole in the table"
 UNRESOLVED = "the table does not meet its tolerance there"
 
 
+@internal("grid_axes", "interpolant", "on_grid", "unresolved_edges")
 class ResponseTable(Response, display.Shown):
     """Curves on a grid of `phase`, `strength` and optionally `duration`, interpolated smoothly.
 
@@ -60,9 +62,9 @@ class ResponseTable(Response, display.Shown):
         self.durations = None if duration is None else axis("duration", duration)
         self.duration = None if self.durations is None else float(self.durations[0])
         lengths = np.zeros(1) if self.durations is None else self.durations
-        self._axes = (lengths, self.strength, self.phase)
+        self.grid_axes = (lengths, self.strength, self.phase)
         self._strengths = (float(self.strength[0]), float(self.strength[-1]))
-        grid = tuple(map(len, self._axes))
+        grid = tuple(map(len, self.grid_axes))
         shape = grid if duration is not None and np.ndim(duration) else grid[1:]
 
         def checked(name: str, given: ArrayLike | None) -> Floats:
@@ -83,28 +85,28 @@ class ResponseTable(Response, display.Shown):
         self.burst_second_order = checked("burst_second_order", burst_second_order)
         self.reason = no_reasons(shape) if reason is None else np.reshape(reason, shape)
         self._interpolants: dict[str, Interpolant] = {}
-        self._unresolved: dict[str, Flags] = {}
+        self.unresolved_edges: dict[str, Flags] = {}
 
-    def _on_grid(self, name: str) -> Floats:
-        return getattr(self, name).reshape(tuple(map(len, self._axes)))
+    def on_grid(self, name: str) -> Floats:
+        return getattr(self, name).reshape(tuple(map(len, self.grid_axes)))
 
     def __getstate__(self) -> dict[str, object]:
         return vars(self) | {"_interpolants": {}}
 
-    def _interpolant(self, curve: str) -> Interpolant:
+    def interpolant(self, curve: str) -> Interpolant:
         if curve not in self._interpolants:
-            self._interpolants[curve] = Interpolant(self._axes, self._on_grid(curve))
+            self._interpolants[curve] = Interpolant(self.grid_axes, self.on_grid(curve))
         return self._interpolants[curve]
 
-    def _has(self, part: str) -> bool:
+    def has_part(self, part: str) -> bool:
         if part == "duration":
-            return len(self._axes[0]) > 1
+            return len(self.grid_axes[0]) > 1
         return part == "first_order" or not np.isnan(getattr(self, part)).all()
 
-    def _check_input(self, strength: float | None, duration: float | None) -> None:
-        super()._check_input(strength, duration)
+    def check_input(self, strength: float | None, duration: float | None) -> None:
+        super().check_input(strength, duration)
         for name, value, nodes in zip(
-            AXES[1:], (strength, duration), self._axes[1::-1], strict=True
+            AXES[1:], (strength, duration), self.grid_axes[1::-1], strict=True
         ):
             rounding = 1e-12 * np.abs(nodes).max()
             if value is not None and not nodes[0] - rounding <= value <= nodes[-1] + rounding:
@@ -114,7 +116,9 @@ class ResponseTable(Response, display.Shown):
                     "Nothing is extrapolated: measure it there, or stay inside."
                 )
 
-    def _evaluate(self, at: Floats, curves: Sequence[str], along: Sequence[str]) -> Evaluation:
+    def evaluate_columns(
+        self, at: Floats, curves: Sequence[str], along: Sequence[str]
+    ) -> Evaluation:
         at = at[::-1]
         values = np.full((len(curves), at.shape[1]), np.nan)
         slopes = np.full((len(curves), len(along), at.shape[1]), np.nan)
@@ -122,27 +126,28 @@ class ResponseTable(Response, display.Shown):
         axes = [2 - AXES.index(name) for name in along]
         # Going backwards leaves the reason of the first curve, which matters most.
         for index, curve in reversed(list(enumerate(curves))):
-            known = self._on_grid(curve)
-            if not self._has(curve):
+            known = self.on_grid(curve)
+            if not self.has_part(curve):
                 continue
-            found = self._interpolant(curve)(at, axes)
+            found = self.interpolant(curve)(at, axes)
             good = found.sound
-            if curve in self._unresolved:
-                good = good & ~self._unresolved[curve][found.cells]
+            if curve in self.unresolved_edges:
+                good = good & ~self.unresolved_edges[curve][found.cells]
             values[index], slopes[index] = found.values[0], found.values[1:]
             bad = np.flatnonzero(~good & found.inside)
             nearest = tuple(
                 np.where(
                     x == nodes[cell[bad]], cell[bad], np.minimum(cell[bad] + 1, len(nodes) - 1)
                 )
-                for nodes, x, cell in zip(self._axes, at[:, bad], found.cells, strict=True)
+                for nodes, x, cell in zip(self.grid_axes, at[:, bad], found.cells, strict=True)
             )
             on_node = np.all(
-                [a[i] == x for a, i, x in zip(self._axes, nearest, at[:, bad], strict=True)], axis=0
+                [a[i] == x for a, i, x in zip(self.grid_axes, nearest, at[:, bad], strict=True)],
+                axis=0,
             )
             values[index, bad] = np.where(on_node, known[nearest], np.nan)
             slopes[index][:, bad] = np.nan
-            stated = self._on_grid("reason")[nearest]
+            stated = self.on_grid("reason")[nearest]
             cause = np.where(stated != "", stated, np.where(found.sound[bad], UNRESOLVED, BROKEN))
             reasons[bad] = np.where(np.isnan(values[index, bad]), cause, reasons[bad])
             reasons[~found.inside] = OUTSIDE
@@ -151,9 +156,9 @@ class ResponseTable(Response, display.Shown):
     def __repr__(self) -> str:
         unit = self.units.get("time", "")
         lines = [f"Free period {display.with_unit(self.period, unit, 9)}; {CONVENTION}."]
-        grid = np.meshgrid(*self._axes, indexing="ij")
+        grid = np.meshgrid(*self.grid_axes, indexing="ij")
         columns = dict(zip(AXES[::-1], grid, strict=True))
-        if len(self._axes[0]) == 1:
+        if len(self.grid_axes[0]) == 1:
             del columns["duration"]
         # Rounding hides the noise in responses that are zero.
         columns |= {

@@ -17,6 +17,7 @@ from maps.cores import share_out, workers_or_all
 from maps.errors import InputError, count, number
 from maps.responses.response import CURVES, Response, batches_of, no_reasons
 from maps.responses.table import ResponseTable
+from maps.spellings import also_spelt
 
 MOST_POINTS = 50_000_000
 # Against the length of its axis. A jump would otherwise be halved for ever.
@@ -48,11 +49,13 @@ def _sample(response: Response, axes: Sequence[Floats], known: _Samples | None =
     def measure(own: Integers) -> None:
         batch = np.unravel_index(own, shape, order="F")
         duration, strength, phase = (nodes[i] for nodes, i in zip(axes, batch, strict=True))
-        found = response._sample(phase, strength, None if response.duration is None else duration)
+        found = response.evaluate_arrays(
+            phase, strength, None if response.duration is None else duration
+        )
         values[:, *batch], reasons[batch] = found.values, found.reasons
 
     with progress.task("measuring responses") as report:
-        share_out(measure, batches_of(places), workers_or_all(response._workers), report)
+        share_out(measure, batches_of(places), workers_or_all(response.max_workers), report)
     return _Samples(axes, values, reasons)
 
 
@@ -69,6 +72,7 @@ def _over_cells(fine: Floats) -> Floats:
     return fine
 
 
+@also_spelt("max_points", "most_points")
 def tabulate(
     response: Response,
     *,
@@ -76,18 +80,18 @@ def tabulate(
     strengths: ArrayLike,
     durations: ArrayLike | None = None,
     tolerance: float | None = None,
-    most_points: int = 100_000,
+    max_points: int = 100_000,
 ) -> ResponseTable:
     """Evaluate `response` at every combination of `phases`, `strengths` and `durations`.
 
     With a `tolerance`, the interpolant is held against the response at the midpoints of the grid,
     and intervals are halved until every curve agrees. A jump never does. So refinement ends at
-    `most_points`, and the cells that still disagree give NaN rather than a wrong value.
+    `max_points`, and the cells that still disagree give NaN rather than a wrong value.
     """
     lengths = (response.duration or 0.0) if durations is None else durations
     axes = [axis("durations", lengths), axis("strengths", strengths), axis("phases", phases)]
     if durations is not None:
-        response._check_input(None, axes[0][0])
+        response.check_input(None, axes[0][0])
     if axes[2][0] < 0 or axes[2][-1] > 1:
         raise InputError("phases must lie between 0 and 1. Give them in cycles.")
     if math.prod(map(len, axes)) > MOST_POINTS:
@@ -114,13 +118,13 @@ def tabulate(
     if tolerance is None:
         return as_table(_sample(response, axes))
     number("tolerance", tolerance, least=_MARGIN * response.accuracy)
-    count("most_points", most_points)
+    count("max_points", max_points)
     samples = None
     while True:
         samples = _sample(response, list(map(_with_midpoints, axes)), samples)
         table = as_table(samples, every=2)
         errors = [_errors(table, curve, samples) for curve in CURVES]
-        finer = _refine(axes, np.max(errors, axis=0) > tolerance, most_points)
+        finer = _refine(axes, np.max(errors, axis=0) > tolerance, max_points)
         if finer is None:
             _mark_unresolved(table, errors, tolerance)
             return table
@@ -133,7 +137,7 @@ def _errors(table: ResponseTable, curve: str, samples: _Samples) -> Floats:
     if np.isnan(truth).all():
         return np.zeros(truth.shape)
     at = np.reshape(np.meshgrid(*samples.axes, indexing="ij"), (3, -1))
-    estimate = table._interpolant(curve)(at).values.reshape(truth.shape)
+    estimate = table.interpolant(curve)(at).values.reshape(truth.shape)
     errors = _MARGIN * np.abs(estimate - truth)
     errors[np.isnan(errors)] = np.inf
     errors[np.isnan(estimate) & np.isnan(truth)] = 0
@@ -141,7 +145,7 @@ def _errors(table: ResponseTable, curve: str, samples: _Samples) -> Floats:
     return errors
 
 
-def _refine(axes: Sequence[Floats], bad: Flags, most_points: int) -> list[Floats] | None:
+def _refine(axes: Sequence[Floats], bad: Flags, max_points: int) -> list[Floats] | None:
     """Halve the intervals that are to blame for the largest share of the surface."""
     shares = [
         np.gradient(_with_midpoints(x)) / np.ptp(x) if len(x) > 1 else np.ones(1) for x in axes
@@ -171,7 +175,7 @@ def _refine(axes: Sequence[Floats], bad: Flags, most_points: int) -> list[Floats
     worthwhile = max((gain for gain, _, _ in candidates), default=0) / 16
     for gain, dimension, midpoint in sorted(candidates, reverse=True):
         sizes = [len(nodes) + (d == dimension) for d, nodes in enumerate(grown)]
-        if gain >= worthwhile and math.prod(sizes) <= most_points:
+        if gain >= worthwhile and math.prod(sizes) <= max_points:
             grown[dimension].append(midpoint)
     return (
         [np.sort(nodes) for nodes in grown] if sum(map(len, grown)) > sum(map(len, axes)) else None
@@ -179,16 +183,16 @@ def _refine(axes: Sequence[Floats], bad: Flags, most_points: int) -> list[Floats
 
 
 def _mark_unresolved(table: ResponseTable, errors: Sequence[Floats], tolerance: float) -> None:
-    widths = [np.diff(x) / np.ptp(x) if len(x) > 1 else np.ones(1) for x in table._axes]
+    widths = [np.diff(x) / np.ptp(x) if len(x) > 1 else np.ones(1) for x in table.grid_axes]
     area = math.prod(np.ix_(*widths))
     table.error = 0.0
     for curve, error in zip(CURVES, map(_over_cells, errors), strict=True):
-        unresolved = table._unresolved[curve] = error > tolerance
+        unresolved = table.unresolved_edges[curve] = error > tolerance
         table.error = max(table.error, float(error[~unresolved].max(initial=0)))
         share = float(np.sum(area * unresolved))
         if share > 0.05:
             warnings.warn(
                 f"{curve} misses the tolerance over {share:.0%} of the table and is NaN there. "
-                "Raise most_points or the tolerance, or narrow the ranges.",
+                "Raise max_points or the tolerance, or narrow the ranges.",
                 stacklevel=3,
             )

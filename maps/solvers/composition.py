@@ -36,15 +36,15 @@ class Repeated(Map):
     def starts(self, count: int) -> Floats:
         return self.map.starts(count)
 
-    def _with_values(self, changes: Mapping[str, Any]) -> Repeated:
+    def with_checked_values(self, changes: Mapping[str, Any]) -> Repeated:
         return Repeated(self.map.with_values(changes), self.times)
 
-    def _at(self, values: Mapping[str, Floats]) -> Map:
-        return Repeated(self.map._at(values), self.times)
+    def with_value_arrays(self, values: Mapping[str, Floats]) -> Map:
+        return Repeated(self.map.with_value_arrays(values), self.times)
 
     @property
-    def _slope_accuracy(self) -> float:
-        return self.map._slope_accuracy * self.times
+    def jacobian_accuracy(self) -> float:
+        return self.map.jacobian_accuracy * self.times
 
 
 def repeated(map: Map, times: int) -> Map:

@@ -123,9 +123,9 @@ def describe_orbit(
     """The orbit through `points`, the first of which is known to within `spread`."""
     point, period = points[0], len(points)
     whole = repeated(map, period)
-    multipliers = whole._multipliers(whole.jacobian(point) if jacobian is None else jacobian)
+    multipliers = whole.multipliers_of(whole.jacobian(point) if jacobian is None else jacobian)
     # At a double root the point is uncertain, and its multipliers with it.
-    error = 100 * whole._slope_accuracy + 10 * spread * (spread > np.sqrt(whole.accuracy) / 10)
+    error = 100 * whole.jacobian_accuracy + 10 * spread * (spread > np.sqrt(whole.accuracy) / 10)
     first = min(range(period), key=lambda index: tuple(points[index]))
     return (FixedPoint if period == 1 else PeriodicOrbit)(
         map.names,
@@ -190,7 +190,7 @@ def _known(search: Search, orbits: Sequence[Floats]) -> list[Root]:
     points, map = np.concatenate(orbits), search.map
     jacobians = map.jacobian(points)
     # The shorter orbit is exact, but as a root of this map it may be flat, as it is at a flip.
-    nearest = np.nan_to_num(np.abs(map._multipliers(jacobians) - 1).min(axis=-1), nan=1.0)
+    nearest = np.nan_to_num(np.abs(map.multipliers_of(jacobians) - 1).min(axis=-1), nan=1.0)
     spreads = 10 * map.accuracy / np.maximum(nearest, np.sqrt(10 * map.accuracy))
     return [Root(*parts) for parts in zip(points, jacobians, spreads, strict=True)]
 

@@ -46,5 +46,5 @@ def axes_of(map: Map, vary: Mapping[str, ArrayLike], count: int | None = None) -
     require_known("parameter", axes, require_map(map).parameters)
     for name, values in axes.items():
         with concerning(f"the values of '{name}'"):
-            map._check_values({name: values})
+            map.check_value_arrays({name: values})
     return axes

@@ -117,7 +117,7 @@ def newton(
     scales = map.scales
 
     def equations(points: Floats, which: Integers) -> tuple[Floats, Floats]:
-        own = map._at({name: value[which] for name, value in (values or {}).items()})
+        own = map.with_value_arrays({name: value[which] for name, value in (values or {}).items()})
         images, slopes = own.linearise(points)
         errors = map.difference(images, points) / scales
         errors[map.excess(points) > _FURTHEST_OUTSIDE] = np.nan

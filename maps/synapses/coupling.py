@@ -12,8 +12,10 @@ from maps.codegen.compiled import compute
 from maps.errors import InputError, number
 from maps.responses.response import Response
 from maps.synapses.plasticity import BURST, PERIOD, Plasticity, dynamics_of
+from maps.visibility import internal
 
 
+@internal("duration_in", "parameter_values", "steady_plasticity", "with_checked_values")
 @dataclass(frozen=True)
 class Coupling:
     """A `strength`, times the factor of any `plasticity`.
@@ -41,28 +43,28 @@ class Coupling:
             )
 
     @property
-    def _values(self) -> dict[str, float]:
+    def parameter_values(self) -> dict[str, float]:
         values = {"strength": self.strength}
         if self.duration is not None and self.duration != "burst":
             values["duration"] = self.duration
         return {**(self.plasticity.parameters if self.plasticity else {}), **values}
 
-    def _duration_in(self, target: Response, source: Response) -> float | None:
+    def duration_in(self, target: Response, source: Response) -> float | None:
         """That at which to read `target`, which must have an answer to this synapse."""
         if self.duration == "burst" and source.burst == 0:
             raise InputError("it lasts as long as a burst, but the other cell's takes no time.")
-        duration = target._nearest_duration(
+        duration = target.nearest_duration(
             source.burst if self.duration == "burst" else self.duration
         )
-        target._check_input(self.strength if self.plasticity is None else None, duration)
+        target.check_input(self.strength if self.plasticity is None else None, duration)
         return duration
 
-    def _steady(self, period: float, burst: float) -> Floats:
+    def steady_plasticity(self, period: float, burst: float) -> Floats:
         """The variables of its plasticity in a regular rhythm."""
         formulas = list(dynamics_of(self.plasticity).steady.values())
-        return compute(formulas, {**self._values, PERIOD.name: period, BURST.name: burst})
+        return compute(formulas, {**self.parameter_values, PERIOD.name: period, BURST.name: burst})
 
-    def _with_values(self, changes: Mapping[str, float]) -> Coupling:
+    def with_checked_values(self, changes: Mapping[str, float]) -> Coupling:
         rest = dict(changes)
         strength = rest.pop("strength", self.strength)
         duration = rest.pop("duration", self.duration)

@@ -74,10 +74,10 @@ def fit_plasticity(
     if "strength" in free:
         start["strength"] = float(shape @ measured / (shape @ shape)) or 1.0
 
-    formula = symbol("strength") * rule._dynamics().profile
+    formula = symbol("strength") * rule.dynamics().profile
     formulas = [formula, *(derivative(formula, name) for name in free)]
     first = np.array([start[name] for name in free])
-    low, high = np.transpose([rule._limits(name) for name in free])
+    low, high = np.transpose([rule.parameter_limits(name) for name in free])
     sizes, unit = (
         np.where(first == 0, 1.0, np.abs(first)),
         np.sqrt(np.mean((measured / sigma) ** 2)),

@@ -26,12 +26,12 @@ class MeasuredProfile(Profile):
         spline = smooth(x, values_beside(x, "factors", factors), bars)
         self.__dict__.update(
             _spline=spline,
-            _factor=_formula(spline, [constant(float(c)) for c in spline.coefficients]),
-            _values={},
-            _description=f"smoothed over periods from {spline.low:g} to {spline.high:g}",
+            factor_formula=_formula(spline, [constant(float(c)) for c in spline.coefficients]),
+            factor_values={},
+            description=f"smoothed over periods from {spline.low:g} to {spline.high:g}",
         )
 
-    def _with_values(self, changes: Mapping[str, float]) -> Plasticity:
+    def with_checked_values(self, changes: Mapping[str, float]) -> Plasticity:
         return self
 
     def band(self, period: ArrayLike, *, level: float = 0.95) -> tuple[Floats, Floats]:
@@ -48,7 +48,9 @@ class MeasuredProfile(Profile):
         # With the coefficients as parameters, all draws share one compiled formula.
         values = {f"c{index}": float(c) for index, c in enumerate(spline.coefficients + error)}
         formula = _formula(spline, [symbol(name) for name in values])
-        drawn.__dict__.update(_factor=formula, _values=values, _description=self._description)
+        drawn.__dict__.update(
+            factor_formula=formula, factor_values=values, description=self.description
+        )
         return drawn
 
 

@@ -22,6 +22,7 @@ from maps.errors import InputError, number, require_known
 from maps.formulas.scope import parse_formula
 from maps.formulas.tree import ONE, ZERO, Expr, constant, exp, select, substitute, symbol
 from maps.responses.interpolation import broken_edges, node_slopes
+from maps.visibility import internal
 
 # The presynaptic cycle that has just ended, and the burst that opened it.
 PERIOD, BURST = symbol("period"), symbol("burst")
@@ -44,12 +45,13 @@ class Dynamics:
         return substitute([self.factor], self.steady)[0]
 
 
+@internal("dynamics", "parameter_limits", "with_checked_values")
 @dataclass(frozen=True)
 class Plasticity(ABC):
     """A factor on a synapse's strength, taken at each presynaptic onset."""
 
     @abstractmethod
-    def _dynamics(self) -> Dynamics: ...
+    def dynamics(self) -> Dynamics: ...
 
     @property
     def parameters(self) -> Mapping[str, float]:
@@ -61,19 +63,19 @@ class Plasticity(ABC):
         """A copy with other parameters."""
         changes = {**(values or {}), **named}
         require_known("parameter", changes, self.parameters)
-        return self._with_values(changes)
+        return self.with_checked_values(changes)
 
-    def _with_values(self, changes: Mapping[str, float]) -> Plasticity:
+    def with_checked_values(self, changes: Mapping[str, float]) -> Plasticity:
         return dataclasses.replace(self, **changes)
 
-    def _limits(self, parameter: str) -> tuple[float, float]:
+    def parameter_limits(self, parameter: str) -> tuple[float, float]:
         if parameter == "strength":
             return -math.inf, math.inf
         return 0.0, math.inf if parameter.startswith("tau_") else 1.0
 
     def profile(self, period: ArrayLike, *, burst: ArrayLike | None = None) -> Floats:
         """The factor in a regular rhythm of this `period`, whose bursts last `burst`."""
-        formula = self._dynamics().profile
+        formula = self.dynamics().profile
         if burst is None and BURST.name in formula.symbols:
             raise InputError("this rule depends on the length of the burst. Give burst=.")
         at = {
@@ -87,7 +89,7 @@ class Plasticity(ABC):
 
         It gives the same locked states, but other multipliers and transients.
         """
-        return _SteadyState(self) if self._dynamics().advance else self
+        return _SteadyState(self) if self.dynamics().advance else self
 
 
 def _decay(time: Expr, tau: str) -> Expr:
@@ -98,18 +100,18 @@ def _decay(time: Expr, tau: str) -> Expr:
 class _SteadyState(Plasticity):
     rule: Plasticity
 
-    def _dynamics(self) -> Dynamics:
-        return Dynamics(self.rule._dynamics().profile)
+    def dynamics(self) -> Dynamics:
+        return Dynamics(self.rule.dynamics().profile)
 
     @property
     def parameters(self) -> Mapping[str, float]:
         return self.rule.parameters
 
-    def _with_values(self, changes: Mapping[str, float]) -> Plasticity:
+    def with_checked_values(self, changes: Mapping[str, float]) -> Plasticity:
         return _SteadyState(self.rule.with_values(changes))
 
-    def _limits(self, parameter: str) -> tuple[float, float]:
-        return self.rule._limits(parameter)
+    def parameter_limits(self, parameter: str) -> tuple[float, float]:
+        return self.rule.parameter_limits(parameter)
 
     def __repr__(self) -> str:
         return f"{self.rule!r}.steady_state()"
@@ -126,7 +128,7 @@ class Depression(Plasticity):
         number("factor", self.factor, least=0, most=1)
         number("tau_recovery", self.tau_recovery, above=0)
 
-    def _dynamics(self) -> Dynamics:
+    def dynamics(self) -> Dynamics:
         factor, lag = symbol("factor"), _decay(PERIOD, "tau_recovery")
         return Dynamics(
             factor=_RESOURCE,
@@ -152,7 +154,7 @@ class TsodyksMarkram(Plasticity):
         number("tau_recovery", self.tau_recovery, least=0)
         number("tau_facilitation", self.tau_facilitation, least=0)
 
-    def _dynamics(self) -> Dynamics:
+    def dynamics(self) -> Dynamics:
         rest = symbol("utilisation")
         lag, trace = (
             select(symbol(tau) > 0, _decay(PERIOD, tau), ZERO)
@@ -188,7 +190,7 @@ class BurstPlasticity(Plasticity):
         for name, value in self.parameters.items():
             number(name, value, above=0, most=1 if name == "utilisation" else None)
 
-    def _dynamics(self) -> Dynamics:
+    def dynamics(self) -> Dynamics:
         rest, silence = symbol("utilisation"), PERIOD - BURST
         left, unused = _decay(BURST, "tau_depletion"), _decay(BURST, "tau_facilitation")
         lag, trace = _decay(silence, "tau_recovery"), _decay(silence, "tau_relaxation")
@@ -205,6 +207,7 @@ class BurstPlasticity(Plasticity):
         )
 
 
+@internal("description", "factor_formula", "factor_values")
 @dataclass(frozen=True, init=False, repr=False, eq=False)
 class Profile(Plasticity):
     """A factor that depends only on ``period``, the presynaptic cycle that has just ended.
@@ -213,9 +216,9 @@ class Profile(Plasticity):
     interpolated smoothly, and has no value beyond its ends or across a jump.
     """
 
-    _factor: Expr
-    _values: Mapping[str, float]
-    _description: str
+    factor_formula: Expr
+    factor_values: Mapping[str, float]
+    description: str
 
     def __init__(
         self,
@@ -236,32 +239,34 @@ class Profile(Plasticity):
             description = f"a table of periods from {nodes[0]:g} to {nodes[-1]:g}"
         else:
             raise InputError("a profile needs either a formula, or periods and factors.")
-        self.__dict__.update(_factor=factor, _values=values, _description=description)
+        self.__dict__.update(factor_formula=factor, factor_values=values, description=description)
 
-    def _dynamics(self) -> Dynamics:
-        return Dynamics(self._factor)
+    def dynamics(self) -> Dynamics:
+        return Dynamics(self.factor_formula)
 
     @property
     def parameters(self) -> Mapping[str, float]:
-        return dict(self._values)
+        return dict(self.factor_values)
 
-    def _with_values(self, changes: Mapping[str, float]) -> Plasticity:
-        values = {name: number(name, value) for name, value in {**self._values, **changes}.items()}
+    def with_checked_values(self, changes: Mapping[str, float]) -> Plasticity:
+        values = {
+            name: number(name, value) for name, value in {**self.factor_values, **changes}.items()
+        }
         profile = object.__new__(Profile)
-        profile.__dict__.update(self.__dict__, _values=values)
+        profile.__dict__.update(self.__dict__, factor_values=values)
         return profile
 
-    def _limits(self, parameter: str) -> tuple[float, float]:
+    def parameter_limits(self, parameter: str) -> tuple[float, float]:
         return -math.inf, math.inf
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Profile) and self.__dict__ == other.__dict__
 
     def __hash__(self) -> int:
-        return hash(self._factor)
+        return hash(self.factor_formula)
 
     def __repr__(self) -> str:
-        return f"Profile({self._description})"
+        return f"Profile({self.description})"
 
 
 def _piecewise_cubic(nodes: Floats, values: Floats) -> Expr:
@@ -279,4 +284,4 @@ def _piecewise_cubic(nodes: Floats, values: Floats) -> Expr:
 
 
 def dynamics_of(rule: Plasticity | None) -> Dynamics:
-    return Dynamics(ONE) if rule is None else rule._dynamics()
+    return Dynamics(ONE) if rule is None else rule.dynamics()

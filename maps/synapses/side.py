@@ -30,7 +30,7 @@ class Side:
         self.synapse = coupling.name if coupling else ""
         self.follows_burst = coupling is not None and coupling.duration == "burst"
         self.cells = Family(response, {})
-        self.values: dict[str, Any] = coupling._values if coupling else {"strength": 0.0}
+        self.values: dict[str, Any] = coupling.parameter_values if coupling else {"strength": 0.0}
         self.is_plastic = coupling is not None and coupling.plasticity is not None
         self.dynamics = dynamics_of(coupling.plasticity if coupling else None)
         if held and self.is_profile:
@@ -62,7 +62,7 @@ class Side:
     @property
     def units(self) -> dict[str, str]:
         """Of the parameters, and of the synapse's delay. Empty where unknown."""
-        known, own = self.response.units, self.response._parameter_units
+        known, own = self.response.units, self.response.parameter_units
         units = {key: own.get(name, "") for key, name in self._of_response.items()}
         if self.coupling:
             times = [name for name in self.values if name.startswith("tau_")]
@@ -80,7 +80,7 @@ class Side:
     def with_values(self, changes: Mapping[str, float]) -> tuple[Response, Coupling | None]:
         of_response, of_coupling = self._split(changes)
         with concerning(f"synapse '{self.synapse}'"):
-            coupling = self.coupling and self.coupling._with_values(of_coupling)
+            coupling = self.coupling and self.coupling.with_checked_values(of_coupling)
         with concerning(f"cell '{self.cell}'"):
             return self.response.with_values(of_response), coupling
 
@@ -122,7 +122,7 @@ class Side:
     def duration(self, burst: Any) -> Any:
         """That of the input, given the presynaptic burst. None stands for the response's own."""
         duration = burst if self.follows_burst else self.values.get("duration")
-        return self.response._nearest_duration(duration)
+        return self.response.nearest_duration(duration)
 
     def respond(
         self, curves: Sequence[str], phase: Dual, strength: Dual, burst: Dual

@@ -58,5 +58,5 @@ def _of_curve(run: Activity, curve: FlowBranch) -> list[BifurcationCrossing]:
         for i in np.flatnonzero((share >= 0) & (share < 1) & (along >= 0) & (along < 1)):
             at = dict(zip(curve.values, (path[i] + share[i] * steps[i]).tolist(), strict=True))
             time = float(np.interp(share[i], (0, 1), run.time[i : i + 2]))
-            listed.append(BifurcationCrossing(time, curve._label, at))
+            listed.append(BifurcationCrossing(time, curve.legend_label, at))
     return listed

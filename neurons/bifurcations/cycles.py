@@ -238,7 +238,7 @@ def _bifurcation(station: Station, crossings: Sequence[Station]) -> Bifurcation 
         point,
         lap.multipliers,
         detail,
-        _origin=(scales, cycle),
+        restart=(scales, cycle),
     )
 
 

@@ -224,5 +224,5 @@ class _Cycles:
         stations = {id(own.lap.cycle): own for own in (*behind.stations, *ahead.stations)}
         for flip in flips if depth < self.doublings else ():
             self._leave(
-                flip, functools.partial(cycles.from_flip, stations[id(flip._origin[1])]), depth + 1
+                flip, functools.partial(cycles.from_flip, stations[id(flip.restart[1])]), depth + 1
             )

@@ -29,9 +29,9 @@ def ranges_in(model: Model, vary: object, count: int) -> dict[str, tuple[float, 
 
 
 def parameters_in(model: Model, names: Sequence[str] | Mapping[str, object]) -> list[str]:
-    spelt = [model._equations.spelling(name) for name in names]
+    spelt = [model.equations.spelling(name) for name in names]
     for name in spelt:
-        if name not in model.parameters and name in (*model.states, *model._equations.quantities):
+        if name not in model.parameters and name in (*model.states, *model.equations.quantities):
             raise InputError(f"'{name}' is no parameter of '{model.name}'. Freeze it first.")
     require_known("parameter", spelt, model.parameters)
     return spelt

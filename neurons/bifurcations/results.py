@@ -10,6 +10,7 @@ import numpy as np
 from maps.arrays import Complexes, Floats
 from maps.continuation.results import Bifurcation, Branch, Branches
 from maps.errors import require_known
+from maps.visibility import internal
 from neurons.bifurcations.field import Frame
 from neurons.models.model import Model
 
@@ -37,12 +38,12 @@ class FlowBranch(Branch):
         return self.periods
 
     @property
-    def _label(self) -> str:
+    def legend_label(self) -> str:
         return self._of or ("equilibria" if self.of == EQUILIBRIUM else "cycles")
 
-    def _height(self, point: Bifurcation, name: str) -> float:
+    def marker_height(self, point: Bifurcation, name: str) -> float:
         if point.of != CYCLE or name in point.at:
-            return super()._height(point, name)
+            return super().marker_height(point, name)
         return float(
             self[name][
                 np.argmin(np.abs(self.periods - min(point.period, 1e6 * self.periods.max())))
@@ -54,12 +55,13 @@ class FlowBranch(Branch):
         return dict(zip(self.names, self.orbits[:, -1].T, strict=True))
 
 
+@internal("frame")
 @dataclass(frozen=True, repr=False)
 class BifurcationDiagram(Branches[FlowBranch]):
     """The branches of `model` in one parameter."""
 
     model: Model
-    _frame: Frame
+    frame: Frame
 
     def of(self, kind: str) -> tuple[FlowBranch, ...]:
         """The branches of "equilibrium" or of "cycle"."""

@@ -48,7 +48,7 @@ class Shooter:
     def __init__(self, model: Model, frame: Frame, tolerance: float) -> None:
         self.model, self.frame, self.tolerance = model, frame, tolerance
         self.field, self.size = ModelField(model, tuple(frame.ranges)), len(model.states)
-        self.resets = model._voltage_reset() is not None
+        self.resets = model.voltage_reset() is not None
         self.work, self.allowance = 0.0, math.inf
         self._system = system = System()
         cell = Membrane(system, model)

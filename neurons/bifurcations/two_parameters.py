@@ -52,7 +52,7 @@ def bifurcation_curve(
     check_options(tolerance)
     rates_of(model)
     ranges, kind = ranges_in(model, vary, 2), bifurcation.kind
-    if kind not in (FOLD, HOPF, SNIC, FLIP, NEIMARK_SACKER, HOMOCLINIC) or not bifurcation._origin:
+    if kind not in (FOLD, HOPF, SNIC, FLIP, NEIMARK_SACKER, HOMOCLINIC) or not bifurcation.restart:
         raise InputError(f"a {kind} of a {bifurcation.of} cannot be followed in a model.")
     if tuple(bifurcation.point) != model.states:
         raise InputError(f"this {kind} is not one of '{model.name}'. Give the diagram's model.")
@@ -64,7 +64,7 @@ def bifurcation_curve(
                 f"the {kind} lies at {name} = {values[name]:g}, outside the interval from {low:g} "
                 f"to {high:g}. Widen it, or change that value."
             )
-    scales, cycle = bifurcation._origin
+    scales, cycle = bifurcation.restart
     frame = Frame(model.states, scales, ranges, {})
     with progress.task(f"following the {kind}"):
         if cycle is None:
@@ -78,7 +78,9 @@ def bifurcation_curve(
             "this model, with the same values of the other parameters."
         )
     label = f"{kind} of cycles" if kind == FOLD and bifurcation.of == CYCLE else kind
-    return dataclasses.replace(found, stable=np.zeros_like(found.stable), _critical=True, _of=label)
+    return dataclasses.replace(
+        found, stable=np.zeros_like(found.stable), is_bifurcation_curve=True, _of=label
+    )
 
 
 def _of_equilibria(

@@ -13,6 +13,7 @@ from maps.arrays import Flags, Floats, Integers, grid
 from maps.errors import InputError, count
 from maps.kinds.domain import Intervals
 from maps.solvers.newton import solve
+from maps.visibility import internal
 from neurons.bifurcations.diagram import distinct
 from neurons.bifurcations.equilibrium_curve import EquilibriumCurve, follow_equilibria
 from neurons.bifurcations.field import Frame, Ranges, eigenvalues_of, ranges_in
@@ -47,6 +48,7 @@ class AveragedPlane(display.Shown):
         return f"<AveragedPlane in {' and '.join(self.axes)}, with {len(self.zeros)} zero(s)>"
 
 
+@internal("frame_over")
 class AveragedField(OverSlowStates):
     """The mean rates of the slow states that `within` names, over one lap of the fast ones.
 
@@ -61,8 +63,8 @@ class AveragedField(OverSlowStates):
         return self.linearise(points)[0]
 
     def linearise(self, points: ArrayLike) -> tuple[Floats, Floats]:
-        points, lap = self.as_points(points), self._cycles.seed.period
-        laps = self._cycles.laps(self._values(points), ())
+        points, lap = self.as_points(points), self.fast_cycles.seed.period
+        laps = self.fast_cycles.laps(self.values_at(points), ())
         slopes = laps.rate_slopes.reshape(*points.shape, -1)
         return points + lap * laps.rate.reshape(points.shape), np.eye(
             len(self.names)
@@ -71,17 +73,17 @@ class AveragedField(OverSlowStates):
     def rates(self, points: ArrayLike | Mapping[str, ArrayLike]) -> tuple[Floats, Floats]:
         """The mean rates, and the period. Where that is NaN they are the rates at the fast states' rest."""
         points = self.as_points(points)
-        laps = self._cycles.laps(self._values(points), ())
+        laps = self.fast_cycles.laps(self.values_at(points), ())
         return self._either(points, laps), laps.period.reshape(points.shape[:-1])
 
     def _either(self, points: Floats, laps: Laps) -> Floats:
-        resting = self._cycles.rates_at_rest(self._values(points), laps.guesses.rest)
+        resting = self.fast_cycles.rates_at_rest(self.values_at(points), laps.guesses.rest)
         return np.where(np.isnan(laps.rate), resting, laps.rate).reshape(points.shape)
 
     def _survey(self, size: int) -> tuple[Floats, Laps, Floats, Guesses]:
         """A grid with its laps; and points just inside the border, with their cycles."""
         points = grid(np.linspace(c.low, c.high, size) for c in self.coordinates)
-        laps = self._cycles.laps(self._values(points), ())
+        laps = self.fast_cycles.laps(self.values_at(points), ())
         flat, firing = points.reshape(-1, len(self.names)), np.isfinite(laps.period)
         numbers, pairs = np.arange(len(flat)).reshape(points.shape[:-1]), []
         for axis in range(numbers.ndim):
@@ -95,7 +97,7 @@ class AveragedField(OverSlowStates):
         inside, outside, guesses = flat[inner], flat[outer], laps.guesses.take(inner)
         for _ in range(_HALVINGS if pairs else 0):
             middle = (inside + outside) / 2
-            found = self._cycles.laps(self._values(middle), (), guesses)
+            found = self.fast_cycles.laps(self.values_at(middle), (), guesses)
             fires = np.isfinite(found.period)
             inside[fires], outside[~fires] = middle[fires], middle[~fires]
             guesses.point[fires] = found.guesses.point[fires]
@@ -110,7 +112,7 @@ class AveragedField(OverSlowStates):
         sizes: list[Floats] = []
 
         def equations(points: Floats, which: Integers) -> tuple[Floats, Floats]:
-            laps = self._cycles.laps(self._values(points), (), guesses.take(which))
+            laps = self.fast_cycles.laps(self.values_at(points), (), guesses.take(which))
             kept = np.isfinite(laps.period) & (self.excess(points) < 0.1)
             guesses.point[which[kept]], slopes[which[kept]] = (
                 laps.guesses.point[kept],
@@ -159,7 +161,7 @@ class AveragedField(OverSlowStates):
         with progress.task("averaging"):
             survey = points, laps, border, _ = self._survey(count("size", size, least=2))
             zeros = self._zeros(survey)
-            frame, field = self._frame({}), self._field(self._frame({}))
+            frame, field = self.frame_over({}), self._field(self.frame_over({}))
             starts = [np.array(list(own.state.values())) for own in zeros]
             nullclines = [
                 follow_nullcline(field, frame, index, starts, points, rates.reshape(size, size))
@@ -177,14 +179,14 @@ class AveragedField(OverSlowStates):
             zeros,
         )
 
-    def _frame(self, ranges: Ranges) -> Frame:
+    def frame_over(self, ranges: Ranges) -> Frame:
         return Frame(
             self.names, self.scales, ranges, {c.name: (c.low, c.high) for c in self.coordinates}
         )
 
     def _field(self, frame: Frame) -> WarmField:
         fixed = {n: x for n, x in self.parameters.items() if x is not self.model.parameters[n]}
-        return WarmField(self._cycles, frame, fixed, 100 * self.accuracy)
+        return WarmField(self.fast_cycles, frame, fixed, 100 * self.accuracy)
 
     def branches(
         self, vary: Mapping[str, tuple[float, float]], *, samples: int = 2
@@ -195,7 +197,7 @@ class AveragedField(OverSlowStates):
         """
         ranges = ranges_in(self.model, vary, 1)
         ((name, (low, high)),), seeds = ranges.items(), []
-        frame = self._frame(ranges)
+        frame = self.frame_over(ranges)
         with progress.task("following the zeros"):
             for share in np.linspace(1e-6, 1 - 1e-6, count("samples", samples, least=2)):
                 values = {name: float(low + share * (high - low))}

@@ -67,7 +67,7 @@ class Laps:
 
 def _with_passive_copies(model: Model, slow: Sequence[str]) -> Model:
     """The slow states stay, and copies show how they would have moved. With `_ACTS` those act too."""
-    equations, fast = model._equations, freeze(model, *slow)._equations
+    equations, fast = model.equations, freeze(model, *slow).equations
     moved = {name: symbol(name) + symbol(f"@change of {name}") for name in slow}
     acting = {name: symbol(name) + symbol(_ACTS) * symbol(f"@change of {name}") for name in slow}
     rates = dict(zip(fast.rates, substitute(list(fast.rates.values()), acting), strict=True))
@@ -86,7 +86,7 @@ def _with_passive_copies(model: Model, slow: Sequence[str]) -> Model:
         resets.append(Reset(reset.condition, sets))
     parameters = {**fast.parameters, _ACTS: 0.0}
     both = replace(fast, rates=rates, resets=tuple(resets), parameters=parameters, outputs={})
-    return freeze(model, *slow)._with_equations(both)
+    return freeze(model, *slow).with_equations(both)
 
 
 class FastCycles:
@@ -151,14 +151,12 @@ class FastCycles:
         moving = {
             n: symbol(n) + (symbol(f"@from {n}") - symbol(n)) / (1 + exp(progress)) for n in values
         }
-        equations = fast._equations.rewritten(lambda trees: substitute(trees, moving))
+        equations = fast.equations.rewritten(lambda trees: substitute(trees, moving))
         origins = {f"@from {name}": fast.parameters[name] for name in values}
         system = System()
         cell = Membrane(
             system,
-            fast._with_equations(
-                replace(equations, parameters={**equations.parameters, **origins})
-            ),
+            fast.with_equations(replace(equations, parameters={**equations.parameters, **origins})),
         )
         system.events = [event for event in system.events if event.name not in cell.events]
         # The change keeps pace with the spikes, which grow rare where care is needed.

@@ -16,6 +16,7 @@ from maps.continuation.results import Bifurcation
 from maps.errors import ComputationError, InputError, concerning, require_known
 from maps.interface import Coordinate, Map
 from maps.solvers.fixed_points import FixedPoint
+from maps.visibility import internal
 from neurons.bifurcations.field import ranges_in
 from neurons.bursting.edges import find_edges
 from neurons.bursting.patterns import FiringPattern, firing_pattern
@@ -29,6 +30,7 @@ from neurons.models.model import Model
 _NOT_SLOW = 0.3
 
 
+@internal("study")
 @dataclass(frozen=True, repr=False, eq=False)
 class FirstReturn(display.Shown):
     """The `image` of each `x` of the slow `state`, its `target`, and the fast cycle's `period`.
@@ -53,7 +55,7 @@ class FirstReturn(display.Shown):
     burst: BurstEstimate | None
     full: FiringPattern | None
     warnings: tuple[str, ...]
-    _study: Study
+    study: Study
 
     def _summary(self) -> str:
         rows: list[list[object]] = [
@@ -85,7 +87,7 @@ class FirstReturn(display.Shown):
 class _WithSilence(Map):
     """Beyond the edge, the whole silent phase is one step to the knee."""
 
-    _costly = True
+    has_costly_step = True
 
     def __init__(self, study: Study, ends: Floats) -> None:
         self._spiking, self._edge, self._knee = study.map, study.edge, study.knee
@@ -166,7 +168,7 @@ def first_return(
 
 
 def _full_model(study: Study, burst: BurstEstimate | None) -> FiringPattern:
-    model, seed = study.map.model, study.map._cycles.seed
+    model, seed = study.map.model, study.map.fast_cycles.seed
     if "threshold" in model.guesses:
         model = model.with_settings(threshold=seed.level)
     # Long enough for the slow state to forget where it began.
@@ -239,10 +241,10 @@ def _excess(map: SlowMap, kind: str) -> float:
         slopes = (own.multipliers[0].real + 1 for own in study.fixed_points)
         return study.overshoot if kind == "bursting" else min(slopes, default=-1.0)
     (own,) = map.coordinates
-    edges = find_edges(map._cycles, own.low, own.high, stable=kind == "rest")
+    edges = find_edges(map.fast_cycles, own.low, own.high, stable=kind == "rest")
     if kind == "rest" and edges.knee:
         state = np.array([list(edges.knee.point.values())])
-        return float(map._cycles.rates_at_rest(edges.knee.at, state)[0, 0])
+        return float(map.fast_cycles.rates_at_rest(edges.knee.at, state)[0, 0])
     if edges.edge is None or edges.edge.kind != "homoclinic":
         raise ComputationError(f"{edges.trouble or 'the cycles end in no homoclinic orbit'}.")
     # The cycles beside the orbit are stable if the saddle attracts more than it repels.

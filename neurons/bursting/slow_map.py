@@ -17,6 +17,7 @@ from maps.kinds.domain import Intervals, coordinates_of
 from maps.solvers.fixed_points import FixedPoint, describe_orbit
 from maps.solvers.iteration import one_start
 from maps.solvers.newton import newton
+from maps.visibility import internal
 from neurons.bursting.fast_cycles import FastCycles, Guesses, Laps
 from neurons.cycles.poincare import Section
 from neurons.engine.integrate import check_options
@@ -68,10 +69,11 @@ class IteratedMap(display.Shown):
         )
 
 
+@internal("fast_cycles", "values_at")
 class OverSlowStates(Map):
     """What the maps of slow states share."""
 
-    _takes_arrays = _costly = True
+    takes_value_arrays = has_costly_step = True
 
     def __init__(self, model: Model, within: Intervals, section: Section, tolerance: float) -> None:
         check_options(tolerance)
@@ -80,14 +82,14 @@ class OverSlowStates(Map):
         within = dict(zip(states_among(model, within), within.values(), strict=True))
         self.coordinates = coordinates_of(within, within, ())
         self.model, self.parameters = model, model.parameters
-        self._cycles = FastCycles(model, within, section, tolerance)
+        self.fast_cycles = FastCycles(model, within, section, tolerance)
         self.accuracy = 100 * tolerance
 
     @property
-    def _units(self) -> Mapping[str, str]:
+    def known_units(self) -> Mapping[str, str]:
         return self.model.units
 
-    def _values(self, points: Floats) -> dict[str, Floats]:
+    def values_at(self, points: Floats) -> dict[str, Floats]:
         given = {n: x for n, x in self.parameters.items() if x is not self.model.parameters[n]}
         values: dict[str, Any] = dict(zip(self.names, np.moveaxis(points, -1, 0), strict=True))
         return {
@@ -95,6 +97,7 @@ class OverSlowStates(Map):
         }
 
 
+@internal("laps", "silent_phase")
 class SlowMap(OverSlowStates):
     """Freeze the states that `within` names, and let the others run one lap of their stable cycle.
 
@@ -118,21 +121,21 @@ class SlowMap(OverSlowStates):
         super().__init__(model, within, section, tolerance)
         self._acting = acting
 
-    def _laps(self, points: Floats, guesses: Guesses | None = None) -> Laps:
-        return self._cycles.laps(self._values(points), (), guesses, acting=self._acting)
+    def laps(self, points: Floats, guesses: Guesses | None = None) -> Laps:
+        return self.fast_cycles.laps(self.values_at(points), (), guesses, acting=self._acting)
 
     def step(self, points: ArrayLike) -> Floats:
         return self.linearise(points)[0]
 
     def linearise(self, points: ArrayLike) -> tuple[Floats, Floats]:
         points = self.as_points(points)
-        laps = self._laps(points)
+        laps = self.laps(points)
         slopes = laps.change_slopes.reshape(*points.shape, -1)
         return points + laps.change.reshape(points.shape), np.eye(len(self.names)) + slopes
 
     def cycle(self, points: ArrayLike | Mapping[str, ArrayLike]) -> SpikeCycle:
         points = self.as_points(points)
-        return describe(points, self._laps(points))
+        return describe(points, self.laps(points))
 
     def fixed_points_near(self, starts: ArrayLike) -> tuple[FixedPoint, ...]:
         """Those that Newton's method reaches from a few `starts`, such as the averaged zeros."""
@@ -152,9 +155,9 @@ class SlowMap(OverSlowStates):
         point, guesses, rows = one_start(self, start)[None], None, []
         with progress.task("iterating") as report:
             for step in range(count("steps", steps)):
-                laps = self._laps(point, guesses)
+                laps = self.laps(point, guesses)
                 if guesses is not None and np.isnan(laps.period[0]):
-                    laps = self._laps(point)
+                    laps = self.laps(point)
                 if np.isnan(laps.period[0]):
                     break
                 own = describe(point, laps)
@@ -170,7 +173,7 @@ class SlowMap(OverSlowStates):
             n: 1 + np.flatnonzero(np.diff(x)) for n, x in zip(self.names, rising.T, strict=True)
         }
         exits, silence, restart = bool(np.isnan(laps.period[0])), np.nan, np.nan * point[0]
-        if exits and (drift := self._silence(point[0], laps.guesses.rest[0])):
+        if exits and (drift := self.silent_phase(point[0], laps.guesses.rest[0])):
             silence, restart = (
                 drift.times[-1],
                 drift.path[-1, list(map(self.model.states.index, self.names))],
@@ -179,9 +182,9 @@ class SlowMap(OverSlowStates):
             self.names, points, images, targets, table[:, -1], turns, exits, float(silence), restart
         )
 
-    def _silence(self, point: Floats, rest: Floats) -> Drift | None:
+    def silent_phase(self, point: Floats, rest: Floats) -> Drift | None:
         """The drift from this rest until it is lost."""
-        fast = self._cycles.fast.states
+        fast = self.fast_cycles.fast.states
         if np.isnan(rest).any():
             return None
         state = dict(zip((*self.names, *fast), (*point, *rest), strict=True))

@@ -41,7 +41,7 @@ class Study:
 
     def __init__(self, map: SlowMap) -> None:
         self.map, (self.name,), (own,) = map, map.names, map.coordinates
-        self.edges = find_edges(map._cycles, own.low, own.high)
+        self.edges = find_edges(map.fast_cycles, own.low, own.high)
         self.side, edge = self.edges.side, self.edges.edge
         self.edge, self.knee = (x.at[self.name] if x else math.nan for x in (edge, self.edges.knee))
         self.bistable = (self.edge - self.knee) * self.side > 0
@@ -51,7 +51,7 @@ class Study:
             far = max(((self.edge - ends) * self.side).max(), 0.1 * abs(self.edge), own.scale / 100)
             nearest = _NEAREST * (30 if edge.kind == "fold" else 1) * max(abs(self.edge), far)
             nodes = self.edge - self.side * np.geomspace(nearest, far, _NODES)
-        laps = map._laps(nodes[:, None])
+        laps = map.laps(nodes[:, None])
         kept = np.isfinite(laps.period)
         self.nodes, self._guesses = nodes[kept], laps.guesses.take(kept)
         self.change, self.slopes = laps.change[kept, 0], 1 + laps.change_slopes[kept, 0, 0]
@@ -61,9 +61,9 @@ class Study:
     def _evaluate(self, x: float) -> tuple[float, float]:
         """The change in one spike, and the map's slope."""
         near = self._guesses.take([int(np.argmin(np.abs(self.nodes - x)))])
-        laps = self.map._laps(np.array([[x]]), near)
+        laps = self.map.laps(np.array([[x]]), near)
         if np.isnan(laps.period[0]):
-            laps = self.map._laps(np.array([[x]]))
+            laps = self.map.laps(np.array([[x]]))
         return float(laps.change[0, 0]), 1 + float(laps.change_slopes[0, 0, 0])
 
     def _roots(self, values: Floats, part: int) -> list[float]:
@@ -99,8 +99,8 @@ class Study:
     @functools.cached_property
     def silence(self) -> Drift | None:
         """From the edge to the knee, if the cell gets there."""
-        rest = resting_state(self.map._cycles, self.edge) if self.bistable else None
-        return None if rest is None else self.map._silence(np.array([self.edge]), rest)
+        rest = resting_state(self.map.fast_cycles, self.edge) if self.bistable else None
+        return None if rest is None else self.map.silent_phase(np.array([self.edge]), rest)
 
     @property
     def regime(self) -> str:

@@ -84,7 +84,7 @@ class Assembly:
 
     def _plasticity(self, label: str, rule: Plasticity, source: Membrane) -> Expr:
         """Add the rule's memory, and return its factor at an onset of `source`."""
-        system, dynamics = self.system, rule._dynamics()
+        system, dynamics = self.system, rule.dynamics()
         onset, end = source.last_burst
         # Before its first onset a synapse has rested for ever. A profile may have no value there,
         # so it begins at the free period.

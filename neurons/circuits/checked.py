@@ -13,6 +13,7 @@ from maps.locking.pair import PairMap
 from maps.locking.uncertainty import StateUncertainty
 from maps.networks.refinement import Refined
 from maps.patterns.rhythm import LockedState, Rhythm
+from maps.visibility import internal
 from neurons.circuits.full_check import FullCircuit, FullState, Values
 
 # An orbit further than this from a prediction, in lag or period, is another state.
@@ -20,6 +21,7 @@ _SAME_STATE = 0.2
 _NOTABLE_DIFFERENCE = 0.01
 
 
+@internal("initial_values")
 @dataclass(frozen=True, repr=False, kw_only=True, eq=False)
 class CheckedState(LockedState):
     """A state, and the same state in the `full` circuit, or None if it has none.
@@ -31,14 +33,14 @@ class CheckedState(LockedState):
     full: FullState | None = None
     predicted: bool = True
     uncertainty: StateUncertainty | None = None
-    _start: Values = field(repr=False, default_factory=dict)
+    initial_values: Values = field(repr=False, default_factory=dict)
 
     @property
     def difference(self) -> dict[str, float] | None:
         """The prediction minus the full circuit's value: for the period, and the lag most in error."""
         if self.full is None or not self.predicted:
             return None
-        ours, full = self.lag, self.full._pattern
+        ours, full = self.lag, self.full.spike_pattern
         gaps = (
             [(ours[name] - lag + 0.5) % 1 - 0.5 for name, lag in shifted.lag.items() if lag >= 0]
             for shifted in full.shifts([full.lead])
@@ -56,7 +58,11 @@ def unchecked(state: LockedState) -> CheckedState:
 
 
 def unpredicted(orbit: FullState, warning: str) -> CheckedState:
-    own = {"burst": orbit.burst, "warnings": (warning,), "_start": dict(orbit._start)}
+    own = {
+        "burst": orbit.burst,
+        "warnings": (warning,),
+        "initial_values": dict(orbit.initial_values),
+    }
     return CheckedState(**_fields(orbit, Rhythm), **own, full=orbit, predicted=False)  # type: ignore[arg-type]
 
 
@@ -64,7 +70,7 @@ def _guess(
     state: LockedState, source: PairMap | Refined, full: FullCircuit
 ) -> tuple[Values, float]:
     """A state of the full circuit near the prediction, and its moment in the pattern."""
-    pattern = state._pattern
+    pattern = state.spike_pattern
     if isinstance(source, Refined):
         phases = {
             n.removesuffix(".phase"): x for n, x in source.point.items() if n.endswith(".phase")
@@ -89,12 +95,14 @@ def checked(
 ) -> CheckedState:
     """Shoot from the prediction. An orbit counts if it is near, and no nearer to one of the `rivals`."""
     start, moment = _guess(state, source, full)
-    result = dataclasses.replace(unchecked(state), _start=start)
-    for orbit in full.orbits_near(start, state._pattern, moment, settle=state.stable):
-        own = state._pattern.distance(orbit._pattern)
-        nearest = np.min([rival._pattern.distance(orbit._pattern) for rival in rivals])
+    result = dataclasses.replace(unchecked(state), initial_values=start)
+    for orbit in full.orbits_near(start, state.spike_pattern, moment, settle=state.stable):
+        own = state.spike_pattern.distance(orbit.spike_pattern)
+        nearest = np.min([rival.spike_pattern.distance(orbit.spike_pattern) for rival in rivals])
         if own <= nearest + 1e-6 and own < _SAME_STATE:
-            result = dataclasses.replace(result, full=orbit, _start=dict(orbit._start))
+            result = dataclasses.replace(
+                result, full=orbit, initial_values=dict(orbit.initial_values)
+            )
             break
     return dataclasses.replace(result, warnings=(*state.warnings, *_disagreements(result)))
 

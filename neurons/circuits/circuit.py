@@ -14,6 +14,7 @@ from maps.networks.network import directed_edges
 from maps.responses.response import Response, common_time_unit
 from maps.synapses.coupling import free_name
 from maps.synapses.plasticity import Plasticity
+from maps.visibility import internal
 from neurons.circuits.gating import Gating
 from neurons.models.model import Model
 from neurons.responses.pulse import Pulse
@@ -33,6 +34,7 @@ class Pacemaker(Model):
         )
 
 
+@internal("describe_shape", "equivalence_key", "option_values")
 @dataclass(frozen=True)
 class Synapse:
     """At each onset of `source`, a `pulse` of this `strength` starts in `target`, after any `delay`.
@@ -73,13 +75,13 @@ class Synapse:
             raise InputError("a synapse with equations takes only a strength and a reversal.")
         if number("delay", self.delay, least=0) and (self.electrical or self.gating):
             raise InputError("only a synapse with a pulse can have a delay. Remove it.")
-        self.pulse._check_strength(number("strength", self.strength))
+        self.pulse.check_strength(number("strength", self.strength))
 
     @staticmethod
-    def _options() -> tuple[str, ...]:
+    def option_values() -> tuple[str, ...]:
         return tuple(own.name for own in dataclasses.fields(Synapse) if own.kw_only)
 
-    def _shape(self, target: Model | Response) -> str:
+    def describe_shape(self, target: Model | Response) -> str:
         if self.gating:
             reversal = self.pulse.reversal
             return f"{self.gating}" + ("" if reversal is None else f", reversal {reversal:g}")
@@ -88,9 +90,9 @@ class Synapse:
             return f"as in the response{delay}"
         return "electrical" if self.electrical else f"{self.pulse}{delay}"
 
-    def _kind(self) -> Hashable:
+    def equivalence_key(self) -> Hashable:
         """Equal for two synapses that act alike."""
-        gating = self.gating and self.gating._key()
+        gating = self.gating and self.gating.equivalence_key()
         return self.strength, self.pulse, self.plasticity, self.delay, self.electrical, gating
 
     @property
@@ -102,7 +104,7 @@ class Synapse:
     def with_values(self, values: Mapping[str, float] | None = None, /, **named: float) -> Synapse:
         """A copy with another strength, or other values in its pulse or plasticity."""
         changes = {**(values or {}), **named}
-        states = self.gating._model.states if self.gating else ()
+        states = self.gating.gate_model.states if self.gating else ()
         require_known("parameter", changes, [*self.parameters, *states])
         strength, delay = changes.pop("strength", self.strength), changes.pop("delay", self.delay)
         shape = {name: changes.pop(name) for name in self.pulse.parameters if name in changes}
@@ -111,11 +113,12 @@ class Synapse:
             strength=strength,
             delay=delay,
             gating=self.gating and self.gating.with_values(changes),
-            pulse=self.pulse._with_values(shape),
+            pulse=self.pulse.with_checked_values(shape),
             plasticity=self.plasticity and self.plasticity.with_values(changes),
         )
 
 
+@internal("time_unit")
 class Circuit(display.Shown):
     """Named `cells` and the `synapses` between them. It is immutable.
 
@@ -130,7 +133,7 @@ class Circuit(display.Shown):
             _check_name("cell", name)
             if not isinstance(cell, Cell):
                 raise InputError(f"cell '{name}' must be a model or a response, not {cell!r}.")
-        self._cells, self._time_unit = dict(cells), common_time_unit(cells)
+        self._cells, self.time_unit = dict(cells), common_time_unit(cells)
         given = list(synapses)
         taken = {*cells, *(synapse.name for synapse in given)}
         self._synapses: dict[str, Synapse] = {}
@@ -153,7 +156,7 @@ class Circuit(display.Shown):
         An edge of an undirected graph acts both ways.
         """
         synapses = []
-        for source, target, options in directed_edges(graph, Synapse._options()):
+        for source, target, options in directed_edges(graph, Synapse.option_values()):
             with concerning(f"the edge from '{source}' to '{target}'"):
                 synapses.append(Synapse(source, target, **options))
         for node, cell in graph.nodes(data="cell"):
@@ -171,7 +174,7 @@ class Circuit(display.Shown):
         graph = networkx.MultiDiGraph()
         graph.add_nodes_from((name, {"cell": cell}) for name, cell in self._cells.items())
         for name, own in self._synapses.items():
-            options = {option: getattr(own, option) for option in Synapse._options()}
+            options = {option: getattr(own, option) for option in Synapse.option_values()}
             graph.add_edge(own.source, own.target, name, **options)
         return graph
 
@@ -205,7 +208,7 @@ class Circuit(display.Shown):
         def describe(cell: Cell) -> str:
             if not isinstance(cell, Model):
                 return f"a response with period {cell.period:g}"
-            return ", ".join([cell.name, *cell._changes()])
+            return ", ".join([cell.name, *cell.changed_values()])
 
         cells = display.table(["cell", "model"], ((n, describe(c)) for n, c in self._cells.items()))
         rows = (
@@ -214,7 +217,7 @@ class Circuit(display.Shown):
                 s.source,
                 s.target,
                 s.strength,
-                s._shape(self._cells[s.target]),
+                s.describe_shape(self._cells[s.target]),
                 s.plasticity,
             )
             for s in self._synapses.values()

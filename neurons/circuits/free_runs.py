@@ -33,7 +33,7 @@ class Ending:
 
 
 def endings(
-    full: FullCircuit, known: Sequence[FullState], most_spikes: int, seed: int
+    full: FullCircuit, known: Sequence[FullState], max_spikes: int, seed: int
 ) -> list[Ending]:
     """The first run is from the circuit's initial values, and the others from random phases."""
     cells, system = list(full.assembly.cells), full.assembly.system
@@ -57,7 +57,7 @@ def endings(
         runs = _run(full, [starts[index] for index in open_], periods * full.period)
         for trial, index in enumerate(open_):
             starts[index] = full.values_after(runs, trial)
-            ends[index] = _ending(full, runs, trial, orbits, most_spikes, tolerance)
+            ends[index] = _ending(full, runs, trial, orbits, max_spikes, tolerance)
     return ends
 
 
@@ -78,7 +78,7 @@ def _ending(
     runs: Runs,
     trial: int,
     orbits: list[FullState],
-    most_spikes: int,
+    max_spikes: int,
     tolerance: float,
 ) -> Ending:
     if runs.ended(Status.OUT_OF_STEPS)[trial]:
@@ -93,13 +93,15 @@ def _ending(
     if not any(len(own) for own in trains.values()):
         return Ending(trouble="falls silent")
     unlocked = Ending(rates=np.array([len(own) / (now / 2) for own in trains.values()]))
-    found = find_pattern(trains, most_spikes, tolerance)
+    found = find_pattern(trains, max_spikes, tolerance)
     if found is None:
         return unlocked
     pattern, origin = found
 
     def match(pattern: Pattern) -> FullState | None:
-        return next((o for o in orbits if full.symmetry.relates(o._pattern, pattern, _SAME)), None)
+        return next(
+            (o for o in orbits if full.symmetry.relates(o.spike_pattern, pattern, _SAME)), None
+        )
 
     if (orbit := match(pattern)) and orbit.stable:
         return Ending(orbit)
@@ -109,9 +111,9 @@ def _ending(
         if abs(abs(new.multipliers[0]) - 1) < NEUTRAL:
             return Ending(trouble=f"repeats with {FAMILY}")
         # A run may linger beside an unstable orbit, unless symmetry holds it there.
-        held = new._pattern.distance(pattern) < 1e-7
+        held = new.spike_pattern.distance(pattern) < 1e-7
         if new.stable or held:
-            orbit = match(new._pattern)
+            orbit = match(new.spike_pattern)
             orbits += [] if orbit else [new]
             return Ending(orbit or new)
     return unlocked

@@ -16,6 +16,7 @@ from maps.patterns.spike_pattern import Pattern, find_pattern
 from maps.patterns.symmetry import Symmetry
 from maps.solvers.corners import corner_growth
 from maps.solvers.newton import newton
+from maps.visibility import internal
 from neurons.circuits.assembly import Assembly
 from neurons.circuits.circuit import Circuit
 from neurons.circuits.gating import dynamics_key
@@ -29,6 +30,7 @@ NEUTRAL = 1e-6
 Values = dict[str, float]
 
 
+@internal("initial_values")
 @dataclass(frozen=True, repr=False, kw_only=True, eq=False)
 class FullState(Rhythm):
     """A periodic orbit of the full circuit, in the terms of a locked state.
@@ -38,7 +40,7 @@ class FullState(Rhythm):
     """
 
     burst: Mapping[str, float]
-    _start: Mapping[str, float] = dataclasses.field(repr=False)
+    initial_values: Mapping[str, float] = dataclasses.field(repr=False)
 
 
 def onsets_among(spikes: Floats, cell: Membrane) -> Floats:
@@ -66,11 +68,11 @@ class FullCircuit:
             for name in system.changing
         }
         for name, cycle in cycles.items():
-            self.scales |= {cells[name].prefix + n: x for n, x in cycle._scales.items()}
+            self.scales |= {cells[name].prefix + n: x for n, x in cycle.state_scales.items()}
         self.events = tuple(event for cell in cells.values() for event in cell.events)
         self.symmetry = Symmetry(
             {name: dynamics_key(cell.model) for name, cell in cells.items()},
-            ((s.source, s.target, s._kind()) for s in circuit.synapses.values()),
+            ((s.source, s.target, s.equivalence_key()) for s in circuit.synapses.values()),
         )
 
     def events_of(self, pattern: Pattern) -> Floats:
@@ -215,7 +217,7 @@ class FullCircuit:
             stable=bool(abs(multipliers[0]) < 1 - NEUTRAL),
             multipliers=multipliers,
             burst=burst,
-            _start=start,
+            initial_values=start,
         )
 
     def moment_in(self, pattern: Pattern) -> float:

@@ -8,12 +8,14 @@ from collections.abc import Hashable, Mapping
 
 from maps.errors import InputError, require_known
 from maps.formulas.tree import Expr, substitute, symbol
+from maps.visibility import internal
 from neurons.engine.system import System
 from neurons.models.model import Model
 
 _VOLTAGES = ("v_pre", "v_post")
 
 
+@internal("equivalence_key", "gate_model")
 class Gating:
     """`equations`, written as for a `Model`, that may read the voltages ``v_pre`` and ``v_post``.
 
@@ -27,12 +29,14 @@ class Gating:
             re.findall(r"\w+", re.sub(r"#.*", "", equations)) if isinstance(equations, str) else ()
         )
         given = {**(parameters or {}), **{name: 0.0 for name in _VOLTAGES if name in words}}
-        self._model, self.gate = Model(equations, parameters=given, name="synapse"), gate
-        require_known("gate", [gate], [*self._model.states, *self._model._equations.quantities])
+        self.gate_model, self.gate = Model(equations, parameters=given, name="synapse"), gate
+        require_known(
+            "gate", [gate], [*self.gate_model.states, *self.gate_model.equations.quantities]
+        )
 
     @property
     def parameters(self) -> dict[str, float]:
-        return {n: x for n, x in self._model.parameters.items() if n not in _VOLTAGES}
+        return {n: x for n, x in self.gate_model.parameters.items() if n not in _VOLTAGES}
 
     def with_values(self, values: Mapping[str, float] | None = None, /, **named: float) -> Gating:
         """A copy with other parameters or initial values."""
@@ -40,12 +44,15 @@ class Gating:
         for name in changes.keys() & _VOLTAGES:
             raise InputError(f"'{name}' is a cell's voltage, and cannot be set here.")
         changed = copy.copy(self)
-        changed._model = self._model.with_values(changes)
+        changed.gate_model = self.gate_model.with_values(changes)
         return changed
 
     def _add(self, system: System, label: str, pre: Expr, post: Expr) -> Expr:
         """Put the equations into `system`, each name behind `label`, and return the gate."""
-        values, equations = {**self._model.initial, **self.parameters}, self._model._equations
+        values, equations = (
+            {**self.gate_model.initial, **self.parameters},
+            self.gate_model.equations,
+        )
         names = {name: system.variable(f"{label}.{name}", x) for name, x in values.items()}
         names |= dict(zip(_VOLTAGES, (pre, post), strict=True))
 
@@ -59,14 +66,14 @@ class Gating:
             system.on(f"{label} reset {index}", condition, sets=own(reset.sets))
         return substitute([equations.quantities.get(self.gate, symbol(self.gate))], names)[0]
 
-    def _key(self) -> Hashable:
-        return self.gate, dynamics_key(self._model)
+    def equivalence_key(self) -> Hashable:
+        return self.gate, dynamics_key(self.gate_model)
 
     def __repr__(self) -> str:
-        return f"equations in {', '.join(self._model.states)}"
+        return f"equations in {', '.join(self.gate_model.states)}"
 
 
 def dynamics_key(model: Model) -> Hashable:
     """Equal for two models that differ at most in their initial values."""
     settings = (model.voltage, model.threshold, model.burst_gap, model.input, model.capacitance)
-    return model.states, tuple(model._equations.dynamics), tuple(model.parameters.items()), settings
+    return model.states, tuple(model.equations.dynamics), tuple(model.parameters.items()), settings

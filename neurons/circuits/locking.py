@@ -17,6 +17,8 @@ from maps.locking.states import locked_states
 from maps.locking.uncertainty import is_uncertain, locking_uncertainty
 from maps.networks.search import MOST_CELLS
 from maps.patterns.rhythm import LockedStates, Unlocked
+from maps.spellings import also_spelt
+from maps.visibility import internal
 from neurons.circuits.checked import CheckedState, checked, unchecked, unpredicted
 from neurons.circuits.circuit import Circuit, as_circuit
 from neurons.circuits.free_runs import Ending, endings
@@ -33,6 +35,7 @@ from neurons.simulation.activity import CircuitActivity
 _MOST_STATES, _MOST_CHECKS = 400, 24
 
 
+@internal("full_circuit")
 @dataclass(frozen=True, repr=False, kw_only=True)
 class Locking(LockedStates[CheckedState]):
     """The locked states of `circuit`, stable ones and common ones first, each with its check.
@@ -42,16 +45,18 @@ class Locking(LockedStates[CheckedState]):
 
     circuit: Circuit
     tolerance: float
-    _full: FullCircuit | None
+    full_circuit: FullCircuit | None
 
     def simulate(
         self, state: CheckedState, *, cycles: int = 3, samples: int = SAMPLES
     ) -> CircuitActivity:
         """Run the full circuit from one of the states, or from its prediction if it has none."""
-        if self._full is None or not state._start:
+        if self.full_circuit is None or not state.initial_values:
             raise InputError("this state was not checked in a full circuit, so it cannot be run.")
         until = count("cycles", cycles) * (state.full or state).period
-        return simulate_assembly(self._full.assembly, state._start, until, samples, self.tolerance)
+        return simulate_assembly(
+            self.full_circuit.assembly, state.initial_values, until, samples, self.tolerance
+        )
 
     def _table(self) -> tuple[list[str], list[list[object]]]:
         header, rows = super()._table()[0], []
@@ -65,7 +70,7 @@ class Locking(LockedStates[CheckedState]):
                 rows.append([*blank, "full circuit", *self._row(state.full, shown, dots=False)])
                 gaps = [f"{state.difference[name]:.1e}" for name in ("period", "lag")]
                 rows.append([*blank, "difference", *gaps[: 1 + len(self._lag_cells())]])
-            elif state.predicted and state._start:
+            elif state.predicted and state.initial_values:
                 rows.append([*blank, "full circuit", "none"])
         header.insert(place, "")
         return header, [row + [""] * (len(header) - len(row)) for row in rows]
@@ -82,6 +87,7 @@ class Locking(LockedStates[CheckedState]):
         return "\n\n".join([super()._summary(), *wrapped])
 
 
+@also_spelt("max_spikes", "most_spikes")
 def lock(
     circuit: Circuit | Any,
     *,
@@ -89,14 +95,14 @@ def lock(
     burst_response: bool = False,
     functional: bool = False,
     starts: int = 200,
-    most_spikes: int = 12,
+    max_spikes: int = 12,
     seed: int = 0,
     tolerance: float = TOLERANCE,
     workers: int | None = None,
 ) -> Locking:
     """The rhythms of a circuit or its networkx graph, predicted and then checked.
 
-    The event map is run from random `starts` to rhythms of up to `most_spikes` a cell. For a plain
+    The event map is run from random `starts` to rhythms of up to `max_spikes` a cell. For a plain
     pair, the pair map gives every state in which the cells alternate, with the options of `pair_map`.
     By default only the event map uses the `second_order`.
 
@@ -112,7 +118,7 @@ def lock(
         )
     search = (
         count("starts", starts),
-        count("most_spikes", most_spikes),
+        count("max_spikes", max_spikes),
         count("seed", seed, least=0),
     )
     with progress.task("finding locked states") as report:
@@ -142,7 +148,7 @@ def lock(
             found.warnings.append(why_not or f"Only the first {_MOST_CHECKS} states were checked.")
         if full is not None:
             known = [state.full for state in states if state.full]
-            ends = endings(full, known, most_spikes, seed)
+            ends = endings(full, known, max_spikes, seed)
             _require_firing(reduction, ends)
             states += _surprises(ends, states, found, tuple(circuit.cells))
         if isinstance(found.map, PairMap) and is_uncertain(found.map):
@@ -157,8 +163,8 @@ def lock(
         unlocked=found.unlocked,
         circuit=reduction.circuit,
         tolerance=tolerance,
-        _full=full,
-        _time_unit=circuit._time_unit,
+        full_circuit=full,
+        time_unit=circuit.time_unit,
     )
 
 

@@ -44,6 +44,6 @@ def motif(
         raise InputError(f"this {name} has {len(names)} cells. Give that many, or one for all.")
     if "strength" not in synapse:
         raise InputError("a motif needs the strength of its synapses. Give strength=.")
-    require_known("option", synapse, Synapse._options())
+    require_known("option", synapse, Synapse.option_values())
     members: dict[Any, Any] = dict(zip(names, listed or itertools.repeat(cells), strict=False))
     return Circuit(members, [Synapse(names[a], names[b], **synapse) for a, b in edges])

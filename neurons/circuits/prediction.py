@@ -50,7 +50,7 @@ def predict(
         pair = reduction.pair_map(functional, **options)
         own = locked_states(pair)
         found = Prediction(pair, [(s, pair) for s in own], own.rejected, [*own.warnings])
-        if functional or not (pair.a._fires_alone and pair.b._fires_alone):
+        if functional or not (pair.a.fires_alone and pair.b.fires_alone):
             return found
 
     events = reduction.event_map(second_order is not False)
@@ -63,7 +63,7 @@ def predict(
         mirrors = (
             i
             for i, (s, _) in enumerate(found.states)
-            if symmetry.relates(s._pattern, state._pattern, 1e-6)
+            if symmetry.relates(s.spike_pattern, state.spike_pattern, 1e-6)
         )
         if (index := next(mirrors, None)) is None:
             found.states.append((dataclasses.replace(state, share=0.0), source))
@@ -72,7 +72,9 @@ def predict(
     alternating = found.states.copy()
     for rhythm, refined in zip(rhythms, sources, strict=True):
         gaps = [
-            state._pattern.distance(rhythm._pattern) if state.stable == rhythm.stable else math.inf
+            state.spike_pattern.distance(rhythm.spike_pattern)
+            if state.stable == rhythm.stable
+            else math.inf
             for state, _ in alternating
         ]
         if rhythm.kind == "synchrony" or min(gaps, default=math.inf) > _SAME_STATE:

@@ -55,7 +55,7 @@ class Reduction:
                 with concerning(f"cell '{name}'"):
                     if key not in found:
                         found[key] = limit_cycle(cell, tolerance=tolerance)
-                    found[key]._require_one_burst()
+                    found[key].require_one_burst()
             except NoRhythmError as error:
                 self.resting[name] = error
                 continue

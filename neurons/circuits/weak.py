@@ -151,7 +151,7 @@ def weak_coupling(
     for name, synapse in reduction.circuit.synapses.items():
         # Counted from where the pulse meets the target's onset, H can jump only at its ends.
         shift = synapse.delay / cycles[synapse.target].period
-        key = id(cycles[synapse.source]), id(cycles[synapse.target]), synapse._kind()
+        key = id(cycles[synapse.source]), id(cycles[synapse.target]), synapse.equivalence_key()
         if key not in known:
             with concerning(f"synapse '{name}'"):
                 known[key] = _interaction(synapse, cycles, lags - shift, tolerance)

@@ -14,12 +14,12 @@ from numpy.typing import ArrayLike
 from maps import display, progress
 from maps.arrays import Complexes, Floats, floats
 from maps.errors import InputError
+from maps.visibility import internal
 from neurons.cycles.forcing import Forcing, angles, without_time
 from neurons.cycles.irregularity import irregularity
 from neurons.cycles.refinement import LONG_STAY, NEARLY_REPEATS, Closing, Orbit, patterns
 from neurons.cycles.shooting import Shooting
-from neurons.cycles.silence import NoRhythmError as NoRhythmError
-from neurons.cycles.silence import explain, listed, look_elsewhere
+from neurons.cycles.silence import NoRhythmError as NoRhythmError, explain, listed, look_elsewhere
 from neurons.cycles.transient import Approach
 from neurons.engine.integrate import LEAST_TOLERANCE, TOLERANCE, check_options, integrate
 from neurons.engine.runs import Runs
@@ -34,6 +34,7 @@ _ENOUGH_SPIKES, _ENOUGH_BURSTS = 5000, 40
 _MOST_GUESSES = 6
 
 
+@internal("require_one_burst", "run_to_phases", "state_scales")
 @dataclass(frozen=True, repr=False)
 class LimitCycle(display.Shown):
     """The repeating pattern of `model`, from phase zero: the spike after its longest silence.
@@ -54,7 +55,7 @@ class LimitCycle(display.Shown):
     state: Mapping[str, float]
     multipliers: Complexes
     tolerance: float
-    _scales: Mapping[str, float]
+    state_scales: Mapping[str, float]
     forcing_period: float | None = None
 
     @property
@@ -77,10 +78,10 @@ class LimitCycle(display.Shown):
             raise InputError("phases must lie between 0 and 1. Give them in cycles.")
         system = System()
         Membrane(system, self.model)
-        runs = self._approach(system, phases.ravel(), stages=self.spikes // 8)
+        runs = self.run_to_phases(system, phases.ravel(), stages=self.spikes // 8)
         return {name: runs[name].reshape(phases.shape) for name in self.model.states}
 
-    def _approach(
+    def run_to_phases(
         self, system: System, phases: Floats, workers: int | None = None, *, stages: int = 0
     ) -> Runs:
         """Run a system that holds this cell from phase zero to each of `phases`.
@@ -91,7 +92,7 @@ class LimitCycle(display.Shown):
         # Far enough from the next spike that the error of the run cannot carry it across.
         times = np.minimum(phases, 1 - max(1e-9, 100 * fine)) * self.period
         run = functools.partial(
-            integrate, system, scales=self._scales, tolerance=fine, workers=workers
+            integrate, system, scales=self.state_scales, tolerance=fine, workers=workers
         )
         if not 1 < stages < len(times):
             return run(self.state, until=times)
@@ -104,7 +105,7 @@ class LimitCycle(display.Shown):
         before = (times / spacing).astype(int)
         return run({n: np.array([x[n] for x in stops])[before] for n in stops[0]}, until=times)
 
-    def _require_one_burst(self) -> None:
+    def require_one_burst(self) -> None:
         """Refuse a cycle that has no phase of its own from which to measure responses."""
         if self.forcing_period is not None:
             raise InputError(
@@ -220,7 +221,9 @@ class _Search:
     def _require_motion(self, run: Approach, cycle: LimitCycle) -> LimitCycle:
         """A spiral into a rest that lies on the threshold repeats too, but with no amplitude."""
         path = cycle.at(np.linspace(0, 1, 8))
-        if all(np.ptp(path[name]) < NEARLY_REPEATS * size for name, size in cycle._scales.items()):
+        if all(
+            np.ptp(path[name]) < NEARLY_REPEATS * size for name, size in cycle.state_scales.items()
+        ):
             run.state = dict(cycle.state)
             raise explain(run, at_rest=True)
         return cycle
@@ -252,7 +255,7 @@ class _Search:
             state={**dict(zip(model.states, orbit.point.tolist(), strict=True)), **cell.section},
             multipliers=np.append(1.0 + 0j, orbit.multipliers),
             tolerance=self.tolerance,
-            _scales=dict(zip(model.states, closing.run.sizes.tolist(), strict=True)),
+            state_scales=dict(zip(model.states, closing.run.sizes.tolist(), strict=True)),
             forcing_period=self.forcing.period if clock in model.states else None,
         )
 
@@ -277,7 +280,7 @@ class _Search:
                 f"the guessed settings showed no lasting spikes, so a spike is taken to be each "
                 f"{spike} of {model.voltage}. Set voltage and threshold to choose for yourself."
             )
-        if left_out := [name for name in given.states if name not in model._equations.rates]:
+        if left_out := [name for name in given.states if name not in model.equations.rates]:
             remarks.append(
                 f"these states do not act on {model.voltage} and do not all repeat with it, so "
                 f"they are left out: {listed(left_out)}."

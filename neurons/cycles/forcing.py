@@ -42,10 +42,10 @@ class Forcing:
 
 
 def without_time(model: Model, tolerance: float) -> Forcing:
-    if TIME.name not in symbols_of(model._equations.dynamics):
+    if TIME.name not in symbols_of(model.equations.dynamics):
         return Forcing(model)
-    instants = _instants(model._equations)
-    equations = _counted_from_now(model._equations, instants)
+    instants = _instants(model.equations)
+    equations = _counted_from_now(model.equations, instants)
     # An output has no part in the rhythm, and must not decide how long the start lasts.
     equations = replace(equations, outputs={})
     outlook = _outlook(model, equations, math.inf)
@@ -122,7 +122,7 @@ def _counted_from_now(equations: Equations, instants: list[str]) -> Equations:
 
 def angles(model: Model) -> dict[str, float]:
     """The period of each state that acts only through periodic functions, as a clock does."""
-    equations = model._equations
+    equations = model.equations
     dynamics = equations.dynamics
     turning = symbols_of(
         x for x in nodes(dynamics) if x.operation in ("sin", "cos", "tan", "floor")

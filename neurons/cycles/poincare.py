@@ -33,7 +33,7 @@ def section_in(model: Model, section: Section) -> dict[str, float]:
     if not isinstance(section, Mapping) or len(section) != 1:
         raise InputError("a section is one state and its value, as in {'v': -20}.")
     ((name, value),) = section.items()
-    name = model._equations.spelling(name)
+    name = model.equations.spelling(name)
     require_known("state", [name], model.states)
     return {name: number(name, value)}
 
@@ -47,7 +47,7 @@ def stop_at(cell: Membrane, section: Mapping[str, float], spike: Expr | None) ->
     for name, value in section.items():
         arrival = symbol(name) >= system.variable("@section", value)
     left = system.variable(RETURNS, 1.0)
-    if spike is None or (cell.model._voltage_reset() is not None and not section):
+    if spike is None or (cell.model.voltage_reset() is not None and not section):
         system.on("@return", arrival, adds={RETURNS: -1}, stop=left <= 1)
         return
     armed = system.variable("@armed")
@@ -64,7 +64,7 @@ class PoincareMap(Map):
     states are then coordinates, and one multiplier is zero. A search needs the intervals `within`.
     """
 
-    _takes_arrays = True
+    takes_value_arrays = True
 
     def __init__(
         self,

@@ -51,8 +51,8 @@ class Settled:
 
 def rising(cell: Membrane) -> Expr:
     """Turns true at each minimum of the voltage."""
-    reset = cell.model._voltage_reset()
-    return cell.system.rates[cell.voltage.name] >= 0 if reset is None else cell._own([reset])[0]
+    reset = cell.model.voltage_reset()
+    return cell.system.rates[cell.voltage.name] >= 0 if reset is None else cell.localise([reset])[0]
 
 
 def settle(
@@ -63,7 +63,7 @@ def settle(
     cell = Membrane(system, model)
     left, minimum = system.variable("@turns left"), rising(cell)
     system.on("trough", minimum, adds={left.name: -1}, stop=left <= 1)
-    system.on("peak", ~minimum if model._voltage_reset() is None else minimum)
+    system.on("peak", ~minimum if model.voltage_reset() is None else minimum)
     given = {**model.initial, **start}
     values = dict(zip(given, np.array(np.broadcast_arrays(*given.values()), float), strict=True))
     total = len(values[names[0]])

@@ -49,13 +49,13 @@ def look_elsewhere(run: Approach, given: Model) -> Model | None:
     moving = _moving(run)
     if voltage not in moving:
         others = [name for name in moving if name not in run.circles]
-        if not others or "voltage" not in guesses or "threshold" in given._settings:
+        if not others or "voltage" not in guesses or "threshold" in given.settings:
             return None
-        settings = {n: x for n, x in model._settings.items() if n != "threshold"}
+        settings = {n: x for n, x in model.settings.items() if n != "threshold"}
         moved = model.with_values(run.state)
-        moved._settings = settings | {"voltage": likely_voltage(others)}
+        moved.settings = settings | {"voltage": likely_voltage(others)}
         return moved
-    if model.threshold is None or "threshold" in given._settings:
+    if model.threshold is None or "threshold" in given.settings:
         return None
     trace = np.array(run.silence[len(run.silence) // 2 :])[:, model.states.index(voltage)]
     digits = 1 - math.floor(math.log10(np.ptp(trace) / 2))
@@ -67,10 +67,10 @@ def look_elsewhere(run: Approach, given: Model) -> Model | None:
 
 def _wrapped(model: Model, period: float, sign: float) -> Model:
     """A phase that turns for ever fires half a turn from zero, as the theta neuron does."""
-    name, equations = model.voltage, model._equations
-    centre, angle = model._settings.get("threshold", 0.0), symbol(name)
+    name, equations = model.voltage, model.equations
+    centre, angle = model.settings.get("threshold", 0.0), symbol(name)
     reset = Reset(sign * (angle - centre) >= period / 2, {name: angle - sign * period})
-    wrapped = model._with_equations(replace(equations, resets=(*equations.resets, reset)))
+    wrapped = model.with_equations(replace(equations, resets=(*equations.resets, reset)))
     return wrapped.with_values(
         {name: centre + math.remainder(model.initial[name] - centre, period)}
     )

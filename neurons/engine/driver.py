@@ -13,8 +13,7 @@ from maps.arrays import Floats, Integers
 from maps.codegen import calling
 from maps.codegen.calling import call
 from maps.codegen.drivers import cached, inlined
-from neurons.engine import crossings, kernel
-from neurons.engine import layout as rows
+from neurons.engine import crossings, kernel, layout as rows
 from neurons.engine.crossings import UNSURE, first_crossing
 from neurons.engine.kernel import Entries
 from neurons.engine.layout import Layout, Status

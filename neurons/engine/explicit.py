@@ -5,8 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from maps.codegen.lanes import Function, Lanes
-from neurons.engine import layout as rows
-from neurons.engine import tableaus
+from neurons.engine import layout as rows, tableaus
 from neurons.engine.workspace import Workspace, combine
 
 # Stages near one third and two thirds of the step, where the walls are sampled.

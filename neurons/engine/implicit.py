@@ -5,8 +5,7 @@ from __future__ import annotations
 from maps.codegen.lanes import Function
 from maps.formulas.calculus import along
 from maps.formulas.tree import ONE, TIME, ZERO, Expr
-from neurons.engine import layout as rows
-from neurons.engine import tableaus
+from neurons.engine import layout as rows, tableaus
 from neurons.engine.elimination import Place, plan, subtract_products
 from neurons.engine.explicit import Attempt
 from neurons.engine.tangent import tangent_name

@@ -16,8 +16,7 @@ from maps.arrays import Integers
 from maps.codegen.elementary import rough_power
 from maps.codegen.jit import MachineCode
 from maps.codegen.lanes import Function, Lanes
-from neurons.engine import explicit, implicit
-from neurons.engine import layout as rows
+from neurons.engine import explicit, implicit, layout as rows
 from neurons.engine.automaton import Automaton
 from neurons.engine.explicit import Attempt
 from neurons.engine.layout import Layout

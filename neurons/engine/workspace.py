@@ -11,8 +11,7 @@ from maps.codegen.lanes import Function, Lanes, Module, Row
 from maps.formulas import tree
 from maps.formulas.calculus import along, derivative
 from maps.formulas.tree import Expr, apply, symbol
-from neurons.engine import automaton as automata
-from neurons.engine import layout as rows
+from neurons.engine import automaton as automata, layout as rows
 from neurons.engine.automaton import Automaton, Wall
 from neurons.engine.layout import Layout, lay_out
 from neurons.engine.tangent import due

@@ -14,6 +14,7 @@ from maps.arrays import Floats, Integers, Reasons, floats
 from maps.errors import InputError, count
 from maps.patterns.spike_pattern import find_pattern
 from maps.responses.response import Response
+from maps.visibility import internal
 from neurons.engine.integrate import TOLERANCE, check_options, integrate
 from neurons.engine.layout import Status
 from neurons.entrainment.stroboscope import AMPLITUDE, FREQUENCY, Driven
@@ -25,6 +26,7 @@ _BATCH, _MOST_RUNS, _MOST_SPIKES = 512, 1_000_000, 12
 _MOST_CYCLES = 1e6
 
 
+@internal("amplitude_unit")
 @dataclass(frozen=True, repr=False, eq=False)
 class Entrainment(display.Shown):
     """Arrays by `frequency`, or by `amplitude` and then frequency if that is a list.
@@ -44,7 +46,7 @@ class Entrainment(display.Shown):
     spike_phases: Any
     reason: Reasons
     model: Model
-    _amplitude_unit: str = ""
+    amplitude_unit: str = ""
 
     @property
     def rotation_number(self) -> Floats:
@@ -166,7 +168,7 @@ def entrain(
         phases,
         reasons,
         driven.model,
-        pulse._unit_in(driven.model) if pulse else driven.model.units.get("current", ""),
+        pulse.strength_unit(driven.model) if pulse else driven.model.units.get("current", ""),
     )
 
 

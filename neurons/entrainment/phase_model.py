@@ -37,7 +37,7 @@ def phase_model(response: Response) -> Model:
             f"the PRC has no value for strength 1 at phases between {missing.min():.3g} and "
             f"{missing.max():.3g}. A drive acts at every phase, so measure it there or smooth it."
         )
-    if isinstance(response, MeasuredResponse) and response._modes:
+    if isinstance(response, MeasuredResponse) and response.error_modes:
         values = values * np.tanh((1 - np.abs(nodes)) / 2 / _TAPER)
     series = chebyshev.chebfit(nodes, values, _DEGREE)
     misfit = np.abs(chebyshev.chebval(nodes, series) - values).max() / (np.abs(values).max() or 1)
@@ -57,6 +57,6 @@ def phase_model(response: Response) -> Model:
     parameters |= {f"z{order}": float(c) for order, c in enumerate(series)}
     equations = Equations({"phase": rate}, (Reset(phase >= 1, {"phase": ZERO}),), parameters, {})
     units = {"time": response.units.get("time", "")}
-    return Model._from_equations(equations, "phase model", units).with_settings(
+    return Model.from_equations(equations, "phase model", units).with_settings(
         voltage="phase", input="i_app"
     )

@@ -67,7 +67,7 @@ class Driven:
     def check(self, amplitudes: Floats, frequencies: Floats) -> None:
         number("frequency", float(frequencies.min()), above=0)
         if self.pulse is not None:
-            self.pulse._check_strength(float(amplitudes.min()))
+            self.pulse.check_strength(float(amplitudes.min()))
             if (self.pulse.duration or 0) * frequencies.max() >= 1:
                 raise InputError("the pulses last as long as the drive's period. Shorten them.")
 
@@ -80,7 +80,7 @@ class StroboscopicMap(Map):
     its ``phase``, on a circle. The parameters are the model's, ``amplitude`` and ``frequency``.
     """
 
-    _takes_arrays = True
+    takes_value_arrays = True
 
     def __init__(
         self,
@@ -106,7 +106,7 @@ class StroboscopicMap(Map):
             else dict(driven.model.parameters)
         )
         self.parameters |= own
-        self._check_values({})
+        self.check_value_arrays({})
         path = driven.cycle.at(np.linspace(0, 1, 200)) if driven.cycle else {}
         coordinates = []
         for name in driven.system.rates:
@@ -122,7 +122,7 @@ class StroboscopicMap(Map):
                 )
         self.coordinates = tuple(coordinates)
 
-    def _check_values(self, values: Mapping[str, Floats]) -> None:
+    def check_value_arrays(self, values: Mapping[str, Floats]) -> None:
         given = {**self.parameters, **values}
         self._driven.check(np.asarray(given["amplitude"]), np.asarray(given["frequency"]))
 
@@ -155,11 +155,11 @@ class StroboscopicMap(Map):
         images[:, 0] += runs["@spikes"] * self._driven.is_phase
         return np.where(runs.ended(Status.TIME_UP)[:, None], images, np.nan)
 
-    def _lift(self, points: Floats) -> Floats:
+    def unwrapped_step(self, points: Floats) -> Floats:
         return self._images(self._run(points)).reshape(points.shape) + (points - self.wrap(points))
 
     def step(self, points: ArrayLike) -> Floats:
-        return self.wrap(self._lift(self.as_points(points)))
+        return self.wrap(self.unwrapped_step(self.as_points(points)))
 
     def linearise(self, points: ArrayLike) -> tuple[Floats, Floats]:
         points, names = self.as_points(points), list(self._driven.system.rates)

@@ -12,11 +12,13 @@ from maps.arrays import Floats, Reasons, interval
 from maps.continuation.orbit_curve import FOLD
 from maps.errors import InputError, count
 from maps.kinds.domain import Intervals
+from maps.visibility import internal
 from neurons.bifurcations.diagram import branches
 from neurons.fast_slow.subsystems import freeze, states_among
 from neurons.models.model import Model
 
 
+@internal("units")
 @dataclass(frozen=True, repr=False, eq=False)
 class CriticalManifold(display.Shown):
     """`curves` that lie in it, each with every state by name, and the points on its `folds`.
@@ -28,7 +30,7 @@ class CriticalManifold(display.Shown):
     curves: tuple[Mapping[str, Floats], ...]
     kinds: tuple[Reasons, ...]
     folds: Mapping[str, Floats]
-    _units: Mapping[str, str]
+    units: Mapping[str, str]
 
     def __repr__(self) -> str:
         return f"<CriticalManifold over {' and '.join(self.slow)}, in {len(self.curves)} curves>"

@@ -29,7 +29,7 @@ _MOST_IMPLICIT = 5
 
 def _known(model: Model, names: Iterable[str], kind: str, known: Iterable[str]) -> list[str]:
     require_model(model)
-    spelt = [model._equations.spelling(name) for name in names]
+    spelt = [model.equations.spelling(name) for name in names]
     require_known(kind, spelt, known)
     return list(dict.fromkeys(spelt))
 
@@ -54,12 +54,12 @@ def _without(model: Model, equations: Equations, gone: Collection[str]) -> Model
         initial={name: x for name, x in equations.initial.items() if name in rates},
     )
     model, used = copy.copy(model), symbols_of(rates.values())
-    lost = set(model._settings) - {"noise"} if model.voltage in gone else set()
-    if model._settings.get("input") not in used:
+    lost = set(model.settings) - {"noise"} if model.voltage in gone else set()
+    if model.settings.get("input") not in used:
         lost = lost | {"input"}
-    model._settings = {name: x for name, x in model._settings.items() if name not in lost}
+    model.settings = {name: x for name, x in model.settings.items() if name not in lost}
     model._initial = {name: x for name, x in model._initial.items() if name in rates}
-    return model._with_equations(equations)
+    return model.with_equations(equations)
 
 
 def freeze(model: Model, /, *names: str, **values: float) -> Model:
@@ -68,7 +68,7 @@ def freeze(model: Model, /, *names: str, **values: float) -> Model:
     States that acted on the voltage only through a frozen quantity are left out.
     """
     require_model(model)
-    equations, start = model._equations, {**model.parameters, **model.initial}
+    equations, start = model.equations, {**model.parameters, **model.initial}
     derived = {n: x for n, x in equations.quantities.items() if n not in start}
     chosen = _known(model, [*names, *values], "state or quantity", [*model.states, *derived])
     for name in filter(derived.__contains__, chosen):
@@ -102,7 +102,7 @@ def rescale(model: Model, factors: Mapping[str, float] | None = None, /, **named
     Each factor becomes a parameter, such as ``speed_h``.
     """
     given = {**(factors or {}), **named}
-    names, equations = states_among(model, given), model._equations
+    names, equations = states_among(model, given), model.equations
     rates, speeds = dict(equations.rates), {}
     for name, factor in zip(names, given.values(), strict=True):
         speed = f"speed_{name}"
@@ -110,7 +110,7 @@ def rescale(model: Model, factors: Mapping[str, float] | None = None, /, **named
             rates[name] *= symbol(speed)
         speeds[speed] = number(name, factor, above=0) * model.parameters.get(speed, 1.0)
     equations = replace(equations, rates=rates, parameters={**equations.parameters, **speeds})
-    return model._with_equations(equations).with_values(speeds)
+    return model.with_equations(equations).with_values(speeds)
 
 
 def is_linear(formula: Expr, name: str) -> bool:
@@ -121,7 +121,7 @@ def is_linear(formula: Expr, name: str) -> bool:
 
 def eliminate(model: Model, names: Sequence[str]) -> tuple[Equations, dict[str, Expr]]:
     """The equations with each of these states at rest, as far as it can be solved for; and those."""
-    equations, solved = model._equations, dict[str, Expr]()
+    equations, solved = model.equations, dict[str, Expr]()
     for name in sorted(names, key=lambda name: name == model.voltage):
         if is_linear(rate := equations.rates[name], name):
             own = {name: -substitute([rate], {name: 0})[0] / derivative(rate, name)}

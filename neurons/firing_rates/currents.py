@@ -173,7 +173,7 @@ def current_for_intervals(
     if start is not None:
         start = number("start", start)
     if not refine and curve is not None:
-        currents = curve._current_for(targets)
+        currents = curve.current_for(targets)
         if beyond := beyond_curve(curve, currents):
             warnings.warn(
                 f"{beyond} of {len(currents)} steps lie outside the currents that the rate curve was "
@@ -186,7 +186,7 @@ def current_for_intervals(
         len(targets), {**firing.model.initial, **firing.model.parameters}[firing.input]
     )
     if curve is not None:
-        currents = curve._current_for(np.minimum(targets, 1 / max(2 * curve.c, 1e-300)))
+        currents = curve.current_for(np.minimum(targets, 1 / max(2 * curve.c, 1e-300)))
 
     if start is None:
         with concerning(f"interval 1 ({targets[0]:.6g})"):
@@ -236,7 +236,7 @@ def beyond_curve(curve: RateCurve, currents: Floats) -> int:
 def guessed_steps(
     model: Model, targets: Floats, curve: RateCurve, start: float | None, tolerance: float
 ) -> CurrentSteps:
-    firing, currents = _Firing(model, tolerance), curve._current_for(targets)
+    firing, currents = _Firing(model, tolerance), curve.current_for(targets)
     if start is None:
         # The first step may lie where the fit fires and the cell does not.
         known = curve.current if len(curve.current) else currents

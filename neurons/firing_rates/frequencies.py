@@ -99,7 +99,7 @@ class _Search:
     def __init__(self, model: Model, tolerance: float, workers: int | None) -> None:
         require_model(model)
         self.circles = angles(model)
-        if model.voltage in self.circles and model._voltage_reset() is None:
+        if model.voltage in self.circles and model.voltage_reset() is None:
             model = _wrapped(model, self.circles[model.voltage], 1)
         self.model, self.tolerance, self.workers = model, tolerance, workers
         self.free = System()
@@ -163,7 +163,7 @@ class _Search:
             share = max(STILL, 100 * self.tolerance)
             steady = swings <= share * (sizes + 1e-3)
             still = steady.all(axis=0)
-            if self.model._voltage_reset() is not None:
+            if self.model.voltage_reset() is not None:
                 # If one step spans a whole interval, every sample falls on a reset.
                 still[samples[-1].logs[self.cell.events[0]].trial] = False
             self.frequency[trials[still]] = 0.0

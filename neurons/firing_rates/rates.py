@@ -13,6 +13,7 @@ from maps import display
 from maps.arrays import Floats, axis, floats
 from maps.errors import ComputationError, InputError, count, number
 from maps.formulas.tree import symbol
+from maps.visibility import internal
 from neurons.engine.integrate import TOLERANCE
 from neurons.firing_rates.frequencies import frequency_map
 from neurons.models.channels import capacitance_of
@@ -29,7 +30,7 @@ def with_input(model: Model) -> tuple[Model, str]:
     require_model(model)
     if model.input is not None:
         return model, model.input
-    capacitance, equations = capacitance_of(model), model._equations
+    capacitance, equations = capacitance_of(model), model.equations
     if capacitance is None or _ADDED_INPUT in (*model.parameters, *model.states):
         raise unknown_input(model)
     rate = equations.rates[model.voltage] + symbol(_ADDED_INPUT) / capacitance
@@ -38,7 +39,7 @@ def with_input(model: Model) -> tuple[Model, str]:
         rates={**equations.rates, model.voltage: rate},
         parameters={**equations.parameters, _ADDED_INPUT: 0.0},
     )
-    return model._with_equations(equations).with_settings(input=_ADDED_INPUT), _ADDED_INPUT
+    return model.with_equations(equations).with_settings(input=_ADDED_INPUT), _ADDED_INPUT
 
 
 def positive_intervals(intervals: ArrayLike) -> Floats:
@@ -53,6 +54,7 @@ def positive_intervals(intervals: ArrayLike) -> Floats:
     return found
 
 
+@internal("current_for")
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
 class RateCurve(display.Shown):
     """The rate ``a*sqrt(current - b) + c``, in spikes for each unit of time. Call it on currents.
@@ -83,7 +85,7 @@ class RateCurve(display.Shown):
         misfit = self(self.current) - self.rate
         return float(np.sqrt(np.mean(misfit**2))) if len(misfit) else np.nan
 
-    def _current_for(self, intervals: Floats) -> Floats:
+    def current_for(self, intervals: Floats) -> Floats:
         for index in np.flatnonzero(1 / intervals < self.c)[:1]:
             raise ComputationError(
                 f"interval {index + 1} ({intervals[index]:.6g}) cannot be fired: the rate curve "

@@ -91,7 +91,7 @@ def compare_spectra(
             'vary must give one parameter its values, as in {"alpha": [-0.1, 0, 0.1]}.'
         )
     ((name, given),), (model, drive) = vary.items(), with_input(model)
-    if model._equations.spelling(name) == drive:
+    if model.equations.spelling(name) == drive:
         raise InputError(f"'{name}' is the current that is played. Vary another parameter.")
     values, targets = axis(f"the values of '{name}'", given), positive_intervals(intervals)
     cells = [model.with_values({name: value}) for value in values.tolist()]

@@ -77,7 +77,7 @@ def _signed_product(factors: Factors) -> Expr:
 
 def capacitance_of(model: Model) -> Expr | None:
     """What divides a current in the rate of the voltage, if the model says."""
-    equations, size = model._equations, model.capacitance
+    equations, size = model.equations, model.capacitance
     if model.input is not None:
         gain = derivative(equations.rates[model.voltage], model.input)
         if gain is ZERO or not gain.symbols <= model.parameters.keys() - {model.input}:
@@ -97,7 +97,7 @@ def _terms(model: Model, rate: Expr, scale: Expr) -> Iterator[tuple[Factors, Exp
         return plain and derivative(factor, voltage) in (ONE, MINUS_ONE)
 
     # A named gate keeps its name, unless the driving force lies inside it.
-    named = {x for x in model._equations.quantities.values() if voltage in x.symbols}
+    named = {x for x in model.equations.quantities.values() if voltage in x.symbols}
     pending = [_factors(rate, _factors(scale), named)]
     for _ in range(_MOST_TERMS):
         if not pending:
@@ -129,7 +129,7 @@ def _terms(model: Model, rate: Expr, scale: Expr) -> Iterator[tuple[Factors, Exp
 
 
 def _unreadable(model: Model, term: Expr) -> InputError:
-    named = model._equations.quantities
+    named = model.equations.quantities
     (text,) = print_formulas([term], named=named, taken=term.symbols).texts
     return InputError(
         f"in the rate of {model.voltage} of '{model.name}', the term {text} is not a conductance "
@@ -143,7 +143,7 @@ def channels_of(model: Model) -> list[Channel]:
     voltage, size = model.voltage, capacitance_of(model)
     channels: dict[str, Channel] = {}
     for weight, force in _terms(
-        model, model._equations.rates[voltage], ONE if size is None else size
+        model, model.equations.rates[voltage], ONE if size is None else size
     ):
         rising = derivative(force, voltage) is ONE
         (offset,) = substitute([force], {voltage: 0})
@@ -161,5 +161,5 @@ def channels_of(model: Model) -> list[Channel]:
         name = name if name and name not in channels else f"{name}{len(channels) + 1}"
         channels[name] = Channel(name, _signed_product(weight), reversal)
     if not channels:
-        raise _unreadable(model, model._equations.rates[voltage])
+        raise _unreadable(model, model.equations.rates[voltage])
     return list(channels.values())

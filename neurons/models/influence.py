@@ -14,7 +14,7 @@ from neurons.models.model import Model
 def acting_states(model: Model) -> list[str]:
     """The voltage and all that it follows, however indirectly. A coupling of zero is none."""
     zeros = {name: 0.0 for name, x in model.parameters.items() if x == 0 and name != model.input}
-    equations = model._equations.rewritten(lambda formulas: substitute(formulas, zeros))
+    equations = model.equations.rewritten(lambda formulas: substitute(formulas, zeros))
     sources = {name: rate.symbols for name, rate in equations.rates.items()}
     for reset in equations.resets:
         for name, value in reset.sets.items():
@@ -31,7 +31,7 @@ def acting_states(model: Model) -> list[str]:
 def restricted(model: Model, states: Collection[str]) -> Model:
     """`model` with only these `states`, on which the others must have no effect."""
     others = {name: value for name, value in model.initial.items() if name not in states}
-    equations = model._equations
+    equations = model.equations
     resets = (
         Reset(reset.condition, {n: x for n, x in reset.sets.items() if n in states})
         for reset in equations.resets
@@ -50,13 +50,13 @@ def with_dynamics(model: Model, equations: Equations) -> Model:
     resets = (x for x in equations.resets if x.sets and not is_constant(x.condition))
     equations = replace(equations, resets=tuple(resets), outputs={})
     kept = symbols_of([*equations.dynamics, *equations.initial.values()]) | {model.capacitance}
-    lost = symbols_of(model._equations.dynamics) - kept - equations.rates.keys() | {TIME.name}
-    if model._settings.get("input") in lost:
+    lost = symbols_of(model.equations.dynamics) - kept - equations.rates.keys() | {TIME.name}
+    if model.settings.get("input") in lost:
         raise InputError(
             f"the input '{model.input}' has no lasting effect on {model.voltage}, so no stimulus "
             "can enter through it. Give the capacitance instead."
         )
-    return model._with_equations(
+    return model.with_equations(
         replace(
             equations,
             parameters={n: x for n, x in equations.parameters.items() if n not in lost},

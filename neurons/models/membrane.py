@@ -31,7 +31,7 @@ def require_model(model: object) -> None:
 
 
 def unknown_input(model: Model) -> InputError:
-    used = model._equations.rates[model.voltage].symbols
+    used = model.equations.rates[model.voltage].symbols
     likely = [name for name in model.parameters if name in used and name.lower().startswith("i")]
     hint = f"; perhaps {' or '.join(likely[:3])}" if likely else ""
     return InputError(
@@ -52,26 +52,26 @@ class Membrane:
         require_model(model)
         self.system, self.model, self.prefix = system, model, prefix
         values = {**model.initial, **model.parameters}
-        self._names = {
+        self.symbols = {
             name: system.variable(prefix + name, value) for name, value in values.items()
         }
-        self.voltage = self._names[model.voltage]
-        equations = model._equations
-        random = model._is_random([*equations.dynamics, *equations.outputs.values()])
+        self.voltage = self.symbols[model.voltage]
+        equations = model.equations
+        random = model.is_random([*equations.dynamics, *equations.outputs.values()])
         self.noise = Noise(system, equations, self.label("noise"), active=random)
         if not model.noise:
             # Noise that reaches only the outputs must not make the flow depend on time.
-            self._names |= self.noise.means
+            self.symbols |= self.noise.means
         else:
-            self._names |= self.noise.held
-        rates = self._own(list(equations.rates.values()))
+            self.symbols |= self.noise.held
+        rates = self.localise(list(equations.rates.values()))
         system.rates.update(zip((prefix + name for name in model.states), rates, strict=True))
         for index, reset in enumerate(equations.resets):
             self._add_reset(index, reset)
 
-        condition_of_reset = model._voltage_reset()
+        condition_of_reset = model.voltage_reset()
         if model.threshold is None and condition_of_reset is not None:
-            (self.above,) = self._own([condition_of_reset])
+            (self.above,) = self.localise([condition_of_reset])
         else:
             self.above = self.voltage >= system.variable(
                 self.label("threshold"), model.threshold or 0.0
@@ -81,9 +81,9 @@ class Membrane:
         system.on(self.events[1], ~self.above)
 
     def _add_reset(self, index: int, reset: Reset) -> None:
-        (condition,) = self._own([reset.condition])
+        (condition,) = self.localise([reset.condition])
         draws, adds = self.noise.for_reset(index) if self.model.noise else ({}, {})
-        results = substitute(list(reset.sets.values()), self._names | draws)
+        results = substitute(list(reset.sets.values()), self.symbols | draws)
         sets = {}
         for name, value in zip((self.prefix + name for name in reset.sets), results, strict=True):
             # Increments of one instant must sum, as when two cells that fire together kick a third.
@@ -95,23 +95,23 @@ class Membrane:
 
     @property
     def outputs(self) -> dict[str, Expr]:
-        outputs = self.model._equations.outputs
-        formulas = substitute(list(outputs.values()), self._names | self.noise.held)
+        outputs = self.model.equations.outputs
+        formulas = substitute(list(outputs.values()), self.symbols | self.noise.held)
         return dict(zip(outputs, formulas, strict=True))
 
     def label(self, name: str) -> str:
         """A name for something of ours that belongs to this cell and cannot clash with a user's."""
         return f"@{self.prefix}{name}"
 
-    def _own(self, formulas: Sequence[Expr]) -> list[Expr]:
-        return substitute(formulas, self._names)
+    def localise(self, formulas: Sequence[Expr]) -> list[Expr]:
+        return substitute(formulas, self.symbols)
 
     @property
     def section(self) -> dict[str, float]:
         """The values that are known exactly at a spike."""
         threshold = self.model.threshold
         # A reset may throw the voltage across the threshold, or move it in the same instant.
-        resets = self.model._equations.resets
+        resets = self.model.equations.resets
         if threshold is None or any(self.model.voltage in reset.sets for reset in resets):
             return {}
         return {self.voltage.name: threshold}
@@ -157,8 +157,8 @@ class Membrane:
         elif model.capacitance is not None:
             size = model.capacitance
             if isinstance(size, str):
-                named = model._equations.quantities
-                (divisor,) = self._own([symbol(size) if size in self._names else named[size]])
+                named = model.equations.quantities
+                (divisor,) = self.localise([symbol(size) if size in self.symbols else named[size]])
             else:
                 divisor = constant(size)
             rates[self.voltage.name] += current / divisor

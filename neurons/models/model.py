@@ -13,6 +13,7 @@ from typing import Any
 from maps.display import show
 from maps.errors import InputError, number, require_known
 from maps.formulas.tree import ZERO, Expr, is_constant, substitute
+from maps.visibility import internal
 from neurons.models.equations import Equations, parse_equations, symbols_of
 from neurons.models.listing import listing
 
@@ -33,6 +34,18 @@ def likely_voltage(states: Sequence[str]) -> str:
     return _usual(_USUAL_VOLTAGES, states) or next(alike, states[0])
 
 
+@internal(
+    "assign_values",
+    "changed_values",
+    "configure",
+    "equations",
+    "from_equations",
+    "is_random",
+    "settings",
+    "source_text",
+    "voltage_reset",
+    "with_equations",
+)
 class Model:
     """A cell, written as equations. It is immutable; the ``with_`` methods return changed copies.
 
@@ -70,11 +83,11 @@ class Model:
     ) -> None:
         parameters, initial = parameters or {}, initial or {}
         self._adopt(parse_equations(equations, tuple(parameters)), name, units or {})
-        self._text = textwrap.dedent(equations).strip()
+        self.source_text = textwrap.dedent(equations).strip()
         require_known("state", initial, self.states)
         self._parameters |= parameters
-        self._assign({**self._parameters, **initial})
-        self._configure(
+        self.assign_values({**self._parameters, **initial})
+        self.configure(
             voltage=voltage,
             threshold=threshold,
             burst_gap=burst_gap,
@@ -83,20 +96,20 @@ class Model:
         )
 
     def _adopt(self, equations: Equations, name: str, units: Mapping[str, str]) -> None:
-        self._equations, self._text, self._name, self._units = equations, "", name, dict(units)
+        self.equations, self.source_text, self._name, self._units = equations, "", name, dict(units)
         self._parameters = dict(equations.parameters)
         self._initial: dict[str, float] = {}
-        self._settings: dict[str, Any] = {}
+        self.settings: dict[str, Any] = {}
 
     @staticmethod
-    def _from_equations(
+    def from_equations(
         equations: Equations, name: str = "model", units: Mapping[str, str] | None = None
     ) -> Model:
         model = Model.__new__(Model)
         model._adopt(equations, name, units or {})
         return model
 
-    def _with_equations(self, equations: Equations) -> Model:
+    def with_equations(self, equations: Equations) -> Model:
         """Other equations under the same settings and units, and the values of the names that remain."""
         used = symbols_of([*equations.dynamics, *equations.initial.values()])
         # Parameters that came from outside the text are not listed in the equations.
@@ -107,18 +120,20 @@ class Model:
         }
         parameters = {**equations.parameters}
         parameters |= {name: value for name, value in outside.items() if name not in parameters}
-        model = Model._from_equations(
+        model = Model.from_equations(
             dataclasses.replace(equations, parameters=parameters), self._name, self._units
         )
         values = self._parameters | self._initial
-        model._assign({n: x for n, x in values.items() if n in parameters or n in equations.rates})
-        model._configure(**self._settings)
+        model.assign_values(
+            {n: x for n, x in values.items() if n in parameters or n in equations.rates}
+        )
+        model.configure(**self.settings)
         return model
 
     def with_values(self, values: Mapping[str, float] | None = None, /, **named: float) -> Model:
         """A copy with other parameters or initial values."""
         model = copy.copy(self)
-        model._assign({**(values or {}), **named})
+        model.assign_values({**(values or {}), **named})
         return model
 
     def with_settings(
@@ -136,7 +151,7 @@ class Model:
         ``noise=False`` holds each random term at its mean.
         """
         model = copy.copy(self)
-        model._configure(
+        model.configure(
             voltage=voltage,
             threshold=threshold,
             burst_gap=burst_gap,
@@ -146,9 +161,9 @@ class Model:
         )
         return model
 
-    def _assign(self, values: Mapping[str, float]) -> None:
-        values = {self._equations.spelling(name): value for name, value in values.items()}
-        for name in values.keys() & self._equations.quantities.keys() - self._parameters.keys():
+    def assign_values(self, values: Mapping[str, float]) -> None:
+        values = {self.equations.spelling(name): value for name, value in values.items()}
+        for name in values.keys() & self.equations.quantities.keys() - self._parameters.keys():
             if name not in self.states:
                 raise InputError(
                     f"'{name}' is a constant or a formula of '{self.name}', so it cannot be set. "
@@ -156,17 +171,17 @@ class Model:
                 )
         require_known("parameter or state", values, [*self._parameters, *self.states])
         checked = {name: number(name, value) for name, value in values.items()}
-        for name, (floor, why) in self._equations.floors.items():
+        for name, (floor, why) in self.equations.floors.items():
             if checked.get(name, floor + 1) <= floor:
                 raise InputError(f"{name} must be above {floor:g}, not {checked[name]:g}: {why}.")
         self._initial = self._initial | {n: v for n, v in checked.items() if n in self.states}
         self._parameters = {name: checked.get(name, v) for name, v in self._parameters.items()}
 
-    def _configure(self, **given: Any) -> None:
+    def configure(self, **given: Any) -> None:
         given = {name: value for name, value in given.items() if value is not None}
         entry = {"input", "capacitance"}
         for setting in given.keys() & {"voltage", *entry}:
-            given[setting] = self._equations.spelling(given[setting])
+            given[setting] = self.equations.spelling(given[setting])
         if not isinstance(given.get("noise", True), bool):
             raise InputError(f"noise must be true or false, not {given['noise']!r}.")
         if entry <= given.keys():
@@ -178,7 +193,7 @@ class Model:
         if "burst_gap" in given:
             given["burst_gap"] = number("burst_gap", given["burst_gap"], above=0)
         if "input" in given:
-            rates = self._equations.rates
+            rates = self.equations.rates
             # A parameter that resets assign is a state with no rate.
             held = [*self._parameters, *(name for name, rate in rates.items() if rate is ZERO)]
             used = symbols_of(rates.values())
@@ -188,7 +203,7 @@ class Model:
         elif "capacitance" in given:
             given["capacitance"] = number("capacitance", given["capacitance"], above=0)
         replaced = entry if entry & given.keys() else set()
-        self._settings = {n: v for n, v in self._settings.items() if n not in replaced} | given
+        self.settings = {n: v for n, v in self.settings.items() if n not in replaced} | given
 
     @property
     def name(self) -> str:
@@ -196,7 +211,7 @@ class Model:
 
     @property
     def states(self) -> tuple[str, ...]:
-        return tuple(self._equations.rates)
+        return tuple(self.equations.rates)
 
     @property
     def parameters(self) -> Mapping[str, float]:
@@ -205,7 +220,7 @@ class Model:
     @property
     def initial(self) -> Mapping[str, float]:
         values = dict.fromkeys(self.states, 0.0)
-        for name, formula in self._equations.initial.items():
+        for name, formula in self.equations.initial.items():
             (value,) = substitute([formula], self._parameters)
             if not is_constant(value) and name not in self._initial:
                 raise InputError(
@@ -220,73 +235,73 @@ class Model:
 
     @property
     def voltage(self) -> str:
-        return self._settings.get("voltage") or likely_voltage(self.states)
+        return self.settings.get("voltage") or likely_voltage(self.states)
 
     @property
     def threshold(self) -> float | None:
         """None if a spike is the reset of the voltage."""
-        return self._settings.get("threshold", 0.0 if self._voltage_reset() is None else None)
+        return self.settings.get("threshold", 0.0 if self.voltage_reset() is None else None)
 
     @property
     def burst_gap(self) -> float | None:
-        return self._settings.get("burst_gap")
+        return self.settings.get("burst_gap")
 
     @property
     def input(self) -> str | None:
-        if "capacitance" in self._settings:
+        if "capacitance" in self.settings:
             return None
-        rate = self._equations.rates[self.voltage]
+        rate = self.equations.rates[self.voltage]
         guess = _usual(_USUAL_INPUTS, rate.symbols & self._parameters.keys())
-        return self._settings.get("input", guess)
+        return self.settings.get("input", guess)
 
     @property
     def capacitance(self) -> str | float | None:
         guess = None if self.input else _usual(_USUAL_CAPACITANCES, self._constants())
-        return self._settings.get("capacitance", guess)
+        return self.settings.get("capacitance", guess)
 
     @property
     def guesses(self) -> Mapping[str, str | float]:
         """The settings that were not given, with the values taken for them."""
         names = ("voltage", "threshold", "input", "capacitance")
-        values = {name: getattr(self, name) for name in names if name not in self._settings}
+        values = {name: getattr(self, name) for name in names if name not in self.settings}
         return {name: value for name, value in values.items() if value is not None}
 
     @property
     def noise(self) -> bool:
         """Whether random terms act: there are some, neither switched off nor multiplied by zero."""
-        return self._is_random(self._equations.dynamics)
+        return self.is_random(self.equations.dynamics)
 
-    def _is_random(self, formulas: Sequence[Expr]) -> bool:
-        if not self._equations.noises or not self._settings.get("noise", True):
+    def is_random(self, formulas: Sequence[Expr]) -> bool:
+        if not self.equations.noises or not self.settings.get("noise", True):
             return False
         zeros = {name: 0.0 for name, value in self._parameters.items() if value == 0}
         acting = symbols_of(substitute(formulas, zeros))
-        return not acting.isdisjoint(self._equations.noises)
+        return not acting.isdisjoint(self.equations.noises)
 
     def _constants(self) -> list[str]:
         """The parameters, and the quantities that follow from them alone."""
-        quantities = self._equations.quantities.items()
+        quantities = self.equations.quantities.items()
         derived = (name for name, x in quantities if x.symbols <= self._parameters.keys())
         return [*self._parameters, *derived]
 
-    def _voltage_reset(self) -> Expr | None:
+    def voltage_reset(self) -> Expr | None:
         """The condition of the reset that the voltage sets off itself. A kick from outside is none."""
         voltage = self.voltage
-        conditions = (reset.condition for reset in self._equations.resets if voltage in reset.sets)
+        conditions = (reset.condition for reset in self.equations.resets if voltage in reset.sets)
         return next((condition for condition in conditions if voltage in condition.symbols), None)
 
-    def _changes(self) -> list[str]:
+    def changed_values(self) -> list[str]:
         """The values that differ from those in the text."""
         changed = [
             f"{name} = {value:.12g}"
             for name, value in self._parameters.items()
-            if value != self._equations.parameters.get(name)
+            if value != self.equations.parameters.get(name)
         ]
         return changed + [f"{name}(0) = {value:.12g}" for name, value in self._initial.items()]
 
     def __str__(self) -> str:
-        lines = [self._text or listing(self._equations), ""]
-        if changed := self._changes():
+        lines = [self.source_text or listing(self.equations), ""]
+        if changed := self.changed_values():
             lines.append(f"# set: {', '.join(changed)}")
         threshold = self.threshold
         spike = "is reset" if threshold is None else f"rises through {show(threshold)}"
@@ -294,7 +309,7 @@ class Model:
         if self.input or self.capacitance:
             entry = f"added to {self.input}" if self.input else f"divided by {self.capacitance}"
             lines.append(f"# stimulus: {entry}")
-        if self._equations.noises and not self._settings.get("noise", True):
+        if self.equations.noises and not self.settings.get("noise", True):
             lines.append("# noise: off")
         return "\n".join(lines)
 

@@ -50,15 +50,15 @@ def nernst_shift(
     earlier: dict[str, float] = {}
     named = None if conductance is None else _formula(model, conductance)
     parts: Mapping[str, Expr]
-    if size in model._equations.floors:
-        earlier, parts = dict(model.parameters), model._equations.quantities
+    if size in model.equations.floors:
+        earlier, parts = dict(model.parameters), model.equations.quantities
         if named is None and f"{prefix}reversal" not in parts:
             named = parts.get(f"{prefix}conductance")
         model = _without_shift(model, prefix)
     alpha = earlier.get(size, earlier.get(rest, 0.0)) if alpha is None else number("alpha", alpha)
     v_0 = earlier.get(pivot, 0.0) if v_0 is None else number("v_0", v_0)
 
-    equations, voltage = model._equations, symbol(model.voltage)
+    equations, voltage = model.equations, symbol(model.voltage)
     shift = symbol(size) * (symbol(pivot) - voltage)
     outputs = {prefix + name: x for name, x in _outputs(model, shift, named).items()}
     taken = {n.lower() if equations.any_case else n for n in _names(model)}
@@ -78,12 +78,12 @@ def nernst_shift(
         parameters = {rest: alpha, pivot: v_0, jump: number("d_alpha", d_alpha)}
         parameters[tau] = number("tau_alpha", tau_alpha)
         rates[size], initial[size] = (symbol(rest) - symbol(size)) / symbol(tau), symbol(rest)
-        spike = model._voltage_reset() if model.threshold is None else voltage >= model.threshold
+        spike = model.voltage_reset() if model.threshold is None else voltage >= model.threshold
         assert spike is not None
         resets.append(Reset(spike, {size: symbol(size) + symbol(jump)}))
         floors |= {rest: _FLOOR, tau: (0.0, "it is a time constant")}
     parts = {prefix + name: outputs[prefix + name] for name in _PARTS if prefix + name in outputs}
-    shifted = model._with_equations(
+    shifted = model.with_equations(
         replace(
             equations,
             rates=rates,
@@ -95,14 +95,14 @@ def nernst_shift(
             floors={**equations.floors, **floors},
         )
     )
-    shifted._assign(parameters)
-    remarks = itertools.takewhile(lambda line: line.startswith("#"), model._text.splitlines())
-    shifted._text = "\n".join([*remarks, listing(shifted._equations)])
+    shifted.assign_values(parameters)
+    remarks = itertools.takewhile(lambda line: line.startswith("#"), model.source_text.splitlines())
+    shifted.source_text = "\n".join([*remarks, listing(shifted.equations)])
     return shifted
 
 
 def _names(model: Model) -> list[str]:
-    equations = model._equations
+    equations = model.equations
     return [*model.states, *model.parameters, *equations.quantities, *equations.outputs]
 
 
@@ -114,7 +114,7 @@ def _formula(model: Model, text: str) -> Expr:
             f"it is not known what divides a current in '{model.name}'. Give it a capacitance."
         )
     known = [*model.states, *model.parameters]
-    quantities = {n: x for n, x in model._equations.quantities.items() if n not in known}
+    quantities = {n: x for n, x in model.equations.quantities.items() if n not in known}
     with concerning("conductance"):
         return substitute([parse_formula(text, [*known, *quantities])], quantities)[0]
 
@@ -136,7 +136,7 @@ def _outputs(model: Model, shift: Expr, named: Expr | None) -> dict[str, Expr]:
 
 
 def _without_shift(model: Model, prefix: str) -> Model:
-    size, equations = prefix + _NAMES[0], model._equations
+    size, equations = prefix + _NAMES[0], model.equations
     gone = {prefix + name for name in (*_NAMES, *_PARTS, "zeta")}
     for name, formula in equations.outputs.items():
         if name.startswith(f"{prefix}current_") and size in formula.symbols:
@@ -145,6 +145,6 @@ def _without_shift(model: Model, prefix: str) -> Model:
     kept = {p: {n: x for n, x in getattr(equations, p).items() if n not in gone} for p in parts}
     resets = tuple(reset for reset in equations.resets if size not in reset.sets)
     equations = replace(equations, resets=resets, **kept)  # type: ignore[arg-type]
-    plain = model._with_equations(equations.rewritten(lambda x: substitute(x, {size: 0})))
-    plain._text = model._text
+    plain = model.with_equations(equations.rewritten(lambda x: substitute(x, {size: 0})))
+    plain.source_text = model.source_text
     return plain

@@ -17,7 +17,7 @@ from neurons.models.model import Model
 
 def spread_values(model: Model, varied: Mapping[str, Floats]) -> dict[str, Floats]:
     """`varied`, checked as `with_values` would, and each initial value that follows from them."""
-    equations = model._equations
+    equations = model.equations
     for end in (np.min, np.max):
         model.with_values({name: float(end(own)) for name, own in varied.items()})
     found = {equations.spelling(name): own for name, own in varied.items()}
@@ -30,7 +30,7 @@ def spread_values(model: Model, varied: Mapping[str, Floats]) -> dict[str, Float
 
 def require_floor(model: Model, name: str, values: Floats, times: Floats) -> None:
     """Refuse a run in which spikes have carried the state `name` down to its floor."""
-    floor, why = model._equations.floors[name]
+    floor, why = model.equations.floors[name]
     for index in np.flatnonzero(values <= floor)[:1]:
         raise ComputationError(
             f"'{model.name}': spikes drove {name} to {values[index]:.4g} by t = {times[index]:.6g}, "
@@ -40,7 +40,7 @@ def require_floor(model: Model, name: str, values: Floats, times: Floats) -> Non
 
 def floored_resets(cell: Membrane) -> dict[str, str]:
     """The events that move a state with a floor, and that state."""
-    equations = cell.model._equations
+    equations = cell.model.equations
     return {
         cell.label(f"reset {index}"): name
         for index, reset in enumerate(equations.resets)

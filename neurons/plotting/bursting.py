@@ -27,7 +27,7 @@ def plot_first_return(
     found: FirstReturn, /, *, valley: bool = False, ax: Axes | None = None
 ) -> Axes:
     """The map with the cobweb of one burst, over its values or only beside the `valley`."""
-    ax, study = axes_or_new(ax, (5.2, 5.0)), found._study
+    ax, study = axes_or_new(ax, (5.2, 5.0)), found.study
     low, high = np.sort([*found.x, *found.x[:1]])[[0, -1]]
     if valley:
         if found.valley is None:
@@ -63,9 +63,9 @@ def plot_first_return(
     shown = [own for own in found.fixed_points if low <= own.point[0] <= high]
     places = [own.point[0] for own in shown]
     mark_stability(ax, places, places, (own.stable for own in shown))
-    limits = (low, high) if high > low else study.map._window(found.state)
+    limits = (low, high) if high > low else study.map.plot_interval(found.state)
     ax.set(xlim=limits, ylim=limits)
-    unit = study.map._units.get(found.state)
+    unit = study.map.known_units.get(found.state)
     ax.set(
         xlabel=labelled(found.state, unit), ylabel=labelled(f"{found.state} one spike later", unit)
     )

@@ -47,7 +47,7 @@ def plot_diagram(
     ax, model = axes_or_new(ax), diagram.model
     names = (
         diagram.parameter,
-        state or (diagram._frame.names[0], model.voltage)[model.voltage in diagram._frame.names],
+        state or (diagram.frame.names[0], model.voltage)[model.voltage in diagram.frame.names],
     )
     lay_over(ax, run, names, transient)
     plot_branches(diagram, names[1], ax=ax)
@@ -70,7 +70,7 @@ def plot_periods(diagram: BifurcationDiagram, /, *, ax: Axes | None = None) -> A
     """The period of each cycle, solid where it is stable."""
     ax, units = axes_or_new(ax), diagram.model.units
     for branch in diagram.of("cycle"):
-        for stable, part in branch._stretches():
+        for stable, part in branch.monotone_pieces():
             style, label = ("-", "stable") if stable else ("--", "unstable")
             ax.plot(
                 branch[diagram.parameter][part],
@@ -100,13 +100,13 @@ def plot_bifurcation_curves(
     if not listed or any(len(curve.values) != 2 for curve in listed):
         raise InputError("expected curves from bifurcation_curve. For a diagram, use plot_diagram.")
     lay_over(ax, run, list(listed[0].values), transient)
-    kinds = list(dict.fromkeys(curve._label for curve in listed))
+    kinds = list(dict.fromkeys(curve.legend_label for curve in listed))
     for curve in listed:
         before = len(ax.lines)
-        plot_branches(curve, label=curve._label, ax=ax)
+        plot_branches(curve, label=curve.legend_label, ax=ax)
         for line in ax.lines[before:]:
             if line.get_marker() == "None":
-                line.set_linestyle(LINE_STYLES[kinds.index(curve._label) % 4])
+                line.set_linestyle(LINE_STYLES[kinds.index(curve.legend_label) % 4])
     add_legend(ax)
     return ax
 
@@ -140,7 +140,7 @@ def plot_critical_manifold(
         axes.plot(
             *path, style, color=COLOURS[1], linewidth=2, label=f"singular orbit, {stretch.kind}"
         )
-    labels = (labelled(name, manifold._units.get(name)) for name in names)
+    labels = (labelled(name, manifold.units.get(name)) for name in names)
     axes.set(**{f"{axis}label": label for axis, label in zip("xyz", labels, strict=False)})
     add_legend(axes)
     return axes

@@ -82,5 +82,5 @@ def plot_tongues(result: Entrainment, /, *, ax: Axes | None = None) -> Axes:
         vmax=len(largest) + 1.5,
         rasterized=True,
     )
-    ax.set(xlabel=_frequency_label(result), ylabel=labelled("amplitude", result._amplitude_unit))
+    ax.set(xlabel=_frequency_label(result), ylabel=labelled("amplitude", result.amplitude_unit))
     return ax

@@ -39,7 +39,7 @@ def plot_space_time(
     ax, (time, label) = axes_or_new(ax, (8.0, 4.0)), _labels(run)
     voltage = run.voltage
     if voltage.ndim == 3:
-        voltage = voltage[..., voltage.shape[2] // 2 if y is None else run._node((0, y))[1]]
+        voltage = voltage[..., voltage.shape[2] // 2 if y is None else run.node_at((0, y))[1]]
     elif y is not None:
         raise InputError("a cable has no y. Leave it out.")
     extent = _extent(np.linspace(0, run.time[-1], len(run.time)), run.tissue.axes[0])

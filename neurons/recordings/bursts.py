@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from maps import display
 from maps.arrays import Flags, Floats, Integers
 from maps.errors import InputError, number
+from maps.visibility import internal
 from neurons.recordings.spikes import Spikes, as_spikes, series
 from neurons.simulation.activity import group_spikes
 
@@ -20,6 +21,7 @@ def _mean(values: Floats) -> float:
     return float(known.mean()) if len(known) else math.nan
 
 
+@internal("onset_lengths")
 @dataclass(frozen=True, init=False, repr=False, eq=False)
 class Bursts(display.Shown):
     """The `start` and `end` of each burst, as `find_bursts` finds them or as they were marked.
@@ -65,7 +67,7 @@ class Bursts(display.Shown):
         return self.start[~self._unsure_start]
 
     @property
-    def _lengths(self) -> Floats:
+    def onset_lengths(self) -> Floats:
         """That of the burst at each of the `_onsets`."""
         return np.where(self._unsure_end, np.nan, self.end - self.start)[~self._unsure_start]
 
@@ -76,12 +78,12 @@ class Bursts(display.Shown):
 
     @property
     def duration(self) -> float:
-        return _mean(self._lengths)
+        return _mean(self.onset_lengths)
 
     @property
     def duty_cycle(self) -> float:
         """The mean share of a cycle that its burst takes."""
-        return _mean(self._lengths[:-1] / np.diff(self._onsets))
+        return _mean(self.onset_lengths[:-1] / np.diff(self._onsets))
 
     def __repr__(self) -> str:
         lone = len(self.lone_spikes)

@@ -62,7 +62,7 @@ def cycles_of(recording: Sweeps) -> Cycles:
             "the recording has no whole cycle. It needs two spikes or bursts at least."
         )
     bursts = [
-        train._lengths[:-1] if isinstance(train, Bursts) else np.full(size, np.nan)
+        train.onset_lengths[:-1] if isinstance(train, Bursts) else np.full(size, np.nan)
         for train, size in zip(sweeps.values(), counts, strict=True)
     ]
     sizes = [t.spikes for t in sweeps.values() if isinstance(t, Bursts) and t.spikes is not None]

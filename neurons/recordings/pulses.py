@@ -24,6 +24,7 @@ from maps.responses.smoothing import (
     response_from,
     smooth,
 )
+from maps.visibility import internal
 from neurons.recordings.cycles import (
     NO_RHYTHM,
     Cycles,
@@ -44,6 +45,7 @@ _AT_ONCE = 0.002
 _OUTSIDE, _CROWDED = "outside the recorded cycles", "in one cycle with another stimulus"
 
 
+@internal("measured_curves")
 @dataclass(frozen=True, repr=False, eq=False)
 class Trials(display.Shown):
     """The response to each stimulus, as it was seen.
@@ -65,11 +67,11 @@ class Trials(display.Shown):
     def __len__(self) -> int:
         return len(self.time)
 
-    def _curves(self) -> tuple[str, ...]:
+    def measured_curves(self) -> tuple[str, ...]:
         return CURVES[:2] if np.isnan(self.burst_first_order).all() else CURVES
 
     def __repr__(self) -> str:
-        names = ["time", "phase", *self._curves()]
+        names = ["time", "phase", *self.measured_curves()]
         columns = [getattr(self, name).round(12) for name in names]
         marks = np.where(self.causal, "on the causal limit", "")
         return display.table([*names, ""], zip(*columns, marks, strict=True), most=20)

@@ -55,7 +55,7 @@ def adjoint(
     check_options(tolerance, workers)
     cycle = cell if isinstance(cell, LimitCycle) else limit_cycle(cell, tolerance=tolerance)
     if cycle.forcing_period is not None:
-        cycle._require_one_burst()
+        cycle.require_one_burst()
     wanted = floats("phases", phases)
     if not ((wanted >= 0) & (wanted <= 1)).all():
         raise InputError("phases must lie between 0 and 1. Give them in cycles.")
@@ -66,7 +66,7 @@ def adjoint(
     every = np.append(0.0, wanted.ravel())
     counter = system.copy()
     counter.values[left.name] = 1e9
-    approach = cycle._approach(counter, every, workers)
+    approach = cycle.run_to_phases(counter, every, workers)
     start: dict[str, ArrayLike] = {n: np.repeat(approach[n], len(states)) for n in states}
     start[left.name] = np.repeat(cycle.spikes - (1e9 - approach[left.name]), len(states))
     seeds = np.tile(np.eye(len(states)), len(every))
@@ -75,7 +75,7 @@ def adjoint(
         start,
         until=2 * cycle.period,
         tangents=dict(zip(states, seeds, strict=True)),
-        scales=cycle._scales,
+        scales=cycle.state_scales,
         tolerance=fine_tolerance(tolerance),
         workers=workers,
     )

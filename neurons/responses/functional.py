@@ -37,7 +37,7 @@ class FunctionalResponse(Response):
     the longest delay of interest. Its `burst` is that which one pulse of this `strength` evokes.
     """
 
-    _simulated = True
+    is_simulated = True
 
     def __init__(
         self,
@@ -54,7 +54,7 @@ class FunctionalResponse(Response):
             raise InputError("expected a Pulse that is a kick, or has a duration or a decay.")
         self.model, self.pulse, self.duration = cell, pulse, pulse.duration
         self.accuracy, self.units = 1e3 * tolerance, {"time": cell.units.get("time", "")}
-        self._given, self._tolerance, self._workers = (period, strength), tolerance, workers
+        self._given, self._tolerance, self.max_workers = (period, strength), tolerance, workers
         self._prepare()
 
     def _prepare(self) -> None:
@@ -65,14 +65,14 @@ class FunctionalResponse(Response):
             rests = [own for own in equilibria(self.model) if own.stable]
             if period is None or not rests:
                 raise NoRhythmError(f"{error} If it fires on rebound, give period=.") from None
-            self._start, self._fires_alone = dict(rests[0].state), False
+            self._start, self.fires_alone = dict(rests[0].state), False
         else:
-            cycle._require_one_burst()
-            self.model, self._start, self._fires_alone = cycle.model, dict(cycle.state), True
+            cycle.require_one_burst()
+            self.model, self._start, self.fires_alone = cycle.model, dict(cycle.state), True
             self.burst, self.spikes = cycle.burst, cycle.spikes
         self.period = cycle.period if period is None else number("period", period, above=0)
         self._system = self._protocol()
-        if not self._fires_alone and strength is not None:
+        if not self.fires_alone and strength is not None:
             runs = self._run(np.array([[0.5], [strength], [self.duration or 0]]), ())
             if not (runs.ended(Status.STOPPED)[0] and runs["@interval"][0] > 0):
                 raise NoRhythmError(f"'{self.model.name}' rests, and this input does not fire it.")
@@ -82,7 +82,7 @@ class FunctionalResponse(Response):
         system = System()
         cell = Membrane(system, self.model)
         opens = cell.opens_burst
-        system.values |= dict.fromkeys(system.instants, 0.0 if self._fires_alone else -np.inf)
+        system.values |= dict.fromkeys(system.instants, 0.0 if self.fires_alone else -np.inf)
         onset, interval = system.variable("@onset"), system.variable("@interval")
         change, cycles = system.variable("@change", np.inf), system.variable("@cycles")
         trigger = onset + system.variable(_DELAY) < TIME
@@ -124,10 +124,12 @@ class FunctionalResponse(Response):
             tangents=tangents or None,
             most_steps=1e7,
             tolerance=self._tolerance / 10,
-            workers=self._workers,
+            workers=self.max_workers,
         )
 
-    def _evaluate(self, at: Floats, curves: Sequence[str], along: Sequence[str]) -> Evaluation:
+    def evaluate_columns(
+        self, at: Floats, curves: Sequence[str], along: Sequence[str]
+    ) -> Evaluation:
         values = np.full((len(curves), at.shape[1]), np.nan)
         slopes = np.full((len(curves), len(along), at.shape[1]), np.nan)
         reasons = no_reasons(at.shape[1])
@@ -155,7 +157,7 @@ class FunctionalResponse(Response):
         values[:, reasons != ""], slopes[..., reasons != ""] = np.nan, np.nan
         return Evaluation(values, slopes, reasons)
 
-    def _evaluate_each(
+    def evaluate_members(
         self,
         members: Sequence[FunctionalResponse],
         which: Integers,
@@ -163,22 +165,22 @@ class FunctionalResponse(Response):
         curves: Sequence[str],
         along: Sequence[str],
     ) -> Evaluation:
-        whole = self._evaluate(np.full_like(at, np.nan), curves, along)
+        whole = self.evaluate_columns(np.full_like(at, np.nan), curves, along)
         for index in np.unique(which):
             own = which == index
-            part = members[index]._evaluate(at[:, own], curves, along)
+            part = members[index].evaluate_columns(at[:, own], curves, along)
             whole.values[:, own], whole.slopes[..., own] = part.values, part.slopes
             whole.reasons[own] = part.reasons
         return whole
 
-    def _has(self, part: str) -> bool:
+    def has_part(self, part: str) -> bool:
         return part in ("first_order", "duration")
 
     @property
     def parameters(self) -> Mapping[str, float]:
         return self.model.parameters
 
-    def _with_values(self, changes: Mapping[str, float]) -> Self:
+    def with_checked_values(self, changes: Mapping[str, float]) -> Self:
         changed = copy.copy(self)
         changed.model = self.model.with_values(changes)
         changed._prepare()

@@ -66,7 +66,7 @@ class CellResponse(Response):
     the model's, and those of the pulse's shape, such as ``pulse.reversal``.
     """
 
-    _simulated = True
+    is_simulated = True
 
     def __init__(
         self,
@@ -87,14 +87,14 @@ class CellResponse(Response):
         self.cycle = cycle = (
             cell if isinstance(cell, LimitCycle) else limit_cycle(cell, tolerance=tolerance)
         )
-        cycle._require_one_burst()
+        cycle.require_one_burst()
         self.pulse, self.duration = pulse, pulse.duration
         self.period, self.burst, self.spikes = cycle.period, cycle.burst, cycle.spikes
         self.accuracy = ERROR_GROWTH * max(tolerance, fine_tolerance(cycle.tolerance))
         own = cycle.model.units
-        self.units = {"time": own.get("time", ""), "strength": pulse._unit_in(cycle.model)}
-        self._parameter_units = dict(own)
-        self._tolerance, self._workers = tolerance, workers
+        self.units = {"time": own.get("time", ""), "strength": pulse.strength_unit(cycle.model)}
+        self.parameter_units = dict(own)
+        self._tolerance, self.max_workers = tolerance, workers
         self._system = self._protocol()
 
     @property
@@ -102,37 +102,37 @@ class CellResponse(Response):
         shape = {PULSE + n: x for n, x in self.pulse.parameters.items() if n != "duration"}
         return {**self.cycle.model.parameters, **shape}
 
-    def _with_values(self, changes: Mapping[str, float]) -> Self:
+    def with_checked_values(self, changes: Mapping[str, float]) -> Self:
         shape = {n.removeprefix(PULSE): x for n, x in changes.items() if n.startswith(PULSE)}
         cycle, own = self.cycle, {n: x for n, x in changes.items() if not n.startswith(PULSE)}
         if own:
             cycle = limit_cycle(cycle.model.with_values(own), tolerance=cycle.tolerance)
             try:
-                cycle._require_one_burst()
+                cycle.require_one_burst()
             except InputError as error:
                 raise ComputationError(str(error)) from None
-        pulse = self.pulse._with_values(shape)
-        return type(self)(cycle, pulse, tolerance=self._tolerance, workers=self._workers)
+        pulse = self.pulse.with_checked_values(shape)
+        return type(self)(cycle, pulse, tolerance=self._tolerance, workers=self.max_workers)
 
-    def _check_input(self, strength: float | None, duration: float | None) -> None:
-        super()._check_input(strength, duration)
-        self.pulse._check_strength(strength or 0.0)
+    def check_input(self, strength: float | None, duration: float | None) -> None:
+        super().check_input(strength, duration)
+        self.pulse.check_strength(strength or 0.0)
 
-    def _has(self, part: str) -> bool:
+    def has_part(self, part: str) -> bool:
         # A reset of the only state leaves nothing of a kick to act on the next cycle.
         return part != "second_order" or not self._is_plain
 
-    def _require(self, part: str) -> None:
+    def require_part(self, part: str) -> None:
         """Every curve can be measured, even if it is zero."""
 
     @property
     def _is_plain(self) -> bool:
         return self.pulse.is_kick and len(self.cycle.model.states) == 1
 
-    def _with_earlier_phases(self) -> Self:
+    def with_earlier_phases(self) -> Self:
         extended = copy.copy(self)
         # With one state, each voltage below the reset has its own phase, found by running backwards.
-        extended._least_phase = _EARLIEST if self._is_plain else 0.0
+        extended.earliest_phase = _EARLIEST if self._is_plain else 0.0
         return extended
 
     def _protocol(self) -> System:
@@ -162,10 +162,14 @@ class CellResponse(Response):
             system.values[_ENDS[0]] = 0.0
         return system
 
-    def _evaluate(self, at: Floats, curves: Sequence[str], along: Sequence[str]) -> Evaluation:
-        return self._evaluate_each([self], np.zeros(at.shape[1], dtype=np.int64), at, curves, along)
+    def evaluate_columns(
+        self, at: Floats, curves: Sequence[str], along: Sequence[str]
+    ) -> Evaluation:
+        return self.evaluate_members(
+            [self], np.zeros(at.shape[1], dtype=np.int64), at, curves, along
+        )
 
-    def _evaluate_each(
+    def evaluate_members(
         self,
         members: Sequence[CellResponse],
         which: Integers,
@@ -178,7 +182,7 @@ class CellResponse(Response):
         slopes = np.full((len(curves), len(along), len(phase)), np.nan)
         reasons = no_reasons(len(phase))
         reasons[~np.isfinite(strength)] = "the strength is not a finite number"
-        reasons[~((phase >= self._least_phase) & (phase <= 1))] = "the phase lies outside 0 to 1"
+        reasons[~((phase >= self.earliest_phase) & (phase <= 1))] = "the phase lies outside 0 to 1"
         if self.duration is not None:
             reasons[~((duration > 0) & np.isfinite(duration))] = "the duration is not positive"
         valid = np.flatnonzero(reasons == "")
@@ -234,7 +238,7 @@ class CellResponse(Response):
             "state": {name: x[owners] for name, x in own.items()},
         }
         cycle = dataclasses.replace(self.cycle, **each)
-        approach = cycle._approach(self._system, np.maximum(phases, 0), self._workers)
+        approach = cycle.run_to_phases(self._system, np.maximum(phases, 0), self.max_workers)
         onsets, period = approach.time[which], periods[member]
 
         start: dict[str, ArrayLike] = {name: x[member] for name, x in own.items()}
@@ -261,7 +265,7 @@ class CellResponse(Response):
             return self._run(start, until, self._tolerance, tangents or None)
         runs = self._run(start | {_CYCLES_WANTED: 1}, until, self._tolerance)
         self._second_cycle(
-            runs, start, until, runs.time >= onsets + np.maximum(at[2], 0) + self.pulse._tail
+            runs, start, until, runs.time >= onsets + np.maximum(at[2], 0) + self.pulse.tail_length
         )
         return runs
 
@@ -273,10 +277,10 @@ class CellResponse(Response):
             start,
             until=until,
             tangents=tangents,
-            scales=self.cycle._scales,
+            scales=self.cycle.state_scales,
             most_steps=1e7,
             tolerance=tolerance,
-            workers=self._workers,
+            workers=self.max_workers,
         )
 
     def _second_cycle(
@@ -286,7 +290,7 @@ class CellResponse(Response):
         cycle, open_ = self.cycle, runs.ended(Status.STOPPED)
         names = [name for name in cycle.state if name not in self._pinned]
         centre, sizes = (
-            np.array([own[name] for name in names]) for own in (cycle.state, cycle._scales)
+            np.array([own[name] for name in names]) for own in (cycle.state, cycle.state_scales)
         )
         noted = [name for name in (_OPENINGS[1], _ENDS[1]) if name in runs.row_of]
 

@@ -8,10 +8,12 @@ from dataclasses import dataclass
 
 from maps.errors import InputError, number
 from maps.formulas.tree import ONE, TIME, Expr, select
+from maps.visibility import internal
 from neurons.models.membrane import Membrane
 from neurons.models.model import Model
 
 
+@internal("check_strength", "strength_unit", "tail_length", "with_checked_values")
 @dataclass(frozen=True, kw_only=True)
 class Pulse:
     """The shape of an input, which follows from the options that are given.
@@ -55,7 +57,7 @@ class Pulse:
     def is_kick(self) -> bool:
         return self == Pulse()
 
-    def _unit_in(self, model: Model) -> str:
+    def strength_unit(self, model: Model) -> str:
         """That of its strength."""
         kind = "current" if self.reversal is None else "conductance"
         return model.units.get(model.voltage if self.is_kick else kind, "")
@@ -68,10 +70,10 @@ class Pulse:
     @property
     def extent(self) -> float:
         """A time after which nothing of the pulse is left."""
-        return (self.duration or 0) + self._tail
+        return (self.duration or 0) + self.tail_length
 
     @property
-    def _tail(self) -> float:
+    def tail_length(self) -> float:
         return 30 * max(self.decay or 0, self.rise or 0, self.kinetic[1] if self.kinetic else 0)
 
     @property
@@ -80,12 +82,12 @@ class Pulse:
         parts = {"duration": self.duration, "rise": rise, "decay": decay, "reversal": self.reversal}
         return {name: value for name, value in parts.items() if value is not None}
 
-    def _with_values(self, changes: Mapping[str, float]) -> Pulse:
+    def with_checked_values(self, changes: Mapping[str, float]) -> Pulse:
         parts = self.parameters | dict(changes)
         kinetic = (parts.pop("rise"), parts.pop("decay")) if self.kinetic else None
         return Pulse(**parts, kinetic=kinetic)
 
-    def _check_strength(self, strength: float) -> None:
+    def check_strength(self, strength: float) -> None:
         if self.reversal is not None and strength < 0:
             raise InputError(
                 f"with a reversal the strength is a conductance and cannot be {strength:g}. "

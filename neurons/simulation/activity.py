@@ -64,9 +64,9 @@ class Activity(display.Shown):
     def __getitem__(self, name: str) -> Floats:
         values: dict[str, Any] = {**self.model.parameters, **self.traces, "t": self.time}
         named = {
-            n: x for n, x in self.model._equations.quantities.items() if x.symbols <= values.keys()
+            n: x for n, x in self.model.equations.quantities.items() if x.symbols <= values.keys()
         }
-        spelling = self.model._equations.spelling
+        spelling = self.model.equations.spelling
         # An output may differ from a quantity only in case, and is then the one meant.
         if (name := spelling(name, self.traces)) not in self.traces:
             name = spelling(name, named)

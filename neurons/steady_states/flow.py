@@ -22,7 +22,7 @@ def rates_of(model: Model) -> dict[str, Expr]:
     """The rates of a model that has equilibria to speak of."""
     if not isinstance(model, Model):
         raise InputError(f"expected a Model, such as builtin('morris-lecar'), not {model!r}.")
-    rates = dict(model._equations.rates)
+    rates = dict(model.equations.rates)
     if not symbols_of(rates.values()) <= {*rates, *model.parameters}:
         cause = "the time t" if TIME.name in symbols_of(rates.values()) else "noise"
         raise InputError(f"the rates of '{model.name}' depend on {cause}. Take that out.")
@@ -35,7 +35,7 @@ class Flow(Map):
     States without an interval in `within` are unbounded, and the search starts where they rest.
     """
 
-    _takes_arrays = True
+    takes_value_arrays = True
 
     def __init__(self, model: Model, within: Intervals) -> None:
         self._field = FormulaMap(rates_of(model), parameters=model.parameters)
@@ -54,7 +54,7 @@ class Flow(Map):
 
     def field(self, points: Floats) -> tuple[Floats, Floats]:
         """The rates and their Jacobian."""
-        return self._field._with_values(self.parameters).linearise(points)
+        return self._field.with_checked_values(self.parameters).linearise(points)
 
     def eigenvalues(self, points: Floats) -> Complexes:
         """Those of the rates, the least stable first."""

@@ -52,10 +52,10 @@ def match_negative_leak(model: Model, conductance: str, *, at: Equilibrium | Non
             f"at {voltage} = {at.state[voltage]:.4g} the current of '{conductance}' has the slope "
             f"{slope:.3g}, which is not negative. Choose another current or equilibrium."
         )
-    equations = model._equations.rewritten(lambda formulas: substitute(formulas, {conductance: 0}))
+    equations = model.equations.rewritten(lambda formulas: substitute(formulas, {conductance: 0}))
     line = symbol(_SLOPE) * (symbol(voltage) - symbol(_REVERSAL))
     kept = {name: x for name, x in equations.parameters.items() if name != conductance}
-    matched = model._with_equations(
+    matched = model.with_equations(
         dataclasses.replace(
             equations,
             rates={**equations.rates, voltage: equations.rates[voltage] - entry * line},

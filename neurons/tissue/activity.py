@@ -11,12 +11,14 @@ import numpy as np
 from maps import display
 from maps.arrays import Floats, Integers
 from maps.errors import ComputationError, InputError
+from maps.visibility import internal
 from neurons.tissue.medium import Place, Stimulus, Tissue
 
 # A check agrees if the share of the nodes that fired differs by less than this.
 _SAME_REACH = 0.1
 
 
+@internal("agrees_with", "node_at")
 @dataclass(frozen=True, repr=False, eq=False)
 class TissueActivity(display.Shown):
     """The `voltage` of each node at the points in `time`, which are its first axis.
@@ -62,16 +64,16 @@ class TissueActivity(display.Shown):
     @property
     def robust(self) -> bool | None:
         """Whether the outcome and the reach are the same in all `checks`; None without any."""
-        return all(map(self._agrees, self.checks.values())) if self.checks else None
+        return all(map(self.agrees_with, self.checks.values())) if self.checks else None
 
-    def _agrees(self, other: TissueActivity) -> bool:
+    def agrees_with(self, other: TissueActivity) -> bool:
         return other.outcome == self.outcome and abs(other.reach - self.reach) < _SAME_REACH
 
     def _summary(self) -> str:
         return f"{self.outcome}, and {self.reach:.0%} of the nodes fired"
 
-    def _node(self, place: Place) -> tuple[int, ...]:
-        return tuple(np.rint(self.tissue._in_nodes("the place", place)).astype(int).tolist())
+    def node_at(self, place: Place) -> tuple[int, ...]:
+        return tuple(np.rint(self.tissue.in_nodes("the place", place)).astype(int).tolist())
 
     def _spikes_of(self, node: tuple[int, ...]) -> Floats:
         index = np.ravel_multi_index(node, self.swing.shape)
@@ -80,14 +82,14 @@ class TissueActivity(display.Shown):
 
     def spikes_at(self, place: Place) -> Floats:
         """The times of the spikes at the node nearest to a position."""
-        return self._spikes_of(self._node(place))
+        return self._spikes_of(self.node_at(place))
 
     def voltage_at(self, place: Place) -> Floats:
-        return np.moveaxis(self.voltage, 0, -1)[self._node(place)]
+        return np.moveaxis(self.voltage, 0, -1)[self.node_at(place)]
 
     def speed(self, start: Place, end: Place) -> float:
         """That of the first pulse, between two positions. It is negative if `end` fires first."""
-        nodes = self._node(start), self._node(end)
+        nodes = self.node_at(start), self.node_at(end)
         if nodes[0] == nodes[1]:
             raise InputError("a speed needs two different nodes. Move the positions apart.")
         for place, node in zip((start, end), nodes, strict=True):
@@ -110,7 +112,7 @@ class TissueActivity(display.Shown):
             raise InputError(
                 "velocities are for a cable. In a sheet, take the speed between two places."
             )
-        (node,) = self._node(place)
+        (node,) = self.node_at(place)
         if not 0 < node < len(self.swing) - 1:
             raise InputError("a velocity needs a node on either side. Move away from the end.")
         own, delays = self._spikes_of((node,)), []

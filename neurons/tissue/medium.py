@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 from maps import display
 from maps.arrays import Floats, floats
 from maps.errors import InputError, count, number, require_known
+from maps.visibility import internal
 from neurons.models.membrane import require_model
 from neurons.models.model import Model
 from neurons.models.values import spread_values
@@ -26,6 +27,7 @@ MOST_NODES = 20_000_000
 STENCILS = {3: (-2.0, 1.0, 0.0), 5: (-30 / 12, 16 / 12, -1 / 12)}
 
 
+@internal("fastest_mode", "in_nodes", "node_coupling", "refined", "spatial_values")
 @dataclass(frozen=True, repr=False, eq=False)
 class Tissue:
     """A cell at each of `nodes` nodes, `spacing` apart: a cable, or with two counts a sheet.
@@ -78,7 +80,7 @@ class Tissue:
             raise InputError(f"values must map names to arrays or functions, not {self.values!r}.")
         own = {n: x if callable(x) else floats(n, x).copy() for n, x in self.values.items()}
         object.__setattr__(self, "values", own)
-        _ = self._fields
+        _ = self.spatial_values
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -90,7 +92,7 @@ class Tissue:
         return tuple(np.arange(size, dtype=np.float64) * self.spacing for size in self.shape)
 
     @functools.cached_property
-    def _fields(self) -> dict[str, Floats]:
+    def spatial_values(self) -> dict[str, Floats]:
         """Each value that varies in space, at every node."""
         found = {}
         for name, given in self.values.items():
@@ -105,16 +107,16 @@ class Tissue:
         return spread_values(self.model, found)
 
     @property
-    def _coupling(self) -> float:
+    def node_coupling(self) -> float:
         return self.diffusion / self.spacing / self.spacing
 
     @property
-    def _fastest_mode(self) -> float:
+    def fastest_mode(self) -> float:
         """The rate at which diffusion flattens a sawtooth."""
         centre, near, far = STENCILS[self.stencil]
-        return -(centre - 2 * near + 2 * far) * self._coupling * len(self.shape)
+        return -(centre - 2 * near + 2 * far) * self.node_coupling * len(self.shape)
 
-    def _in_nodes(self, name: str, place: Place) -> Floats:
+    def in_nodes(self, name: str, place: Place) -> Floats:
         """A position in units of the spacing."""
         found = np.atleast_1d(floats(name, place)) / self.spacing
         last = np.array(self.shape) - 1
@@ -123,7 +125,7 @@ class Tissue:
             raise InputError(f"{name} must be a position within {ranges}, not {place!r}.")
         return found
 
-    def _refined(self) -> Tissue:
+    def refined(self) -> Tissue:
         """The same tissue with a node between each two."""
 
         def halved(values: Floats) -> Floats:
@@ -149,6 +151,7 @@ class Tissue:
         )
 
 
+@internal("current_in")
 @dataclass(frozen=True, kw_only=True)
 class Stimulus:
     """A square pulse of current from the time `start`, over `width` nodes along each axis.
@@ -169,9 +172,9 @@ class Stimulus:
         number("start", self.start, least=0)
         number("width", self.width, above=0)
 
-    def _current(self, tissue: Tissue) -> Floats:
+    def current_in(self, tissue: Tissue) -> Floats:
         last = np.array(tissue.shape) - 1
-        centre = last / 2 if self.centre is None else tissue._in_nodes("centre", self.centre)
+        centre = last / 2 if self.centre is None else tissue.in_nodes("centre", self.centre)
         current = np.array(float(self.strength))
         for middle, end in zip(centre.round(9), last, strict=True):
             borders = np.clip(np.arange(end + 2) - 0.5, 0, end)

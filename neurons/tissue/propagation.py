@@ -59,7 +59,7 @@ def propagate(
     plan = Plan.of(tissue, stimulus, until, usual if samples is None else samples, tail, workers)
     activity = plan.checked() if check else plan.run()
     for name, other in activity.checks.items():
-        if not activity._agrees(other):
+        if not activity.agrees_with(other):
             warnings.warn(
                 f"The result depends on the grid. It is {activity._summary()}; with {name} it is "
                 f"{other._summary()}. Use a smaller spacing.",
@@ -82,7 +82,7 @@ def usual_step(tissue: Tissue, longest: float | None = None) -> float:
         return tissue.step
     # Crank-Nicolson is stable for any step, but a sawtooth rings on under a very long one.
     reach = 0.8 * _STABLE if tissue.scheme == "explicit" else 20
-    return min(longest or USUAL_STEP, reach / max(tissue._fastest_mode, 1e-300))
+    return min(longest or USUAL_STEP, reach / max(tissue.fastest_mode, 1e-300))
 
 
 class _TooLongError(Exception):
@@ -141,7 +141,7 @@ class Plan:
         activity, tissue = self.run(), dataclasses.replace(self.tissue, step=None)
         plan = dataclasses.replace(self, samples=2, tail=activity.tail)
         wider = tuple(dataclasses.replace(own, width=2 * own.width) for own in self.stimuli)
-        finer = dataclasses.replace(plan, tissue=tissue._refined(), stimuli=wider)
+        finer = dataclasses.replace(plan, tissue=tissue.refined(), stimuli=wider)
         checks = {"half the spacing": finer.run(activity.step / 2)}
         if tissue.scheme == "explicit":
             other = dataclasses.replace(tissue, stencil=8 - tissue.stencil)
@@ -169,14 +169,14 @@ class Plan:
     def _refusal(self, step: float, report: progress.Report) -> InputError:
         """How stiff the cells get shows only in a run that is stable."""
         tissue = self.tissue
-        safe = min(step / 2, 2 / tissue._fastest_mode if tissue._fastest_mode else step)
+        safe = min(step / 2, 2 / tissue.fastest_mode if tissue.fastest_mode else step)
         until = min(self.until, safe * _WORK_OF_A_TRIAL / math.prod(tissue.shape))
         trial = dataclasses.replace(self, until=until, samples=2, tail=None)
         longest = min(trial._with_own_step(safe, report)[1], step) * 0.99
         digit = 10.0 ** (math.floor(math.log10(longest)) - 1)
         seen = "" if until == self.until else f", as far as t = {until:.3g}"
         limit = f"{math.floor(longest / digit) * digit:.2g}"
-        by_grid = tissue.scheme == "explicit" and longest * tissue._fastest_mode > _STABLE / 2
+        by_grid = tissue.scheme == "explicit" and longest * tissue.fastest_mode > _STABLE / 2
         return InputError(
             f"the time step {step:g} is unstable. The largest that works is about {limit}{seen}. "
             f"Use that or less, or leave the step out{', or use the splitting scheme' * by_grid}."
@@ -196,7 +196,7 @@ class _Run:
         self.pace = self.damping = 0.0
         if step > self.longest(limit):
             raise _TooLongError(0.0, self.longest(_AIM))
-        self.currents = [own._current(plan.tissue) for own in plan.stimuli]
+        self.currents = [own.current_in(plan.tissue) for own in plan.stimuli]
         self.stepper = Stepper(plan.tissue, driven=bool(plan.stimuli), workers=plan.workers)
 
     def longest(self, limit: float) -> float:
@@ -204,7 +204,7 @@ class _Run:
         tissue, own = self.plan.tissue, limit / max(self.pace, 1e-300)
         if tissue.scheme == "splitting":
             return 2 * own
-        return min(own, _STABLE / max(self.damping + tissue._fastest_mode, 1e-300))
+        return min(own, _STABLE / max(self.damping + tissue.fastest_mode, 1e-300))
 
     def _moments(self, wanted: Floats) -> Iterator[float]:
         """Advance, and pause at the step nearest to each `wanted` time and often in between."""
@@ -228,7 +228,7 @@ class _Run:
     def _inspect(self, time: float) -> None:
         stepper, model = self.stepper, self.plan.tissue.model
         row_of = stepper.reaction.rows
-        for name in model._equations.floors.keys() & set(model.states):
+        for name in model.equations.floors.keys() & set(model.states):
             require_floor(model, name, stepper[row_of[name]].min()[None], np.array([time]))
         self.pace, self.damping = (float(stepper[row].max()) for row in (rows.PACE, rows.DAMPING))
         if not all(np.abs(stepper[row_of[name]]).max() < 1e100 for name in model.states):

@@ -84,7 +84,7 @@ class _Variations:
                 "a tissue whose values vary in space has no common phase. Scan the start instead."
             )
         cycle = limit_cycle(self.plan.tissue.model.with_values(dict(changes)))
-        cycle._require_one_burst()
+        cycle.require_one_burst()
         return cycle
 
     def at(self, point: Mapping[str, float]) -> Plan:
@@ -142,10 +142,10 @@ def scan(
     of_model = [*tissue.model.parameters, *tissue.model.states]
     ours = (*_OF_TISSUE, *_OF_STIMULUS, "phase")
     for name in vary:
-        plain = tissue.model._equations.spelling(str(name).removeprefix(_OF_MODEL))
+        plain = tissue.model.equations.spelling(str(name).removeprefix(_OF_MODEL))
         if name not in ours:
             require_known("setting or parameter", [plain], [*ours, *of_model])
-            if plain in map(tissue.model._equations.spelling, tissue.values):
+            if plain in map(tissue.model.equations.spelling, tissue.values):
                 raise InputError(f"'{plain}' varies in space, so it cannot be scanned as well.")
         elif name not in _OF_TISSUE and not variations.plan.stimuli:
             raise InputError(f"a scan of the {name} needs a stimulus. Give one.")

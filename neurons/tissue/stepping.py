@@ -38,7 +38,7 @@ class Stepper:
         from neurons.tissue import driver
 
         model, self.tissue, self._driver = tissue.model, tissue, driver
-        varying = [name for name in tissue._fields if name not in model.states]
+        varying = [name for name in tissue.spatial_values if name not in model.states]
         self.reaction = reaction = compile_reaction(
             model, varying, split=tissue.scheme == "splitting", driven=driven
         )
@@ -48,7 +48,7 @@ class Stepper:
         # On a cache line, so that no vector straddles two.
         self._sheet = memory[-memory.ctypes.data % 64 // 8 :][: len(memory) - 8]
         self._sheet = self._sheet.reshape(-1, lines, padded)
-        start: dict[str, ArrayLike] = {**model.initial, **tissue._fields}
+        start: dict[str, ArrayLike] = {**model.initial, **tissue.spatial_values}
         for name, value in start.items():
             self[reaction.rows[name]] = value
         for name, formula in reaction.begin.items():
@@ -61,7 +61,7 @@ class Stepper:
         self.most_steps = max(1, _WORK_PER_CALL // (padded * lines))
         self._barrier, self._pool = threading.Barrier(threads), ThreadPoolExecutor(threads)
         self._meet = _BARRIER(self._wait)
-        weights = [weight * tissue._coupling for weight in STENCILS[tissue.stencil]]
+        weights = [weight * tissue.node_coupling for weight in STENCILS[tissue.stencil]]
         own_lines = _shares(lines, threads) if lines > 1 else [(0, 1)] * threads
         columns = [(0, padded)] * threads if lines > 1 else _shares(padded, threads, reaction.width)
         self._jobs = []
@@ -117,7 +117,7 @@ class Stepper:
         if step != self._step:
             self._step = self[rows.STEP] = step
             for pivots in self._pivots:
-                self._driver.fill_pivots(pivots, self.tissue._coupling * step / 2)
+                self._driver.fill_pivots(pivots, self.tissue.node_coupling * step / 2)
         arguments = (float(origin), step, first, end, *self._pivots)
         if len(self._jobs) == 1:
             counts = [self._driver.advance(self._jobs[0], *arguments)]

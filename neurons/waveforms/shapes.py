@@ -80,7 +80,7 @@ def formula(text: str, *, start: float = 0.0, duration: float | None = None) -> 
     if not isinstance(text, str):
         raise InputError(f"a formula is text, such as '0.01*t', not {text!r}.")
     (shape,) = substitute([parse_formula(text, [TIME.name])], {TIME.name: ELAPSED})
-    (part,) = _single(f"'{text}'", shape, {}, start, duration)._parts
+    (part,) = _single(f"'{text}'", shape, {}, start, duration).parts
     times = np.linspace(0, duration or 0.0, 100, endpoint=False)
     for time in times[~np.isfinite(part.at(part.start + times))][:1]:
         raise InputError(f"the formula '{text}' has no finite value at t = {time:g}.")
@@ -126,7 +126,7 @@ def trace(times: ArrayLike, values: ArrayLike) -> Input:
 
 def _factors(rule: Plasticity, times: Floats) -> Floats:
     """The synapse has rested for ever before the first event."""
-    dynamics, factors = rule._dynamics(), []
+    dynamics, factors = rule.dynamics(), []
     if any(BURST.name in own.symbols for own in (dynamics.factor, *dynamics.advance.values())):
         raise InputError("this rule needs the length of a burst, which the events of a train lack.")
     values = {**rule.parameters, **dict.fromkeys(dynamics.advance, 0.0)}

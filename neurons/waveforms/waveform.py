@@ -14,6 +14,7 @@ from maps.arrays import Floats, floats
 from maps.codegen.compiled import compute
 from maps.errors import InputError, number
 from maps.formulas.tree import TIME, ZERO, Expr, constant, nodes, select, substitute, symbol
+from maps.visibility import internal
 from neurons.engine.integrate import integrate
 from neurons.engine.layout import Status
 from neurons.engine.system import System
@@ -80,6 +81,7 @@ class Part:
         return np.concatenate([[self.start, self.end], *(log.time for log in runs.logs.values())])
 
 
+@internal("parts")
 @dataclass(frozen=True, repr=False, eq=False)
 class Input:
     """A current over time, made by `pulse`, `train` and the like. A positive one depolarises.
@@ -88,25 +90,25 @@ class Input:
     after it.
     """
 
-    _parts: tuple[Part, ...]
+    parts: tuple[Part, ...]
     # Lets a NumPy number on the left defer to __rmul__.
     __array_ufunc__ = None
 
     def __call__(self, times: ArrayLike) -> Floats:
         at = floats("times", times)
-        return sum((part.at(at) for part in self._parts), np.zeros(at.shape))
+        return sum((part.at(at) for part in self.parts), np.zeros(at.shape))
 
     def __add__(self, other: Input) -> Input:
         # sum() begins with zero.
         if isinstance(other, int) and other == 0:
             return self
-        return Input(self._parts + require_input(other)._parts)
+        return Input(self.parts + require_input(other).parts)
 
     __radd__ = __add__
 
     def __mul__(self, factor: float) -> Input:
         factor = number("the factor of an input", factor)
-        return Input(tuple(replace(part, weight=factor * part.weight) for part in self._parts))
+        return Input(tuple(replace(part, weight=factor * part.weight) for part in self.parts))
 
     __rmul__ = __mul__
 
@@ -119,18 +121,18 @@ class Input:
     def until(self, time: float) -> Input:
         """The same input, released at this time."""
         time = number("the time of release", time, above=0)
-        kept = (part for part in self._parts if part.start < time)
+        kept = (part for part in self.parts if part.start < time)
         return Input(tuple(replace(part, end=min(part.end, time)) for part in kept))
 
     @property
     def end(self) -> float:
         """The time of release, from which it is zero. Infinite if there is none."""
-        return max((part.end for part in self._parts), default=0.0)
+        return max((part.end for part in self.parts), default=0.0)
 
     def jumps(self, *, until: float | None = None) -> Floats:
         """The times at which the value jumps."""
         last = math.inf if until is None else number("until", until)
-        times = np.unique(np.concatenate([[], *(part.corners(last) for part in self._parts)]))
+        times = np.unique(np.concatenate([[], *(part.corners(last) for part in self.parts)]))
         times = times[np.isfinite(times) & (times <= last)]
         hair = 1e-9 * np.maximum(times, 1e-3)
         apart = np.diff(times, prepend=-np.inf) > hair
@@ -145,7 +147,7 @@ class Input:
             end = f" to {part.end:g}" if math.isfinite(part.end) else ""
             return f"{weight}{part.label} from {part.start:g}{end}"
 
-        return f"<Input: {' + '.join(map(text, self._parts)) or 'none'}>"
+        return f"<Input: {' + '.join(map(text, self.parts)) or 'none'}>"
 
 
 def require_input(input: object) -> Input:
@@ -166,10 +168,10 @@ class Source:
     @staticmethod
     def of(input: Input, model: Model) -> Source:
         """Its names are none of those in `model`."""
-        source, taken = Source(), [*model.states, *model.parameters, *model._equations.quantities]
+        source, taken = Source(), [*model.states, *model.parameters, *model.equations.quantities]
         prefixes = (f"input{index}_" for index in itertools.count(1))
         free = (own for own in prefixes if not any(n.lower().startswith(own) for n in taken))
-        for part, prefix in zip(require_input(input)._parts, free, strict=False):
+        for part, prefix in zip(require_input(input).parts, free, strict=False):
             formula, values = part.gated()
             held = part.schedule.at(np.zeros(())) if part.schedule else {}
             names = {name: symbol(prefix + name) for name in (*values, *held)}
@@ -189,12 +191,12 @@ class Source:
 
 
 def receiving(model: Model, source: Source) -> Model:
-    system, equations = System(), model._equations
+    system, equations = System(), model.equations
     # The membrane knows how current enters. It must see the rates with their noise still open.
     cell = Membrane(system, model)
     system.rates = dict(equations.rates)
     cell.inject(source.current)
-    return model._with_equations(
+    return model.with_equations(
         replace(
             equations,
             rates=system.rates | dict.fromkeys(source.held, ZERO),
@@ -214,8 +216,8 @@ def driven(model: Model, input: Input) -> Model:
     require_model(model)
     source = Source.of(input, model)
     changed = receiving(model, source)
-    equations = changed._equations
+    equations = changed.equations
     if "input" in (*model.states, *model.parameters, *equations.quantities):
         return changed
     outputs = {**equations.outputs, "input": equations.outputs.get("input", ZERO) + source.current}
-    return changed._with_equations(replace(equations, outputs=outputs))
+    return changed.with_equations(replace(equations, outputs=outputs))

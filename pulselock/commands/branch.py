@@ -74,7 +74,7 @@ def _refuse(arguments: Mapping[str, Any], names: Sequence[str], subject: str) ->
 
 def _of_model(arguments: Mapping[str, Any], vary: Mapping[str, tuple[float, float]]) -> Answer:
     model, whole = model_of(arguments), None
-    if states := [name for name in map(model._equations.spelling, vary) if name in model.states]:
+    if states := [name for name in map(model.equations.spelling, vary) if name in model.states]:
         model, whole = freeze(model, *states), model
     with concerning("--vary"):
         vary = ranges_in(model, vary, min(len(vary), 2))
@@ -100,7 +100,7 @@ def _of_model(arguments: Mapping[str, Any], vary: Mapping[str, tuple[float, floa
     if len(vary) == 2:
         data["curves"] = [
             {
-                "kind": own._label,
+                "kind": own.legend_label,
                 "at": own.values,
                 "points": list(map(bifurcation_data, own.bifurcations)),
             }

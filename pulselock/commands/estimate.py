@@ -64,7 +64,7 @@ def answer(arguments: Mapping[str, Any]) -> Answer:
     data = {"period": result.period, "convention": CONVENTION, "variation": result.variation}
     files: dict[str, Callable[[Path], object]] = {}
     if isinstance(result, PulseEstimate):
-        names = ("time", "period", "phase", *result.trials._curves(), "causal")
+        names = ("time", "period", "phase", *result.trials.measured_curves(), "causal")
         columns = {name: getattr(result.trials, name).tolist() for name in names}
         rows = zip(*columns.values(), strict=True)
         data["trials"] = [dict(zip(names, row, strict=True)) for row in rows]

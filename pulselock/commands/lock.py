@@ -40,7 +40,7 @@ def state_data(state: LockedState) -> dict[str, Any]:
 def answer(arguments: Mapping[str, Any]) -> Answer:
     circuit = circuit_of(arguments)
     search: dict[str, Any] = {
-        name: arguments[name] or 0 for name in ("starts", "most_spikes", "seed")
+        name: arguments[name] or 0 for name in ("starts", "max_spikes", "seed")
     }
     result = lock(circuit, **map_options(arguments), **search)
     data = {key: getattr(result, key) for key in ("unlocked", "rejected", "warnings")}

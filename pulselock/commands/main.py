@@ -100,6 +100,7 @@ def prc(**arguments: Any) -> None:
     help="Random starts of the map.  [default: 200]",
 )
 @click.option(
+    "--max-spikes",
     "--most-spikes",
     type=click.IntRange(1, 200),
     default=12,

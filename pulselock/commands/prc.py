@@ -42,7 +42,7 @@ def answer(arguments: Mapping[str, Any]) -> Answer:
     shape = {name: arguments[name] for name in ("decay", "rise", "kinetic", "reversal")}
     pulse = Pulse(duration=min(asked["duration"], default=None), **shape)
     with concerning("--strengths"):
-        pulse._check_strength(min(asked["strength"]))
+        pulse.check_strength(min(asked["strength"]))
     if not 0 <= min(asked["phase"]) <= max(asked["phase"]) <= 1:
         raise InputError("--phases must lie between 0 and 1. Give them in cycles.")
     if refine is not None:
@@ -57,7 +57,7 @@ def answer(arguments: Mapping[str, Any]) -> Answer:
     )
     grid = {f"{name}s": np.unique(values) for name, values in asked.items()}
     table = tabulate(response, **grid, tolerance=refine)  # type: ignore[arg-type]
-    nodes = dict(zip(asked, table._axes[-len(asked) :], strict=True))
+    nodes = dict(zip(asked, table.grid_axes[-len(asked) :], strict=True))
     # Scripts get the values in the order in which they asked for them.
     axes = asked if refine is None else nodes
     order = np.ix_(*(np.searchsorted(nodes[name], values) for name, values in axes.items()))
@@ -71,7 +71,10 @@ def answer(arguments: Mapping[str, Any]) -> Answer:
         text += f"\nRefined to {table.first_order.size} points; estimated error {table.error:.1e}."
     if ((1 - table.first_order) * table.period < table.burst).any():
         warnings.append(f"At some early phases the pulse {RECROSSING}")
-    notes = {"model": ", ".join([model.name, *model._changes()]), "pulse": describe_pulse(pulse)}
+    notes = {
+        "model": ", ".join([model.name, *model.changed_values()]),
+        "pulse": describe_pulse(pulse),
+    }
     notes["tolerance"] = arguments["tolerance"]
     return Answer(
         text,

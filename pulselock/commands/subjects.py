@@ -180,7 +180,7 @@ def record_of(subject: Model | Circuit) -> dict[str, Any]:
             name: {
                 "from": synapse.source,
                 "to": synapse.target,
-                "pulse": synapse._shape(subject.cells[synapse.target]),
+                "pulse": synapse.describe_shape(subject.cells[synapse.target]),
                 "plasticity": synapse.plasticity and repr(synapse.plasticity),
                 **synapse.parameters,
             }

@@ -174,7 +174,7 @@ def _of_command(arguments: Mapping[str, Any], axes: Mapping[str, Floats]) -> Ans
         subject=str(subject),
         record=record_of(subject),
         files={"points.csv": functools.partial(_write_points, found)},
-        result=dataclasses.replace(found, _units=_units(subject)),
+        result=dataclasses.replace(found, units=_units(subject)),
     )
 
 

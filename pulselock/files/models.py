@@ -26,8 +26,8 @@ def model_in(file: OdeFile, path: PathLike) -> Model:
                 "this is a discrete map, and differential equations are needed here. "
                 "Study it with `pulselock map`."
             )
-        model = Model._from_equations(file.equations, Path(path).stem)
-        model._configure(**file.settings)
+        model = Model.from_equations(file.equations, Path(path).stem)
+        model.configure(**file.settings)
     return model
 
 

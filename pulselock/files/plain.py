@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from maps import InputError, Map, PulselockError
+from maps.visibility import is_public
 
 _SIMPLE = (str, int, float, complex, type(None))
 _COMPLEX = "real_imaginary"
@@ -42,7 +43,7 @@ def plain(value: Any, _within: tuple[type, ...] = ()) -> Any:
     fields = getattr(kind, "__dataclass_fields__", None) or vars(value)
     found = {}
     for name in (*fields, *(name for name, _ in properties)):
-        if not name.startswith("_"):
+        if is_public(kind, name):
             try:
                 found[name] = plain(getattr(value, name), (*_within, kind))
             except PulselockError:

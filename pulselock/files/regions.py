@@ -36,7 +36,7 @@ def write_region(
     about = {
         "parameters": {name: len(values) for name, values in region.values.items()},
         "cells": list(region.cells),
-        "time_unit": region._time_unit,
+        "time_unit": region.time_unit,
         "settings": dict(notes or {}),
     }
     if suffix_of(path) in NETCDF:

@@ -53,7 +53,7 @@ def write_response(
 
 
 def _stored(table: ResponseTable, notes: Mapping[str, object]) -> Stored:
-    axes = dict(zip(GRID, table._axes, strict=True))
+    axes = dict(zip(GRID, table.grid_axes, strict=True))
     if table.durations is None:
         del axes["duration"]
     shape = tuple(map(len, axes.values()))
@@ -71,14 +71,14 @@ def _stored(table: ResponseTable, notes: Mapping[str, object]) -> Stored:
         facts["interpolation_error"] = table.error
     if table.first_order.ndim == 3:
         facts["usual_duration"] = table.duration
-    for curve, cells in table._unresolved.items():
+    for curve, cells in table.unresolved_edges.items():
         if cells.any():
             # Each cell of the grid is marked at its lowest corner.
-            marks = np.pad(cells, [(0, len(x) > 1) for x in table._axes]).astype(np.int8)
+            marks = np.pad(cells, [(0, len(x) > 1) for x in table.grid_axes]).astype(np.int8)
             arrays[f"{curve}_unresolved"] = (tuple(axes), marks.reshape(shape))
     if isinstance(table, MeasuredResponse):
         facts["infinitesimal"] = "yes" if table.infinitesimal else "no"
-        for curve, modes in table._modes.items():
+        for curve, modes in table.error_modes.items():
             spread = np.sqrt((modes**2).sum(axis=0))
             arrays[f"{curve}_error"] = (tuple(axes), spread.reshape(shape))
             arrays[f"{curve}_modes"] = ((f"{curve}_mode", *axes), modes.reshape(-1, *shape))
@@ -157,8 +157,10 @@ def assemble(
         response.duration = noted(notes, "usual_duration") or response.duration
     if (error := noted(notes, "interpolation_error")) is not None:
         response.error = error
-    cells = tuple(slice(max(len(nodes) - 1, 1)) for nodes in response._axes)
+    cells = tuple(slice(max(len(nodes) - 1, 1)) for nodes in response.grid_axes)
     for curve in CURVES:
         if (marks := arrays.get(f"{curve}_unresolved")) is not None:
-            response._unresolved[curve] = marks.reshape(response._on_grid(curve).shape)[cells] != 0
+            response.unresolved_edges[curve] = (
+                marks.reshape(response.on_grid(curve).shape)[cells] != 0
+            )
     return response

@@ -60,7 +60,9 @@ def state_from(record: Record, cells: Sequence[str], decode: Callable[[Any, Any]
         return LockedState(**own)
     if decode(record[f"{_FULL}period"], float) is None:
         return CheckedState(**own)
-    return CheckedState(**own, full=FullState(**fields(_RHYTHM, _RHYTHM_BY_CELL, _FULL), _start={}))
+    return CheckedState(
+        **own, full=FullState(**fields(_RHYTHM, _RHYTHM_BY_CELL, _FULL), initial_values={})
+    )
 
 
 def columns_of(records: Sequence[Mapping[str, Any]]) -> dict[str, list[object]]:

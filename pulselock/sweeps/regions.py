@@ -67,4 +67,4 @@ class RegionWork:
         for place, own in np.ndenumerate(found.results):
             records = own["states"] if own else ()
             states[place] = tuple(state_from(x, cells, lambda value, _: value) for x in records)
-        return LockingRegion(self.axes, states, found.reason, self.map, cells, self.map._time_unit)
+        return LockingRegion(self.axes, states, found.reason, self.map, cells, self.map.time_unit)

@@ -15,6 +15,7 @@ from maps import display
 from maps.arrays import Floats, Reasons, grid
 from maps.errors import InputError, concerning, suggestion
 from maps.solvers.grids import grid_of
+from maps.visibility import internal
 from pulselock.files.plain import decode
 from pulselock.files.text import PathLike
 from pulselock.sweeps.journal import NAME, read_journal
@@ -23,6 +24,7 @@ Key = str | int
 _MOST_COLUMNS = 6
 
 
+@internal("units")
 @dataclass(frozen=True, repr=False, eq=False)
 class Sweep(display.Shown):
     """The `results` of an analysis at every combination of `values`, as plain data.
@@ -37,7 +39,7 @@ class Sweep(display.Shown):
     results: Any
     reason: Reasons
     warnings: Any
-    _units: Mapping[str, str] = field(default_factory=dict)
+    units: Mapping[str, str] = field(default_factory=dict)
 
     def __getitem__(self, keys: Key | tuple[Key, ...]) -> Any:
         parts = list(self.results.flat)

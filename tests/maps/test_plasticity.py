@@ -11,7 +11,7 @@ TSODYKS = TsodyksMarkram(utilisation=0.1, tau_recovery=100, tau_facilitation=500
 
 
 def formulas(rule, part, **values):
-    return compute(list(getattr(rule._dynamics(), part).values()), {**rule.parameters, **values})
+    return compute(list(getattr(rule.dynamics(), part).values()), {**rule.parameters, **values})
 
 
 def test_tsodyks_markram_steady_state():
@@ -39,7 +39,7 @@ def test_burst_rule_solves_its_differential_equations():
 def test_the_steady_state_repeats_itself(rule):
     at = {"period": np.array([4.0, 40.0, 400.0]), "burst": 1.5}
     steady = formulas(rule, "steady", **at)
-    state = dict(zip(rule._dynamics().steady, steady, strict=True))
+    state = dict(zip(rule.dynamics().steady, steady, strict=True))
     assert_allclose(formulas(rule, "advance", **at, **state), steady)
 
 

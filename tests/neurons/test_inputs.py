@@ -4,8 +4,7 @@ import math
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 from numpy.testing import assert_allclose
 from pytest import approx
 
@@ -46,7 +45,7 @@ def charge(input, until, model=CAPACITOR):
         (formula("t^2 - 1", start=1, duration=3), lambda t: t**2 - 1),
         (trace([1, 2, 4], [0, 3, -1]), lambda t: np.minimum(3 * t, 5 - 2 * t)),
     ],
-    ids=lambda own: own._parts[0].label if hasattr(own, "_parts") else "",
+    ids=lambda own: own.parts[0].label if hasattr(own, "parts") else "",
 )
 def test_shapes(input, inside):
     times = np.linspace(0, 5, 41)

@@ -3,8 +3,7 @@
 import networkx
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 from numpy.testing import assert_allclose
 from pytest import approx
 from scipy.integrate import solve_ivp
@@ -38,11 +37,11 @@ FHN = builtin("fitzhugh-nagumo")
 
 
 def rates(model, **state):
-    return compute(list(model._equations.rates.values()), {**model.parameters, **state})
+    return compute(list(model.equations.rates.values()), {**model.parameters, **state})
 
 
 def outputs(model, **state):
-    found = model._equations.outputs
+    found = model.equations.outputs
     return dict(
         zip(found, compute(list(found.values()), {**model.parameters, **state}), strict=True)
     )

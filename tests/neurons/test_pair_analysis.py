@@ -167,7 +167,7 @@ def test_a_model_beside_a_measured_cell_is_drawn_as_if_simulated(monkeypatch):
         Synapse("B", "A", strength=1),
     ]
     pair = pair_map(Circuit({"A": measured, "B": builtin("morris-lecar")}, synapses))
-    assert not uncertainty._with_tables(pair, locked_states(pair).states).b._simulated
+    assert not uncertainty._with_tables(pair, locked_states(pair).states).b.is_simulated
     tabulated = uncertainty.locking_uncertainty(pair, draws=4)
     monkeypatch.setattr(uncertainty, "_with_tables", lambda pair, _: pair)
     simulated = uncertainty.locking_uncertainty(pair, draws=4)

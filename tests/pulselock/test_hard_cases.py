@@ -71,7 +71,7 @@ def test_stability_does_not_depend_on_the_mesh(ode, tolerance):
 def test_a_rate_function_at_zero_over_zero(run, ode):
     text = "v'=0 / x'=0.1*(v+40)/(1-exp(-(v+40)/10)) / init v=-40"
     assert run(text, 1).final["x"] == pytest.approx(1)
-    slope = derivative(read_model(ode(text))._equations.rates["x"], "v")
+    slope = derivative(read_model(ode(text)).equations.rates["x"], "v")
     assert compute([slope], {"v": -40.0}) == pytest.approx([0.05])
 
 

@@ -188,7 +188,7 @@ def test_responses_load_back_whole(tmp_path, suffix):
             1,
         )
         for name, value in vars(response).items():
-            if name not in ("_interpolants", "_unresolved"):
+            if name not in ("_interpolants", "unresolved_edges"):
                 np.testing.assert_equal(getattr(again, name), value, err_msg=name)
         np.testing.assert_equal(vars(again(phases, 0.3)), vars(response(phases, 0.3)))
     assert [file.name for file in tmp_path.iterdir()] == [path.name]

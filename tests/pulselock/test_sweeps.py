@@ -144,7 +144,7 @@ def test_a_fingerprint_follows_content_and_not_use():
 
 def test_a_deep_formula_travels():
     model = Model("v' = " + " + ".join(f"sin({k}*v)" for k in range(1, 900)))
-    assert pickle.loads(pickle.dumps(model))._equations.rates["v"] is model._equations.rates["v"]
+    assert pickle.loads(pickle.dumps(model)).equations.rates["v"] is model.equations.rates["v"]
 
 
 def test_a_damaged_line_is_computed_again_and_another_sweep_is_refused(tmp_path):

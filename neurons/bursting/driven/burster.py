@@ -17,6 +17,7 @@ from maps.errors import ComputationError, InputError, number, require_known
 from maps.formulas.scope import parse_formula
 from maps.formulas.tree import TIME, Expr, constant, select, substitute, symbol
 from maps.interface import Coordinate, Map
+from maps.visibility import internal
 from neurons.bifurcations.diagram import sampled_equilibria
 from neurons.bifurcations.equilibrium_curve import EquilibriumCurve, follow_equilibria
 from neurons.bifurcations.field import Frame, ModelField, scales_of
@@ -104,6 +105,7 @@ def finite_end(input: Input) -> float:
     return input.end
 
 
+@internal("resting", "slow_trials")
 class Burster:
     """A square-wave burster that rests without input, reduced to the flows of its one `slow` state.
 
@@ -119,8 +121,8 @@ class Burster:
             raise InputError(f"the inputs must include zero, not run from {low:g} to {high:g}.")
         if self.slow == model.voltage:
             raise InputError(f"the voltage {self.slow} cannot be the slow state.")
-        self._resting = Resting.of(model)
-        self.model = self._resting.model
+        self.resting = Resting.of(model)
+        self.model = self.resting.model
         self.rest = self.model.initial[self.slow]
         self._flows = slow_flows(self.model, self.slow, self.rest, low, high)
 
@@ -246,14 +248,14 @@ class Burster:
             rebound_block=rebound_block,
         )
 
-    def _trials(
+    def slow_trials(
         self, input: Input, tolerance: float = TOLERANCE, workers: int | None = None
     ) -> SlowTrials:
-        return SlowTrials(self._resting, self._flows, input, tolerance, workers)
+        return SlowTrials(self.resting, self._flows, input, tolerance, workers)
 
     def predict(self, input: Input) -> Prediction:
         """Follow the flows from rest under any `input`, changing between them at the knee and edge."""
-        end, trials = finite_end(input), self._trials(input)
+        end, trials = finite_end(input), self.slow_trials(input)
         runs = trials.run(1.0, end, log=(ENTRY, EXIT, RELEASE))
         if reason := trials.reasons(runs)[0]:
             raise ComputationError(
@@ -311,20 +313,20 @@ class Burster:
 
 
 class _ReleaseMap(Map):
-    _takes_arrays = True
+    takes_value_arrays = True
     accuracy = 100 * TOLERANCE
 
     def __init__(self, burster: Burster, input: Input, duration: float) -> None:
         self.parameters = {"strength": 1.0, "duration": duration}
-        self._trials, flows = burster._trials(input), burster._flows
+        self._trials, flows = burster.slow_trials(input), burster._flows
         self._first = float(input(0.0))
         ends = sorted([float(burster._at(flows.deepest, 0.0)), flows.far])
         self.coordinates = (Coordinate(burster.slow, ends[0], ends[1]),)
 
-    def _with_values(self, changes: Mapping[str, Any]) -> _ReleaseMap:
+    def with_checked_values(self, changes: Mapping[str, Any]) -> _ReleaseMap:
         if np.min(changes.get("duration", 1)) <= 0:
             raise InputError("the duration must be above 0.")
-        return super()._with_values(changes)
+        return super().with_checked_values(changes)
 
     def step(self, points: ArrayLike) -> Floats:
         points, trials = self.as_points(points), self._trials

@@ -105,7 +105,7 @@ def locked_bursts(
     found = _locking(times[firsts], np.diff(firsts, append=len(times)), period, transient)
     if not isinstance(cell, Burster):
         return found
-    trials = cell._trials(input, tolerance)
+    trials = cell.slow_trials(input, tolerance)
     runs = trials.run(1.0, np.inf, log=[ENTRY], until=until)
     if reason := trials.reasons(runs)[0]:
         warnings.warn(f"there is no prediction, since {reason}.", stacklevel=2)

@@ -116,8 +116,8 @@ def _trials(
 ) -> tuple[FullTrials, Trials | None]:
     check_options(tolerance, workers)
     if isinstance(cell, Burster):
-        full = FullTrials(cell._resting, input, tolerance, workers)
-        return full, cell._trials(input, tolerance, workers)
+        full = FullTrials(cell.resting, input, tolerance, workers)
+        return full, cell.slow_trials(input, tolerance, workers)
     return FullTrials(Resting.of(cell), input, tolerance, workers), None
 
 

@@ -16,6 +16,7 @@ from maps.codegen.compiled import compute
 from maps.errors import ComputationError, InputError
 from maps.formulas.calculus import derivative
 from maps.formulas.tree import ONE, TIME, Expr, select, substitute, symbol, total
+from maps.visibility import internal
 from neurons.bursting.driven.slow_flows import INPUT, SlowFlows
 from neurons.engine.integrate import integrate
 from neurons.engine.layout import Status
@@ -76,10 +77,11 @@ class Resting:
         names = [name for name in model.states if name != model.voltage]
         if not names:
             raise ComputationError(f"'{model.name}' has no state that could be slow.")
-        slopes = [derivative(model._equations.rates[name], name) for name in names]
+        slopes = [derivative(model.equations.rates[name], name) for name in names]
         return names[np.abs(compute(slopes, {**model.parameters, **model.initial})).argmin()]
 
 
+@internal("measured_curves")
 class Trials:
     """A `system` that notes the kinds of burst that it has had."""
 
@@ -91,7 +93,7 @@ class Trials:
         self.current = Source.of(input, resting.model).adjustable(self.system)
         self.released = symbol(DURATION) <= TIME
         self.troubles: dict[str, str] = {}
-        if any(part.arbitrary for part in input._parts):
+        if any(part.arbitrary for part in input.parts):
             # At rest the steps grow without limit, and would pass over a smooth bump.
             due, stride = (self.system.variable(n, resting.gap / 10) for n in ("@due", "@stride"))
             self.system.on("@look", (due <= TIME) & ~self.released, adds={due.name: stride})

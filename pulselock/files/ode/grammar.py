@@ -78,7 +78,7 @@ class _Parser(Parser):
         self._bare: set[Syntax] = set()  # comparisons that no bracket encloses
 
     def formula(self) -> Syntax:
-        self._descend()
+        self.descend()
         left = self._product()
         while self.next.text in ("+", "-", "|"):
             left = self._join(self.take(), left, self._product())
@@ -96,7 +96,7 @@ class _Parser(Parser):
         """A sign covers a whole power, but after a `tight` operator only the next operand."""
         if self.next.text not in ("-", "+", "not"):
             return self._single() if tight else self._chain()
-        self._descend()
+        self.descend()
         token, inner = self.take(), self._signed(tight=tight)
         self._depth -= 1
         return inner if token.text == "+" else self._join(token, inner)
@@ -136,7 +136,7 @@ class _Parser(Parser):
         elif self.next.text == "sum":
             syntax = Sum("sum", self.next, self._clause("sum", 2), self._clause("of")[0])
         else:
-            syntax = self._atom()
+            syntax = self.atom()
         if self.next.kind in ("name", "number") or self.next.text == "(":
             raise self.next.error("an operator is missing here. A product needs its '*'.")
         return syntax

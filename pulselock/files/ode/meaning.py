@@ -125,7 +125,7 @@ class _Meaning:
         return equations if options.discrete else self._guarded(equations)
 
     def _guarded(self, equations: Equations) -> Equations:
-        start = {**equations.parameters, **Model._from_equations(equations).initial, TIME.name: 0.0}
+        start = {**equations.parameters, **Model.from_equations(equations).initial, TIME.name: 0.0}
         equations, states = guard_divisions(equations, start)
         for token in (token for token in self.statements.defined if token.text in states[:1]):
             self.notes.add(

@@ -103,10 +103,10 @@ class Names(Scope):
         if name in _OWN:
             check_count(token, _OWN[name], len(parts))
             return self._call(syntax, parts)
-        if name in self._definitions and self._veiled and not self._definitions[name].arguments:
+        if name in self.definitions and self._veiled and not self.definitions[name].arguments:
             check_count(token, 0, len(parts))
             return symbol(name)
-        if name not in self._definitions and name not in self._symbols and name not in TAKEN:
+        if name not in self.definitions and name not in self.symbols and name not in TAKEN:
             if parts and name.lower() in ("delay", "del_shft"):
                 self.delays[stand_in := f"@delay {len(self.delays)}"] = token
                 return symbol(stand_in)
@@ -199,7 +199,7 @@ class Names(Scope):
         if label in self._open or len(self._open) > MOST_NESTING:
             raise token.error(f"'{token.text}' is defined through itself, or nests too deeply.")
         self._open.append(label)
-        result = total(self._resolve(syntax, local) for syntax, local in terms)
+        result = total(self.resolve_syntax(syntax, local) for syntax, local in terms)
         self._open.pop()
         return result
 

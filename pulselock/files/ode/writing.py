@@ -93,8 +93,8 @@ def _in_turn(sets: Mapping[str, Expr]) -> tuple[list[str], list[str]]:
 
 def _prepared(model: Model) -> Equations:
     """The equations with the model's present values, and a level in place of each condition."""
-    equations = model._equations
-    if not model._settings.get("noise", True):
+    equations = model.equations
+    if not model.settings.get("noise", True):
         means = {name: MEANS[kind] for name, kind in equations.noises.items()}
         equations = replace(equations.rewritten(lambda x: substitute(x, means)), noises={})
     equations = equations.rewritten(lambda x: rewrite(without_series(x), _in_xppaut_terms))
@@ -172,8 +172,8 @@ def ode_text(model: Model) -> str:
 
 
 def _remarks(model: Model, short: dict[str, str]) -> list[str]:
-    settings = {key: model._settings[key] for key in KEYS if key in model._settings}
-    constants = model._equations.quantities
+    settings = {key: model.settings[key] for key in KEYS if key in model.settings}
+    constants = model.equations.quantities
     size = model.capacitance
     if isinstance(size, str) and size not in model.parameters:
         # A constant is written out wherever it is used, and so has no name any more.

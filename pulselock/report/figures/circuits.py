@@ -66,18 +66,18 @@ def _of_locking(result: Locking) -> Iterator[Picture]:
         caption = f"State {number} in the full circuit, started {origin}."
         # A run that fails has no picture; the warnings already say what went wrong.
         with contextlib.suppress(ComputationError):
-            if state._start:
+            if state.initial_values:
                 yield single(
                     f"traces-{number}", caption, WIDE, plot_activity, result.simulate(state)
                 )
-    if not result.states and result._full is not None:
+    if not result.states and result.full_circuit is not None:
         with contextlib.suppress(ComputationError):
-            run = simulate(result.circuit, until=12 * result._full.period)
+            run = simulate(result.circuit, until=12 * result.full_circuit.period)
             yield single(
                 "traces", "The full circuit, from its initial values.", WIDE, plot_activity, run
             )
 
-    sides = zip(map._sides, (map.b, map.a), strict=True) if isinstance(map, PairMap) else ()
+    sides = zip(map.sides, (map.b, map.a), strict=True) if isinstance(map, PairMap) else ()
     for number, (side, source) in enumerate(sides, 1):
         cell, response, coupling = side.cell, side.response, side.coupling
         if coupling and isinstance(response, CellResponse | ResponseTable):

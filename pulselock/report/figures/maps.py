@@ -30,7 +30,7 @@ _MOST_PANELS = 3
 def _window(map: Map, name: str, start: Floats) -> tuple[float, float]:
     """The coordinate's own interval, or else one round the values that it takes."""
     with contextlib.suppress(InputError):
-        return map._window(name)
+        return map.plot_interval(name)
     points = np.vstack([start, map.starts(200)])
     images = map.step(points[[not breach for breach in map.breaches(points)]])
     index = map.names.index(name)
@@ -54,19 +54,19 @@ def cobweb(name: str, map: Map, start: Floats) -> Picture:
 def _of_map(study: MapStudy) -> Iterator[Picture]:
     map, orbits = study.subject.map, study.orbits
     caption = "The points of each orbit, with its period."
-    yield single("orbits", caption, _USUAL, plot_periodic_orbits, orbits, units=map._units)
+    yield single("orbits", caption, _USUAL, plot_periodic_orbits, orbits, units=map.known_units)
     if len(map.names) > 2:
         return
     yield cobweb("cobweb", map, study.subject.start)
     # A coordinate of a circuit's map may have no interval to search.
     with contextlib.suppress(InputError):
-        found = basins(map, size=300 if map._concurrent else 60, steps=2000)
+        found = basins(map, size=300 if map.steps_in_threads else 60, steps=2000)
         size = _TALL if len(map.names) == 2 else (6.0, 3.0)
         picture = single("basins", "Where each start leads.", size, plot_basins, found)
         saddles = [orbit for orbit in orbits if orbit.kind == "saddle" and orbit.period == 1]
-        for saddle in saddles[:_MOST_PANELS] if map._concurrent else ():
+        for saddle in saddles[:_MOST_PANELS] if map.steps_in_threads else ():
             plot_manifolds(saddle_manifolds(map, saddle), ax=picture.figure.axes[0])
-        add_units(picture.figure.axes[0], map._units)
+        add_units(picture.figure.axes[0], map.known_units)
         yield picture
 
 

@@ -18,7 +18,7 @@ from pulselock.report.figures.picture import SQUARE, WIDE, Picture, new_figure, 
 
 @pictures_of.register
 def _of_pulses(estimate: PulseEstimate) -> Iterator[Picture]:
-    curves = estimate.trials._curves()
+    curves = estimate.trials.measured_curves()
     figure = new_figure((10.0, 3.9 * len(curves) / 2))
     for index, curve in enumerate(curves, 1):
         plot_estimate(estimate, curve, ax=figure.add_subplot(len(curves) // 2, 2, index))

@@ -32,7 +32,7 @@ def _of_sweep(found: Sweep) -> Iterator[Picture]:
         return
     rows, across = (len(shown) + 1) // 2, min(len(shown), 2)
     figure = new_figure((4.8 * across, 3.6 * rows))
-    label = {name: labelled(name, found._units.get(name)) for name in (*axes, *shown)}
+    label = {name: labelled(name, found.units.get(name)) for name in (*axes, *shown)}
     orders = [np.argsort(own) for own in axes.values()]
     nodes = [np.sort(own) for own in axes.values()]
     for index, name in enumerate(shown, 1):

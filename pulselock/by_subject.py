@@ -1,0 +1,112 @@
+"""Analyses that exist both for maps and for models, under one name."""
+
+from __future__ import annotations
+
+import inspect
+from collections.abc import Callable, Mapping
+from typing import Any, overload
+
+import maps
+import neurons
+from maps import Bifurcation, Branch, Branches, InputError, Map
+from maps.errors import suggestion
+from neurons import BifurcationDiagram, FlowBranch, Model
+
+Intervals = Mapping[str, tuple[float, float]]
+
+
+@overload
+def branches(subject: Map, vary: Intervals, **options: Any) -> Branches[Branch]: ...
+@overload
+def branches(subject: Model, vary: Intervals, **options: Any) -> BifurcationDiagram: ...
+def branches(subject: Map | Model, vary: Intervals, **options: Any) -> Branches[Any]:
+    """Follow the solutions of a map or a model along one parameter, and locate their bifurcations.
+
+    A map gives its periodic orbits. Each is followed both ways and round folds, and the new branch is
+    taken up at a branch point or a flip. A model gives its equilibria, and the cycles that begin at a
+    Hopf point or that simulation finds. A closed branch between two sampled values is missed.
+
+    Parameters
+    ----------
+    subject : Map or Model
+        What to analyse.
+    vary : dict
+        One parameter and its interval, as in ``{"i_app": (0, 200)}``.
+    **options
+        For a map: `period`, the longest orbit that is sought (1); `samples`, the number of parameter
+        values at which orbits are sought (9); `start`, a point near whose orbit alone to search; and
+        `doublings`, how many flips in a row are followed (3).
+        For a model: `within`, the intervals of states in which equilibria are sought; `cycles`, whether
+        to follow cycles (True); `doublings` (1); `effort`, a factor on the work allowed for each
+        branch (1); and `tolerance`, that of the integration.
+
+    Returns
+    -------
+    Branches or BifurcationDiagram
+        The branches and the bifurcations on them.
+    """
+    analysis = _choose(subject, options, for_map=maps.branches, for_model=neurons.branches)
+    return analysis(subject, vary, **options)
+
+
+@overload
+def bifurcation_curve(subject: Map, bifurcation: Bifurcation, vary: Intervals) -> Branch: ...
+@overload
+def bifurcation_curve(
+    subject: Model, bifurcation: Bifurcation, vary: Intervals, **options: Any
+) -> FlowBranch: ...
+def bifurcation_curve(
+    subject: Map | Model, bifurcation: Bifurcation, vary: Intervals, **options: Any
+) -> Branch:
+    """Follow a bifurcation of a map or a model through the plane of two parameters.
+
+    For a model, the curve marks its Bautin, Bogdanov-Takens and saddle-node-loop points.
+
+    Parameters
+    ----------
+    subject : Map or Model
+        The one in which `branches` found the bifurcation.
+    bifurcation : Bifurcation
+        For a map, a fold, flip, Neimark-Sacker or border point. For a model, a fold, Hopf, SNIC,
+        flip, Neimark-Sacker or homoclinic point.
+    vary : dict
+        Two parameters and their intervals, which must hold the bifurcation.
+    **options
+        For a model only: `effort` and `tolerance`, as in `branches`.
+
+    Returns
+    -------
+    Branch or FlowBranch
+        The curve.
+    """
+    analysis = _choose(
+        subject, options, for_map=maps.bifurcation_curve, for_model=neurons.bifurcation_curve
+    )
+    return analysis(subject, bifurcation, vary, **options)
+
+
+def _choose(
+    subject: object,
+    options: Mapping[str, Any],
+    *,
+    for_map: Callable[..., Any],
+    for_model: Callable[..., Any],
+) -> Callable[..., Any]:
+    """The analysis for this subject, which must know all the `options`."""
+    if isinstance(subject, Map):
+        kind, analysis = "map", for_map
+    elif isinstance(subject, Model):
+        kind, analysis = "model", for_model
+    else:
+        raise InputError(
+            f"{for_map.__name__} needs a map or a model, not a {type(subject).__name__}. "
+            "For a circuit, give its pair_map or its event_map."
+        )
+    parameters = inspect.signature(analysis).parameters.values()
+    known = [parameter.name for parameter in parameters if parameter.kind is parameter.KEYWORD_ONLY]
+    for name in options:
+        if name not in known:
+            raise InputError(
+                f"{analysis.__name__} of a {kind} has no option '{name}'. {suggestion(name, known)}"
+            )
+    return analysis
