@@ -59,7 +59,7 @@ def test_branches_of_a_map():
 
 def test_branches_and_curve_of_a_model():
     # The normal form has its Hopf point where the linear part, m - k, vanishes.
-    model = pl.Model(HOPF.replace("m*", "(m - k)*"), {"m": -1, "k": 0.25})
+    model = pl.Model(HOPF.replace("m*", "(m - k)*"), parameters={"m": -1, "k": 0.25})
     (hopf,) = pl.branches(model, {"m": (-1, 1)}, cycles=False).bifurcations
     assert hopf.at["m"] == pytest.approx(0.25)
     curve = pl.bifurcation_curve(model, hopf, {"m": (-1, 1), "k": (0, 0.5)})

@@ -46,10 +46,12 @@ def parameters(function):
             return None
         if issubclass(function, Exception) or inspect.isabstract(function):
             return None
+    # A dataclass takes each of its fields as a parameter, the internal ones too.
+    owner = function if dataclasses.is_dataclass(function) else object
     return [
         parameter.replace(annotation=parameter.empty)
         for name, parameter in inspect.signature(function).parameters.items()
-        if name != "self" and not name.startswith("_")
+        if name != "self" and is_public(owner, name)
     ]
 
 
