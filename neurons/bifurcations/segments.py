@@ -88,7 +88,7 @@ class Shooter:
             {**values, **dict(zip(self.model.states, starts.T, strict=True))},
             until=until * (10 if self.resets else 1),
             scales=dict(zip(self.model.states, self.frame.scales.tolist(), strict=True)),
-            most_steps=_MOST_STEPS,
+            max_steps=_MOST_STEPS,
             **options,
         )
 

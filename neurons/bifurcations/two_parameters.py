@@ -150,7 +150,7 @@ def _on_a_cycle(field: ModelField, frame: Frame, nodes: Sequence[Node]) -> Flags
     system = System()
     Membrane(system, field.model)
     start = values | dict(zip(frame.names, np.transpose(starts), strict=True))
-    runs = integrate(system, start, until=waits, most_steps=20_000, tolerance=1e-11)
+    runs = integrate(system, start, until=waits, max_steps=20_000, tolerance=1e-11)
     gaps = np.transpose([runs[name] for name in frame.names]) - [rest.state for rest in rests]
     return runs.ended(Status.TIME_UP) & (np.abs(gaps / frame.scales).max(axis=1) < 2e-4)
 

@@ -170,7 +170,7 @@ class FastCycles:
         system.on("arrived", progress >= 23, stop=1)
         start = {**values, **dict(zip(names, self.seed.trough, strict=True))}
         runs = integrate(
-            system, start, until=np.inf, most_steps=1e5, tolerance=max(self.tolerance, 1e-11)
+            system, start, until=np.inf, max_steps=1e5, tolerance=max(self.tolerance, 1e-11)
         )
         ends = settle(
             fast, {**values, **{name: runs[name] for name in names}}, max(self.tolerance, 1e-11), 3
@@ -204,7 +204,7 @@ class FastCycles:
             until=np.repeat(_PATIENCE * guesses.period, count),
             tangents=dict(zip((*names, *along), np.tile(seeds.T, len(guesses.point)), strict=True)),
             scales=dict(zip(names, self.scales.tolist(), strict=True)),
-            most_steps=_STEPS_PER_SPIKE * (1 + guesses.returns.max()),
+            max_steps=_STEPS_PER_SPIKE * (1 + guesses.returns.max()),
             tolerance=self.tolerance,
         )
 

@@ -106,7 +106,7 @@ class Watcher:
         self._options: dict[str, Any] = {
             "tolerance": tolerance,
             "workers": workers,
-            "most_steps": 1e9,
+            "max_steps": 1e9,
         }
         self.events = [self.cell.events[0]]
         levels = dict(zip(["marker"], section_in(model, marker).items(), strict=False))

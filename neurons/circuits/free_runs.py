@@ -68,7 +68,7 @@ def _run(full: FullCircuit, starts: Sequence[Values], until: float) -> Runs:
         until=until,
         scales=full.scales,
         log=full.events,
-        most_steps=2e6,
+        max_steps=2e6,
         tolerance=max(full.tolerance, 1e-9),
     )
 

@@ -21,7 +21,7 @@ from neurons.cycles.refinement import LONG_STAY, NEARLY_REPEATS, Closing, Orbit,
 from neurons.cycles.shooting import Shooting
 from neurons.cycles.silence import NoRhythmError as NoRhythmError, explain, listed, look_elsewhere
 from neurons.cycles.transient import Approach
-from neurons.engine.integrate import LEAST_TOLERANCE, TOLERANCE, check_options, integrate
+from neurons.engine.integrate import MIN_TOLERANCE, TOLERANCE, check_options, integrate
 from neurons.engine.runs import Runs
 from neurons.engine.system import System
 from neurons.models.influence import acting_states, restricted
@@ -136,7 +136,7 @@ class LimitCycle(display.Shown):
 
 def fine_tolerance(tolerance: float) -> float:
     """That of a cycle. Its error enters everything measured from it, so it is held tighter."""
-    return max(tolerance / 100, LEAST_TOLERANCE)
+    return max(tolerance / 100, MIN_TOLERANCE)
 
 
 def limit_cycle(model: Model, *, tolerance: float = TOLERANCE) -> LimitCycle:

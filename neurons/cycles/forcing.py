@@ -54,7 +54,7 @@ def without_time(model: Model, tolerance: float) -> Forcing:
         system = System()
         Membrane(system, model)
         until = min(outlook.settled * (1 + 1e-9), 1e15)
-        runs = integrate(system, until=until, most_steps=_MOST_STEPS, tolerance=tolerance)
+        runs = integrate(system, until=until, max_steps=_MOST_STEPS, tolerance=tolerance)
         runs.raise_if_broken(f"'{model.name}'")
         state, now = {name: float(runs[name][0]) for name in state}, float(runs.time[0])
         if runs.ended(Status.OUT_OF_STEPS)[0] or now < outlook.settled:

@@ -103,7 +103,7 @@ class PoincareMap(Map):
             start,
             until=1e15,
             tangents=tangents,
-            most_steps=_MOST_STEPS,
+            max_steps=_MOST_STEPS,
             tolerance=self._tolerance,
         )
 

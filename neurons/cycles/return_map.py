@@ -65,7 +65,7 @@ class ReturnMap(Map):
             tangents=tangents,
             scales=self._scales,
             log=log,
-            most_steps=1e8,
+            max_steps=1e8,
             tolerance=self._tolerance,
         )
 

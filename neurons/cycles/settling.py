@@ -74,7 +74,7 @@ def settle(
             {left.name: turns, **{name: x[open_] for name, x in values.items()}},
             until=1e15,
             log=("peak", "trough"),
-            most_steps=_STEPS_PER_TURN * turns,
+            max_steps=_STEPS_PER_TURN * turns,
             tolerance=tolerance,
         )
         peaks = _by_trial(runs.logs["peak"], runs.logs["peak"].before, names, len(open_))

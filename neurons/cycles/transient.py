@@ -60,7 +60,7 @@ class Approach:
             {**self.state, **start, self._left.name: spikes},
             until=_FOREVER,
             log=self.cell.events[:1],
-            most_steps=steps,
+            max_steps=steps,
             tolerance=self.tolerance,
         )
 

@@ -25,7 +25,7 @@ from neurons.engine.tangent import linearise, tangent_name
 from neurons.engine.workspace import layout_of, variable_rows
 
 TOLERANCE = 1e-10
-LEAST_TOLERANCE = 1e-14
+MIN_TOLERANCE = 1e-14
 
 _LEAST_TRIALS_PER_THREAD = 128
 # More would no longer fit the processor's first cache.
@@ -35,7 +35,7 @@ _WORK_PER_CALL = 100_000_000
 
 
 def check_options(tolerance: float, workers: int | None = None) -> None:
-    number("tolerance", tolerance, least=LEAST_TOLERANCE, most=1e-3)
+    number("tolerance", tolerance, least=MIN_TOLERANCE, most=1e-3)
     if workers is not None:
         count("workers", workers)
 
@@ -71,7 +71,7 @@ def integrate(
     scales: Mapping[str, float] | None = None,
     log: Sequence[str] = (),
     logged: Sequence[str] | None = None,
-    most_steps: float = np.inf,
+    max_steps: float = np.inf,
     tolerance: float = TOLERANCE,
     workers: int | None = None,
     width: int | None = None,
@@ -95,7 +95,7 @@ def integrate(
 
     given = {row_of[name]: value for name, value in {**system.values, **(start or {})}.items()}
     given |= {row_of[tangent_name(name)]: value for name, value in (tangents or {}).items()}
-    given |= {rows.UNTIL: until, rows.TOLERANCE: tolerance, rows.STEPS_LEFT: most_steps}
+    given |= {rows.UNTIL: until, rows.TOLERANCE: tolerance, rows.STEPS_LEFT: max_steps}
     varying = {row: np.asarray(value) for row, value in given.items() if not np.isscalar(value)}
     common = np.zeros(layout.kept)
     for row in given.keys() - varying.keys():

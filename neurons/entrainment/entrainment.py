@@ -129,7 +129,7 @@ def entrain(
                 until=lengths[batch],
                 log=driven.cell.events[:1],
                 logged=(),
-                most_steps=1e8,
+                max_steps=1e8,
                 tolerance=tolerance,
                 workers=workers,
             )

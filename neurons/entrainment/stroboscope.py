@@ -146,7 +146,7 @@ class StroboscopicMap(Map):
             # Just short of the next pulse.
             until=np.where(values[FREQUENCY] > 0, (1 - 1e-12) / values[FREQUENCY], 0),
             tangents=tangents,
-            most_steps=1e6,
+            max_steps=1e6,
             tolerance=self._tolerance,
         )
 

@@ -64,7 +64,7 @@ def visited(model: Model, within: Intervals | None = None) -> dict[str, tuple[fl
         system.on(f"least {name}", system.rates[name] >= 0)
         system.on(f"most {name}", system.rates[name] < 0)
     events = [event.name for event in system.events]
-    runs = integrate(system, until=1e15, log=events, most_steps=3e5, tolerance=1e-7)
+    runs = integrate(system, until=1e15, log=events, max_steps=3e5, tolerance=1e-7)
     if np.isnan([runs[name][0] for name in model.states]).any():
         runs.raise_if_broken(f"'{model.name}'")
     ranges = {}
@@ -79,7 +79,7 @@ def run_length(model: Model) -> float:
     system = System()
     cell, left = Membrane(system, model), system.variable("@turns left", 600)
     system.on("turn", rising(cell), adds={left.name: -1}, stop=left <= 1)
-    runs = integrate(system, until=1e15, log=["turn"], most_steps=1e5, tolerance=1e-7)
+    runs = integrate(system, until=1e15, log=["turn"], max_steps=1e5, tolerance=1e-7)
     return float(
         min(
             runs.time[0],

@@ -76,7 +76,7 @@ class Reduced:
 
         def at(times: Floats) -> tuple[Floats, Floats, bool]:
             runs = integrate(
-                system, {limit.name: times}, until=1e15, most_steps=_MOST_STEPS, tolerance=tolerance
+                system, {limit.name: times}, until=1e15, max_steps=_MOST_STEPS, tolerance=tolerance
             )
             path = self.complete({name: runs[name] for name in self.rates})
             return runs["@time"], path, bool(runs.ended(Status.STOPPED)[-1])

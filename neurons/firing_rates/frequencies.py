@@ -136,7 +136,7 @@ class _Search:
             start if level is None else start | {_LEVEL: level},
             until=_FOREVER,
             log=[self.cell.events[0], *[_LEVEL] * (level is not None)],
-            most_steps=steps,
+            max_steps=steps,
             tolerance=self.tolerance,
             workers=self.workers,
         )

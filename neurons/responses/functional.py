@@ -122,7 +122,7 @@ class FunctionalResponse(Response):
             start,
             until=np.inf,
             tangents=tangents or None,
-            most_steps=1e7,
+            max_steps=1e7,
             tolerance=self._tolerance / 10,
             workers=self.max_workers,
         )

@@ -278,7 +278,7 @@ class CellResponse(Response):
             until=until,
             tangents=tangents,
             scales=self.cycle.state_scales,
-            most_steps=1e7,
+            max_steps=1e7,
             tolerance=tolerance,
             workers=self.max_workers,
         )

@@ -220,7 +220,7 @@ class _Run:
             for stop in [*np.rint((inside - begin) / step).astype(int).tolist(), steps]:
                 while done < stop:
                     # Early pauses come soon, so that a step that is too long costs little.
-                    reached = min(stop, done + min(stepper.most_steps, done + 64))
+                    reached = min(stop, done + min(stepper.max_steps, done + 64))
                     stepper.advance(begin, step, done, reached)
                     done = reached
                     yield end if done == steps else begin + done * step

@@ -58,7 +58,7 @@ class Stepper:
 
         threads = max(1, min(workers, length * lines // LEAST_NODES_PER_THREAD))
         threads = min(threads, lines if lines > 1 else padded // reaction.width)
-        self.most_steps = max(1, _WORK_PER_CALL // (padded * lines))
+        self.max_steps = max(1, _WORK_PER_CALL // (padded * lines))
         self._barrier, self._pool = threading.Barrier(threads), ThreadPoolExecutor(threads)
         self._meet = _BARRIER(self._wait)
         weights = [weight * tissue.node_coupling for weight in STENCILS[tissue.stencil]]
@@ -68,7 +68,7 @@ class Stepper:
         for across, along, band in zip(
             own_lines, columns, _shares(padded, threads, 8), strict=True
         ):
-            room = self.most_steps * (across[1] - across[0]) * (along[1] - along[0])
+            room = self.max_steps * (across[1] - across[0]) * (along[1] - along[0])
             job = driver.Job(
                 sheet=self._sheet,
                 entries=reaction.entries,
@@ -113,7 +113,7 @@ class Stepper:
             del self._meet  # It refers back to this object, and would keep the sheet alive.
 
     def advance(self, origin: float, step: float, first: int, end: int) -> None:
-        """Take the steps numbered `first` to `end` from the time `origin`; `most_steps` at most."""
+        """Take the steps numbered `first` to `end` from the time `origin`; `max_steps` at most."""
         if step != self._step:
             self._step = self[rows.STEP] = step
             for pivots in self._pivots:

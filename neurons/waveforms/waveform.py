@@ -75,7 +75,7 @@ class Part:
             return np.array([self.start, self.end])
         if math.isinf(last):
             raise InputError(f"{self.label} may jump for ever. Give until=.")
-        runs = integrate(system, {"t": self.start}, until=last, log=names, most_steps=1e7)
+        runs = integrate(system, {"t": self.start}, until=last, log=names, max_steps=1e7)
         if not runs.ended(Status.TIME_UP)[0]:
             raise InputError(f"{self.label} switches too often to list. Give an earlier until=.")
         return np.concatenate([[self.start, self.end], *(log.time for log in runs.logs.values())])

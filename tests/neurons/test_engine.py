@@ -167,7 +167,7 @@ def test_tiny_states_keep_their_relative_accuracy():
 def test_a_stiff_model_changes_method_unasked():
     system, cell = placed("x' = y; y' = 1000*(1 - x^2)*y - x; x(0) = 2")
     # An explicit method would need about two million steps.
-    runs = integrate(system, until=4000, log=cell.events, most_steps=30_000)
+    runs = integrate(system, until=4000, log=cell.events, max_steps=30_000)
     assert runs.ended(Status.TIME_UP)[0]
     theirs = scipy_run(
         lambda _, s: [s[1], 1000 * (1 - s[0] ** 2) * s[1] - s[0]],

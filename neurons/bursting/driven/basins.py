@@ -50,7 +50,7 @@ def basin_cuts(model: Model, *, most: int = 2) -> tuple[Floats, Floats]:
     starts = dict(zip(model.states, np.transpose([saddle - inward, saddle + inward]), strict=True))
     until = 1e3 / np.abs(values).min()
     logs = integrate(
-        system, starts, until=until, log=("trough", "peak"), most_steps=1e6
+        system, starts, until=until, log=("trough", "peak"), max_steps=1e6
     ).logs.values()
     trial, time, cuts = np.hstack([[x.trial, x.time, x.before[model.voltage]] for x in logs])
     lower, upper = (cuts[trial == side][np.argsort(time[trial == side])] for side in (0, 1))

@@ -138,7 +138,7 @@ class Trials:
             },
             until=patience if until is None else until,
             log=log,
-            most_steps=1e8,
+            max_steps=1e8,
             tolerance=self.tolerance,
             workers=self.workers,
         )
