@@ -10,7 +10,7 @@ from numba.extending import intrinsic
 
 
 @intrinsic
-def call(context: Any, function: Any, sheet: Any, argument: Any) -> Any:
+def call(context: Any, function: Any, work: Any, argument: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         word, pointer = ir.IntType(64), ir.DoubleType().as_pointer()
         target = builder.inttoptr(values[0], ir.FunctionType(word, [pointer, word]).as_pointer())

@@ -44,14 +44,15 @@ def compute(roots: Sequence[Expr], values: Mapping[str, ArrayLike]) -> Floats:
     names, _code, function = _compile(tuple(roots))
     shape = np.broadcast_shapes(*map(np.shape, values.values()))
     size, width = int(np.prod(shape)), native_width()
-    sheet = np.zeros((len(names) + len(roots), (size // width + 1) * width))
+    work = np.zeros((len(names) + len(roots), (size // width + 1) * width))
     for row, name in enumerate(names):
-        sheet[row, :size].reshape(shape)[...] = values[name]
-    function(sheet.ctypes.data, sheet.shape[1])
-    results = sheet[len(names) :, :size]
+        work[row, :size].reshape(shape)[...] = values[name]
+    function(work.ctypes.data, work.shape[1])
+    results = work[len(names) :, :size]
     # A comparison would turn an undefined input into a plausible number.
-    undefined = np.isnan(sheet[: len(names), :size])
+    undefined = np.isnan(work[: len(names), :size])
     if undefined.any():
         for result, root in zip(results, roots, strict=True):
-            result[undefined[[name in root.symbols for name in names]].any(axis=0)] = np.nan
+            is_input = [name in root.symbols for name in names]
+            result[undefined[is_input].any(axis=0)] = np.nan
     return results.reshape(len(roots), *shape)

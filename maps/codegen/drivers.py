@@ -51,7 +51,7 @@ def cached(function: Callable[..., Any], *modules: Any, **options: Any) -> Any:
     compiled = numba.njit(
         function, nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options
     )
-    files = (Path(inspect.getfile(own)).read_text("utf-8") for own in (function, *modules))
+    files = (Path(inspect.getfile(source)).read_text("utf-8") for source in (function, *modules))
     identity = [numba.__version__, sys.version, function.__qualname__, repr(options), *files]
     compiled._cache = _Entries("\n".join(identity))
     return compiled

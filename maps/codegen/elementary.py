@@ -60,6 +60,7 @@ def _exp_minus_one(x: Lanes) -> Lanes:
 
 
 def tanh(x: Lanes) -> Lanes:
+    # exp(-40) is below rounding, so the result is exactly 1 or -1 from there on.
     growth = _exp_minus_one((x + x).at_least(-40.0).at_most(40.0))
     return growth / (growth + 2.0)
 
@@ -78,6 +79,8 @@ def sinh(x: Lanes) -> Lanes:
 
 def rough_power(x: Lanes, exponent: float) -> Lanes:
     """x^exponent to about 1% for a positive x and a small exponent; enough to size a step."""
+    # The bits of a double, read as an integer, are nearly linear in its logarithm. The offset
+    # 0.043 is half of that approximation's largest error.
     bits = x.reinterpret("i64").binary("lshr", 12).binary("or", 0x433 << 52)
     log2 = (bits.reinterpret("double") - 2.0**52) * 2.0**-40 - (1023 - 0.043)
     scale, rest = _split(log2 * (exponent * math.log(2)))

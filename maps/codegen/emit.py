@@ -44,7 +44,7 @@ def _truth(value: Lanes) -> Lanes:
 
 
 def evaluate(function: Function, roots: Sequence[Expr], rows: Mapping[Expr, Row]) -> list[Lanes]:
-    """Write the code for `roots`. `rows` says where symbols, and any stored terms, are found."""
+    """Write the code for `roots`. `rows` says where symbols, and any stored terms, lie."""
     values: dict[Expr, Lanes] = {}
     for node in nodes(roots, rows.__contains__):
         if node in rows or node.name:

@@ -15,33 +15,38 @@ from maps.formulas.tree import ONE, Expr, apply, is_constant, nodes, rewrite
 Monomial = tuple[tuple[int, int], ...]
 Polynomial = dict[Monomial, float]
 
-_MOST_TERMS, _MOST_POWER, _MOST_MEMBERS = 8, 16, 32
+# These two only bound the time of the search: terms in an argument, and exponentials in a group.
+_MAX_TERMS, _MAX_MEMBERS = 8, 32
+# A power multiplies the rounding error of its base, so this one loses four bits.
+_MAX_POWER = 16
 # A larger constant factor would let a power overflow long before the term itself does.
-_MOST_OFFSET = 30.0
+_MAX_OFFSET = 30.0
+# Each function is computed from the exponential of this multiple of its argument.
 _RATES = {"exp": 1.0, "cosh": 1.0, "tanh": 2.0}
 
 
 class _Term(NamedTuple):
-    """`node` needs the exponential of `slope` times its group's variable, plus `offset`."""
+    """`node` needs the exponential of `coefficient` times its group's variable, plus `offset`."""
 
     node: Expr
-    slope: float
+    coefficient: float
     offset: float
 
 
 def _product(left: Polynomial, right: Polynomial) -> Polynomial:
-    found: Polynomial = {}
+    product: Polynomial = {}
     for first, a in left.items():
         for second, b in right.items():
             powers = dict(first)
             for atom, power in second:
                 powers[atom] = powers.get(atom, 0) + power
             key = tuple(sorted(item for item in powers.items() if item[1]))
-            found[key] = found.get(key, 0.0) + a * b
-    return found
+            product[key] = product.get(key, 0.0) + a * b
+    return product
 
 
 def _expanded(node: Expr, parts: list[Polynomial]) -> Polynomial | None:
+    """`node` as a polynomial, given those of its arguments. None if it is no polynomial."""
     if is_constant(node):
         return {(): node.value}
     if node.operation == "negate":
@@ -58,48 +63,56 @@ def _expanded(node: Expr, parts: list[Polynomial]) -> Polynomial | None:
 
 
 def _groups(roots: Sequence[Expr]) -> list[list[_Term]]:
-    every = nodes(roots)
+    """The exponentials under `roots`, grouped where their arguments are affine in each other."""
+    all_nodes = nodes(roots)
     # Beside a constant, a tanh needs no relative accuracy at its zero, which a power would lose.
     shifted = {
         part
-        for node in every
+        for node in all_nodes
         if node.operation in ("add", "subtract") and any(map(is_constant, node.arguments))
         for part in node.arguments
     }
-    terms = [x for x in every if x.operation in _RATES and (x.operation != "tanh" or x in shifted)]
+    terms = [
+        x for x in all_nodes if x.operation in _RATES and (x.operation != "tanh" or x in shifted)
+    ]
     forms: dict[Expr, Polynomial] = {}
     for index, node in enumerate(nodes(term.arguments[0] for term in terms)):
-        own = _expanded(node, [forms[part] for part in node.arguments])
-        sound = own and len(own) <= _MOST_TERMS and all(map(math.isfinite, own.values()))
-        forms[node] = own if own and sound else {((index, 1),): 1.0}
+        form = _expanded(node, [forms[part] for part in node.arguments])
+        if not form or len(form) > _MAX_TERMS or not all(map(math.isfinite, form.values())):
+            form = {((index, 1),): 1.0}  # The node becomes a variable of the polynomials.
+        forms[node] = form
     groups: dict[object, list[_Term]] = {}
     for node in terms:
         form, rate = forms[node.arguments[0]], _RATES[node.operation]
-        if varying := sorted((key, x) for key, x in form.items() if key and x):
-            slope = varying[0][1]
-            shape = tuple((key, f"{x / slope:.15g}") for key, x in varying)
-            groups.setdefault(shape, []).append(_Term(node, rate * slope, rate * form.get((), 0.0)))
-    return [sorted(group, key=_structure)[:_MOST_MEMBERS] for group in groups.values()]
+        varying = sorted((key, x) for key, x in form.items() if key and x)
+        if varying:
+            coefficient = varying[0][1]
+            shape = tuple((key, f"{x / coefficient:.15g}") for key, x in varying)
+            groups.setdefault(shape, []).append(
+                _Term(node, rate * coefficient, rate * form.get((), 0.0))
+            )
+    return [sorted(group, key=_structure)[:_MAX_MEMBERS] for group in groups.values()]
 
 
 def _structure(term: _Term) -> list[tuple[str, float]]:
-    """Blind to names and to the order of equations, so that identical cells round alike."""
+    """A sort key free of names and of the equations' order, so that identical cells round alike."""
     return [(node.operation, node.value) for node in nodes([term.node])]
 
 
 def _powers(group: list[_Term], anchor: _Term, root: int) -> dict[_Term, tuple[int, float]]:
     """The terms that are a power of this root of the anchor, each with the log of its factor."""
-    found = {}
+    powers = {}
     for term in group:
-        ratio = term.slope / anchor.slope
+        ratio = term.coefficient / anchor.coefficient
         offset, power = term.offset - ratio * anchor.offset, ratio * root
-        small = abs(power) <= _MOST_POWER + 0.5 and abs(offset) <= _MOST_OFFSET
+        small = abs(power) <= _MAX_POWER + 0.5 and abs(offset) <= _MAX_OFFSET
         if small and math.isclose(power, round(power), rel_tol=1e-15):
-            found[term] = round(power), offset
-    return found
+            powers[term] = round(power), offset
+    return powers
 
 
 def share_exponentials(roots: Sequence[Expr]) -> list[Expr]:
+    """`roots`, with as many exponentials as possible written as powers of a common one."""
     new: dict[Expr, Expr] = {}
     for group in _groups(roots):
         while len(group) > 1:
@@ -110,7 +123,9 @@ def share_exponentials(roots: Sequence[Expr]) -> list[Expr]:
             if len(powers) < 2:
                 break
             base = apply("exp", anchor.node.arguments[0] * (_RATES[anchor.node.operation] / root))
-            new |= {term.node: _from_power(term.node, base, *own) for term, own in powers.items()}
+            new |= {
+                term.node: _from_power(term.node, base, *power) for term, power in powers.items()
+            }
             group = [term for term in group if term not in powers]
     return rewrite(roots, lambda node: new.get(node, node))
 

@@ -1,6 +1,6 @@
 """A small writer of LLVM code in which every number is a vector of lanes.
 
-Generated functions work on one array of doubles, the *sheet*: a row for each quantity and a
+Generated functions work on one array of doubles, the *work array*: a row for each quantity and a
 column for each lane. Vectors are explicit, so nothing relies on a compiler's vectoriser, and
 LLVM splits or widens them to suit the processor.
 """
@@ -12,6 +12,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 
+# Unrolled code runs a little faster, but its time of compiling grows with its length.
 _LONGEST_UNROLLED_LOOP, _LONGEST_UNROLLED_TABLE = 4, 24
 
 
@@ -109,6 +110,11 @@ class Lanes:
     def at_most(self, bound: Lanes | float) -> Lanes:
         return (self > bound).choose(bound, self)
 
+    def nan_unless_finite(self, other: Lanes) -> Lanes:
+        """This value, or NaN where `other` is infinite or NaN."""
+        # Zero times either is NaN, and this is one fused instruction where a test takes three.
+        return self + other * 0.0
+
     def reinterpret(self, kind: str) -> Lanes:
         return self.function.compute(f"bitcast {self.typed} to {self.function.vector(kind)}", kind)
 
@@ -120,16 +126,16 @@ class Lanes:
 
 
 class Function:
-    """``i64 name(double *sheet, i64 argument)``, for `width` adjacent lanes of a sheet.
+    """``i64 name(double *work, i64 argument)``, for `width` adjacent lanes of a work array.
 
-    `stride` is the length of a row of the sheet.
+    `stride` is the length of a row of the work array.
     """
 
     def __init__(self, module: Module, name: str, width: int, stride: int | str) -> None:
         self.module, self.name, self.width = module, name, width
         self.argument = Offset("%argument")
         self._stride = stride
-        self._sheet = "%sheet"
+        self._work = "%work"
         self._lines: list[str] = []
         self._count = 0
         self._block = "start"
@@ -159,7 +165,7 @@ class Function:
 
     def _address(self, row: Row) -> str:
         offset = self._register(f"mul i64 {self._row_number(row)}, {self._stride}")
-        return self._register(f"getelementptr double, ptr {self._sheet}, i64 {offset}")
+        return self._register(f"getelementptr double, ptr {self._work}, i64 {offset}")
 
     def __getitem__(self, row: Row) -> Lanes:
         return self.compute(f"load {self.vector()}, ptr {self._address(row)}, align 8")
@@ -169,7 +175,7 @@ class Function:
 
     def call(self, other: Function, argument: Row = 0) -> None:
         self._register(
-            f"call i64 @{other.name}(ptr {self._sheet}, i64 {self._row_number(argument)})"
+            f"call i64 @{other.name}(ptr {self._work}, i64 {self._row_number(argument)})"
         )
 
     def library(self, name: str, arguments: Sequence[Lanes]) -> Lanes:
@@ -207,7 +213,7 @@ class Function:
         self._begin(f"{label}.end")
 
     def each(self, count: int) -> Iterator[Row]:
-        """Repeat code over `count` rows. Only the sheet carries values out of the loop."""
+        """Repeat code over `count` rows. Only the work array carries values out of the loop."""
         if count <= _LONGEST_UNROLLED_LOOP:
             yield from range(count)
         else:
@@ -237,9 +243,9 @@ class Function:
     def across_columns(self) -> Iterator[None]:
         """Repeat code along a whole row, whose length is a multiple of the width."""
         with self._loop(self._stride, self.width) as column:
-            self._sheet = self._register(f"getelementptr double, ptr %sheet, i64 {column}")
+            self._work = self._register(f"getelementptr double, ptr %work, i64 {column}")
             yield
-            self._sheet = "%sheet"
+            self._work = "%work"
 
     @contextmanager
     def if_argument(self) -> Iterator[None]:
@@ -262,7 +268,7 @@ class Function:
     def text(self) -> str:
         return "\n".join(
             [
-                f"define i64 @{self.name}(ptr %sheet, i64 %argument) nounwind {{",
+                f"define i64 @{self.name}(ptr %work, i64 %argument) nounwind {{",
                 "start:",
                 *(f"  %slot{index} = alloca {self.vector()}, align 8" for index in range(2)),
                 *self._lines,

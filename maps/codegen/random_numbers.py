@@ -24,6 +24,7 @@ def normal(key: Expr, count: Expr) -> Expr:
 
 
 def _times(word: Lanes, factor: int) -> Lanes:
+    """The product modulo 2^64. LLVM wants a factor with its top bit set as a signed number."""
     return word.binary("mul", factor - 2**64)
 
 

@@ -16,8 +16,8 @@ from maps.formulas.tree import (
     select,
 )
 
-# The slope of each function of one argument, given that argument `x` and the value `y`.
-_SLOPES: dict[str, Callable[[Expr, Expr], Expr]] = {
+# The derivative of each function of one argument, given that argument `x` and the value `y`.
+_DERIVATIVES: dict[str, Callable[[Expr, Expr], Expr]] = {
     "negate": lambda x, y: -ONE,
     "exp": lambda x, y: y,
     "log": lambda x, y: 1 / x,
@@ -44,7 +44,7 @@ _SLOPES: dict[str, Callable[[Expr, Expr], Expr]] = {
 
 
 def along(roots: Sequence[Expr], direction: Mapping[str, Expr]) -> list[Expr]:
-    """How `roots` change when each symbol named in `direction` changes at the rate given there.
+    """Directional derivatives of `roots`, as each symbol in `direction` changes at its rate there.
 
     A piecewise formula is differentiated piece by piece; its jumps contribute nothing.
     """
@@ -87,7 +87,7 @@ def _chain(node: Expr, change: Mapping[Expr, Expr]) -> Expr:
             return (da * b - a * db) / (a * a + b * b)
         case "select":
             return select(a, change[node.arguments[1]], db)
-    return _SLOPES[node.operation](a, node) * da
+    return _DERIVATIVES[node.operation](a, node) * da
 
 
 def _relative_change(divisor: Expr, change: Mapping[Expr, Expr]) -> Expr:
@@ -96,6 +96,6 @@ def _relative_change(divisor: Expr, change: Mapping[Expr, Expr]) -> Expr:
     if divisor.operation == "add":
         for growing, rest in (divisor.arguments, divisor.arguments[::-1]):
             if growing.operation == "exp" and growing.arguments[0] in change:
-                share = select(apply("within", inverse, 0), 1, growing * inverse)
-                return change[growing.arguments[0]] * share + change[rest] * inverse
+                fraction = select(apply("within", inverse, 0), 1, growing * inverse)
+                return change[growing.arguments[0]] * fraction + change[rest] * inverse
     return change[divisor] * inverse

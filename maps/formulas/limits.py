@@ -18,9 +18,14 @@ from maps.formulas.tree import ONE, ZERO, Expr, apply, rewrite, select, substitu
 _RADIUS = 0.05
 _ODD = [1 / math.factorial(power + 1) if power % 2 == 0 else 0 for power in range(9)]
 _TANGENT = [1, 0, 1 / 3, 0, 2 / 15, 0, 17 / 315, 0, 62 / 2835, 0, 1382 / 155925]
+# Bounds the work of trying each factor above the bar against each below it.
+_MAX_FACTORS = 16
+# Two zeros coincide if they differ only by the rounding of a few operations.
+_SAME_ZERO = 1e-14
 
 
 def _alternate(series: Sequence[float]) -> list[float]:
+    """The series of a circular function from that of its hyperbolic twin, or the reverse."""
     return [-term if power % 4 == 2 else term for power, term in enumerate(series)]
 
 
@@ -74,16 +79,17 @@ def _fill(quotient: Expr) -> Expr:
     return math.prod(above, start=ONE) / math.prod(below, start=ONE)
 
 
-def _factors(quotient: Expr, most: int = 16) -> tuple[list[Expr], list[Expr]]:
+def _factors(quotient: Expr) -> tuple[list[Expr], list[Expr]]:
+    """The factors of the numerator, and those of the denominator."""
     sides: tuple[list[Expr], list[Expr]] = ([], [])
     pending = [(quotient, 0)]
     while pending:
         node, side = pending.pop()
-        room = len(pending) + len(sides[0]) + len(sides[1]) < most
-        if room and node.operation in ("multiply", "divide"):
+        may_split = len(pending) + len(sides[0]) + len(sides[1]) < _MAX_FACTORS
+        if may_split and node.operation in ("multiply", "divide"):
             other = side if node.operation == "multiply" else 1 - side
             pending += [(node.arguments[1], other), (node.arguments[0], side)]
-        elif room and node.operation == "negate":
+        elif may_split and node.operation == "negate":
             pending += [(node.arguments[0], side), (-ONE, side)]
         else:
             sides[side].append(node)
@@ -119,14 +125,14 @@ def _cancel(top: _Zero, bottom: _Zero) -> tuple[Expr, Expr] | None:
     top_is_series = bottom.reduced is ONE
     series, other = (top, bottom) if top_is_series else (bottom, top)
     for name in sorted(series.argument.symbols & other.argument.symbols):
-        slopes = [derivative(zero.argument, name) for zero in (other, series)]
-        if any(name in slope.symbols or slope is ZERO for slope in slopes):
+        derivatives = [derivative(zero.argument, name) for zero in (other, series)]
+        if any(name in rate.symbols or rate is ZERO for rate in derivatives):
             continue
-        ratio = slopes[0] / slopes[1]
+        ratio = derivatives[0] / derivatives[1]
         # Parameters decide whether the zeros coincide, so that is tested when the formula runs.
         offset, series_offset = substitute([other.argument, series.argument], {name: 0})
         coincide = apply(
-            "within", offset - ratio * series_offset, 1e-14 * apply("magnitude", offset)
+            "within", offset - ratio * series_offset, _SAME_ZERO * apply("magnitude", offset)
         )
         if coincide is ZERO:
             continue

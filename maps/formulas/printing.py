@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import itertools
+import math
 from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 
 from maps.errors import InputError
 from maps.formulas.limits import without_series
-from maps.formulas.tree import ZERO, Expr, apply, is_constant, nodes
+from maps.formulas.tree import ONE, ZERO, Expr, apply, is_constant, nodes
 
 # How tightly a printed part binds. A `LOOSE` one is bracketed wherever it is an operand.
 LOOSE, SUM, PRODUCT, POWER, ATOM = range(5)
@@ -48,8 +49,9 @@ class Printed:
 
 def numeral(value: float) -> str:
     """The shortest text that reads back as the same number."""
-    if value - value != 0:
+    if not math.isfinite(value):
         raise InputError(f"the equations hold the number {value}, which cannot be written.")
+    # Adding zero turns -0 into 0.
     return repr(float(value) + 0.0).removesuffix(".0")
 
 
@@ -73,20 +75,22 @@ def print_formulas(
         readings[node] = _reading(node, readings, names)
     uses = Counter(roots)
     for node in reversed(order):
-        uses.update(readings[node][1] if uses[node] else ())
+        if uses[node]:
+            uses.update(readings[node][1])
 
     used = {name.lower() for name in (*taken, *named)}
-    fresh = (name for index in itertools.count(1) if (name := f"part{index}") not in used)
-    done: dict[Expr, tuple[str, int]] = {}
+    numbered = (f"part{index}" for index in itertools.count(1))
+    fresh = (name for name in numbered if name not in used)
+    printed: dict[Expr, tuple[str, int]] = {}
     parts: dict[str, str] = {}
 
-    def operand(node: Expr, least: int) -> str:
+    def operand(node: Expr, min_binding: int) -> str:
         if is_constant(node):
-            done[node] = numeral(node.value), ATOM if node.value >= 0 else SUM
-        text, binding = done.get(node, (node.name, ATOM))
-        return text if binding >= least else f"({text})"
+            printed[node] = numeral(node.value), ATOM if node.value >= 0 else SUM
+        text, binding = printed.get(node, (node.name, ATOM))
+        return text if binding >= min_binding else f"({text})"
 
-    whole = set(roots)
+    root_set = set(roots)
     for node in order:
         operation, operands = readings[node]
         if not (operands and uses[node]):
@@ -95,10 +99,10 @@ def print_formulas(
         pattern, binding, needs = forms.get(operation, call)
         text = pattern.format(*map(operand, operands, needs))
         long = len(text) > (_LONGEST_REPEATED if uses[node] > 1 else _LONGEST)
-        if node in names or (long and (uses[node] > 1 or node not in whole)):
+        if node in names or (long and (uses[node] > 1 or node not in root_set)):
             name = names.get(node) or next(fresh)
             parts[name], text, binding = text, name, ATOM
-        done[node] = text, binding
+        printed[node] = text, binding
     return Printed([operand(root, LOOSE) for root in roots], parts)
 
 
@@ -110,7 +114,7 @@ def _reading(
     def as_power(factor: Expr) -> tuple[Expr, Expr]:
         operation, operands = known[factor]
         expanded = operation == "power" and factor.operation == "multiply" and factor not in named
-        return (operands[0], operands[1]) if expanded else (factor, ZERO + 1)
+        return (operands[0], operands[1]) if expanded else (factor, ONE)
 
     match node.operation, node.arguments:
         case "multiply", (left, right):

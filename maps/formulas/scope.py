@@ -9,10 +9,11 @@ from dataclasses import dataclass
 
 from maps.errors import suggestion
 from maps.formulas.limits import fill_removable_points
-from maps.formulas.syntax import MOST_NESTING, Parser, Syntax, Token
+from maps.formulas.syntax import MAX_NESTING, Parser, Syntax, Token
 from maps.formulas.tree import SMOOTH_FUNCTIONS, ZERO, Expr, apply, constant, select, symbol
 
-MOST_TERMS = 100_000
+# Functions that call each other can expand exponentially. This is far beyond any model's size.
+MAX_TERMS = 100_000
 
 
 def larger(a: Expr, b: Expr) -> Expr:
@@ -87,8 +88,9 @@ class Scope:
         self.symbols = {**CONSTANTS, **{name: symbol(name) for name in symbols}}
         self.definitions = {definition.token.text: definition for definition in definitions}
         self._expanded: dict[tuple[str, tuple[Expr, ...]], Expr] = {}
-        self._open: list[str] = []
-        self._terms = 0
+        # The chain of definitions that is being expanded, to find one that uses itself.
+        self.expanding: list[str] = []
+        self.term_count = 0
         for name, definition in self.definitions.items():
             # An unused definition is checked too.
             self._expand(
@@ -110,9 +112,9 @@ class Scope:
             if not ready:
                 stack += [(syntax, True), *((part, False) for part in reversed(syntax.parts))]
                 continue
-            self._terms += 1
-            if self._terms > MOST_TERMS:
-                raise syntax.token.error(f"the formulas expand to more than {MOST_TERMS} terms.")
+            self.term_count += 1
+            if self.term_count > MAX_TERMS:
+                raise syntax.token.error(f"the formulas expand to more than {MAX_TERMS} terms.")
             first = len(values) - len(syntax.parts)
             values[first:] = [self._combine(syntax, tuple(values[first:]), local)]
         return values[0]
@@ -144,22 +146,22 @@ class Scope:
         name = token.text
         definition = self.definitions[name]
         check_count(token, len(definition.arguments), len(arguments))
-        if name in self._open:
-            circle = " -> ".join([*self._open[self._open.index(name) :], name])
+        if name in self.expanding:
+            circle = " -> ".join([*self.expanding[self.expanding.index(name) :], name])
             raise token.error(f"'{name}' is defined through itself: {circle}.")
-        if len(self._open) > MOST_NESTING:
-            raise token.error(f"definitions nest more than {MOST_NESTING} deep.")
+        if len(self.expanding) > MAX_NESTING:
+            raise token.error(f"definitions nest more than {MAX_NESTING} deep.")
         if (name, arguments) not in self._expanded:
-            self._open.append(name)
+            self.expanding.append(name)
             local = dict(zip(definition.arguments, arguments, strict=True))
             self._expanded[name, arguments] = self.resolve_syntax(definition.body, local)
-            self._open.pop()
+            self.expanding.pop()
         return self._expanded[name, arguments]
 
 
-def check_count(token: Token, wanted: int, given: int) -> None:
-    if wanted != given:
-        raise token.error(f"'{token.text}' takes {wanted} argument(s), not {given}.")
+def check_count(token: Token, wanted: int, actual: int) -> None:
+    if wanted != actual:
+        raise token.error(f"'{token.text}' takes {wanted} argument(s), not {actual}.")
 
 
 def parse_formula(text: str, symbols: Iterable[str]) -> Expr:

@@ -1,4 +1,4 @@
-"""Functions that are composed of elementary ones, and so need no rules of their own for slopes."""
+"""Functions that are composed of elementary ones, and so need no rules of their own for derivatives."""
 
 from __future__ import annotations
 
@@ -8,9 +8,9 @@ from collections.abc import Callable, Sequence
 from maps.formulas.scope import larger, smaller
 from maps.formulas.tree import ONE, Expr, apply, constant, select, total
 
-MOST_BESSEL_ORDER = 10
+MAX_BESSEL_ORDER = 10
 # Up to this argument and order, the midpoint rule is exact to rounding; beyond, Hankel's series is.
-_BESSEL_REACH, _BESSEL_POINTS = 35.0, 40
+_BESSEL_SWITCH, _BESSEL_POINTS = 35.0, 40
 _STIRLING = (1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188, -691 / 360360)
 
 
@@ -30,7 +30,7 @@ def log_gamma(x: Expr) -> Expr:
 
 
 def bessel(order: int, x: Expr) -> Expr:
-    """The Bessel function of the first kind, for an order up to `MOST_BESSEL_ORDER`."""
+    """The Bessel function of the first kind, for an order up to `MAX_BESSEL_ORDER`."""
     angles = [math.pi * (k + 0.5) / _BESSEL_POINTS for k in range(_BESSEL_POINTS)]
     near = total(apply("cos", order * a - math.sin(a) * x) for a in angles) / _BESSEL_POINTS
     size = apply("magnitude", x)
@@ -40,12 +40,12 @@ def bessel(order: int, x: Expr) -> Expr:
     even, odd = (total((-1) ** k * x for k, x in enumerate(terms[i::2])) for i in (0, 1))
     angle = size - (2 * order + 1) * math.pi / 4
     far = (even * apply("cos", angle) - odd * apply("sin", angle)) * (2 / math.pi / size) ** 0.5
-    left = select(x <= -_BESSEL_REACH, (-1) ** order * far, near)
-    return select(x >= _BESSEL_REACH, far, left)
+    left = select(x <= -_BESSEL_SWITCH, (-1) ** order * far, near)
+    return select(x >= _BESSEL_SWITCH, far, left)
 
 
 def entry(values: Sequence[float], index: Expr, first: int = 0) -> Expr:
-    """``values[index - first]``, found by halving."""
+    """``values[index - first]``, by binary search."""
     if len(values) == 1:
         return constant(values[0])
     half = len(values) // 2

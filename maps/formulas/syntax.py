@@ -9,8 +9,10 @@ from dataclasses import dataclass
 
 from maps.errors import InputError
 
-MOST_CHARACTERS = 200_000
-MOST_NESTING = 60
+# Far beyond any model, so that a wrong file is refused before it is parsed.
+MAX_CHARACTERS = 200_000
+# The parser recurses a few frames for each level, and Python allows a thousand.
+MAX_NESTING = 60
 
 NUMBER = r"(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
 NAME = r"[^\W\d]\w*"
@@ -64,21 +66,24 @@ class Syntax:
 def _tokens(source: str) -> list[Token]:
     if not isinstance(source, str):
         raise InputError(f"a formula must be text, not {source!r}.")
-    if len(source) > MOST_CHARACTERS:
-        raise InputError(f"the text has {len(source)} characters; the limit is {MOST_CHARACTERS}.")
+    if len(source) > MAX_CHARACTERS:
+        raise InputError(f"the text has {len(source)} characters; the limit is {MAX_CHARACTERS}.")
     tokens, position, depth = [], 0, 0
     while position < len(source):
-        found = _TOKEN.match(source, position)
-        if found is None:
+        matched = _TOKEN.match(source, position)
+        if matched is None:
             raise Token("sign", source[position], position, source).error(
                 f"{source[position]!r} has no meaning in a formula."
             )
-        text, kind = found.group(), str(found.lastgroup)
-        depth += (text == "(") - (text == ")")
+        text, kind = matched.group(), str(matched.lastgroup)
+        if text == "(":
+            depth += 1
+        elif text == ")":
+            depth -= 1
         # As in Python, a formula continues over lines inside brackets.
         if kind != "blank" and not (text == "\n" and depth > 0):
             tokens.append(Token("sign" if text in KEYWORDS else kind, text, position, source))
-        position = found.end()
+        position = matched.end()
     return [*tokens, Token("end", "", len(source.rstrip()), source)]
 
 
@@ -96,17 +101,20 @@ class Parser:
 
     def take(self) -> Token:
         token = self.next
-        self._index += token.kind != "end"
+        if token.kind != "end":
+            self._index += 1
         return token
 
     def accept(self, *texts: str) -> bool:
         found = self.next.text in texts
-        self._index += found
+        if found:
+            self._index += 1
         return found
 
     def unexpected(self, wanted: str) -> InputError:
-        found = {"": "the end", "\n": "the end of the line"}.get(self.next.text)
-        return self.next.error(f"expected {wanted}, found {found or repr(self.next.text)}.")
+        text = self.next.text
+        actual = {"": "the end", "\n": "the end of the line"}.get(text, repr(text))
+        return self.next.error(f"expected {wanted}, found {actual}.")
 
     def expect(self, text: str) -> None:
         if not self.accept(text):
@@ -131,9 +139,9 @@ class Parser:
 
     def descend(self) -> None:
         self._depth += 1
-        if self._depth > MOST_NESTING:
+        if self._depth > MAX_NESTING:
             raise self.next.error(
-                f"the formula nests more than {MOST_NESTING} deep. Give its parts names."
+                f"the formula nests more than {MAX_NESTING} deep. Give its parts names."
             )
 
     def _operation(self, weakest: int) -> Syntax:

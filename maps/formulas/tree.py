@@ -139,8 +139,9 @@ def _node(operation: str, arguments: tuple[Expr, ...], value: float = 0.0, name:
             node.value, node.name = value, name
             symbols = frozenset([name] if name else [])
             for argument in arguments:
-                found = argument.symbols
-                symbols = found if symbols <= found else symbols | found
+                # Reusing an argument's set where it suffices saves most of the memory.
+                inner = argument.symbols
+                symbols = inner if symbols <= inner else symbols | inner
             node.symbols = symbols
             _nodes[key] = node
     return node
@@ -154,6 +155,7 @@ def _rebuild(rows: Sequence[tuple[str, Sequence[int], float, str]]) -> Expr:
 
 
 def constant(value: Operand) -> Expr:
+    # Adding zero turns -0 into 0, so that there is one node for both.
     return value if isinstance(value, Expr) else _node("constant", (), float(value) + 0.0)
 
 

@@ -20,7 +20,11 @@ _LIMITS = {
     "erf": (-1.0, 1.0, 6.0),
     "erfc": (2.0, 0.0, 6.0),
 }
-_MOST_REPEATS = 1000
+# Periods are commensurate only if they fit into this many of the longest. With no bound, any two
+# floats would be.
+_MAX_REPEATS = 1000
+# Slopes cancel, and a ratio of periods is a fraction, to within the rounding of a few operations.
+_ROUNDING, _SAME_RATIO = 1e-14, 1e-12
 
 
 @dataclass(frozen=True)
@@ -48,7 +52,7 @@ class Outlook:
         self._name, self._values, self._horizon = name, values, horizon
         self._trends: dict[Expr, _Trend] = {}
         self.settled, self.ignored = 0.0, math.inf
-        self.late = rewrite(rewrite(formulas, self._live), self._late)
+        self.late = rewrite(rewrite(formulas, self._without_dead_parts), self._limit)
 
     @property
     def period(self) -> float:
@@ -65,7 +69,7 @@ class Outlook:
         (result,) = substitute([node], {**self._values, **at})
         return result.value if is_constant(result) else math.nan
 
-    def _live(self, node: Expr) -> Expr:
+    def _without_dead_parts(self, node: Expr) -> Expr:
         """`node` without a part that the parameters switch off."""
         if self._name not in node.symbols or not node.arguments:
             return node
@@ -79,8 +83,9 @@ class Outlook:
             return last
         return node
 
-    def _late(self, node: Expr) -> Expr:
-        node = self._live(node)
+    def _limit(self, node: Expr) -> Expr:
+        """`node`, or the constant to which it tends as the variable grows."""
+        node = self._without_dead_parts(node)
         infinite = [is_constant(x) and math.isinf(x.value) for x in node.arguments]
         if any(infinite) and not math.isnan(value := self._value(node)):
             return constant(value)
@@ -90,14 +95,14 @@ class Outlook:
             return node
         operation, first, last = node.operation, node.arguments[0], node.arguments[-1]
         level = first - last if len(node.arguments) == 2 else first
-        slope, (falling, rising, reach) = self._trend(level).slope, _LIMITS[operation]
+        slope, (falling, rising, saturation) = self._trend(level).slope, _LIMITS[operation]
         if not abs(slope) > 0:
             return node
-        moment = reach / abs(slope) - self._value(level, **{self._name: 0.0}) / slope
+        moment = saturation / abs(slope) - self._value(level, **{self._name: 0.0}) / slope
         if moment <= self._horizon:
             self.settled = max(self.settled, moment)
             return constant(rising if slope > 0 else falling)
-        if reach or math.isnan(moment):
+        if saturation or math.isnan(moment):
             return node
         self.ignored = min(self.ignored, moment)
         return constant(falling if slope > 0 else rising)
@@ -121,7 +126,7 @@ class Outlook:
                 slope = 0.0
             case "add" | "subtract":
                 slope = a + b if node.operation == "add" else a - b
-                slope = 0.0 if abs(slope) <= 1e-14 * abs(a) else slope
+                slope = 0.0 if abs(slope) <= _ROUNDING * abs(a) else slope
             case "at_least" | "equal" if self._trend(first - last).slope == 0:
                 slope = 0.0
             case "negate":
@@ -144,8 +149,8 @@ def _common_period(periods: Iterable[float]) -> float:
     longest, *others = sorted(periods, reverse=True) or [0.0]
     repeats = 1
     for period in others:
-        ratio = Fraction(longest / period).limit_denominator(_MOST_REPEATS)
+        ratio = Fraction(longest / period).limit_denominator(_MAX_REPEATS)
         repeats = math.lcm(repeats, ratio.denominator)
-        if repeats > _MOST_REPEATS or not math.isclose(ratio, longest / period, rel_tol=1e-12):
+        if repeats > _MAX_REPEATS or not math.isclose(ratio, longest / period, rel_tol=_SAME_RATIO):
             return math.nan
     return repeats * longest

@@ -14,25 +14,25 @@ from maps.codegen.lanes import Function, Row
 Place = tuple[int, int]
 
 # Beyond this, one implicit step costs as much as very many explicit ones.
-_MOST_UPDATES = 1_000_000
+_MAX_UPDATES = 1_000_000
 
 
 @dataclass(frozen=True)
 class Elimination:
-    """The pivots in `order`. `slots` numbers the given entries, and after them those that fill in.
+    """The pivots in `order`. `slots` numbers the original entries, and after them those that fill in.
 
     Each of the `updates` has four slots: the first loses the second times the third over the last.
     """
 
     order: list[int]
-    given: int
+    original_entries: int
     slots: dict[Place, int]
     updates: list[tuple[int, int, int, int]]
 
     def factorise(self, code: Function, first: int) -> None:
         """Turn the entries, from row `first` on, into unit triangles and inverted pivots."""
-        for slot in code.each(len(self.slots) - self.given):
-            code[first + self.given + slot] = 0.0
+        for slot in code.each(len(self.slots) - self.original_entries):
+            code[first + self.original_entries + slot] = 0.0
         for entry, left, top, pivot in code.listed(self.updates):
             change = code[first + left] * code[first + top] / code[first + pivot]
             code[first + entry] = code[first + entry] - change
@@ -68,7 +68,10 @@ def subtract_products(code: Function, vector: Row, terms: Sequence[tuple[int, in
 
 
 def plan(places: Collection[Place], size: int) -> Elimination | None:
-    """For entries at `places`, which include the diagonal. None if too much would fill in."""
+    """Markowitz's pivot order for entries at `places`, which include the diagonal.
+
+    None if too much would fill in.
+    """
     slots = {place: slot for slot, place in enumerate(places)}
     right: dict[int, set[int]] = {i: set() for i in range(size)}
     below: dict[int, set[int]] = {j: set() for j in range(size)}
@@ -82,7 +85,7 @@ def plan(places: Collection[Place], size: int) -> Elimination | None:
         pivot = min(right, key=lambda i: len(right[i]) * len(below[i]))
         order.append(pivot)
         columns, lines = sorted(right.pop(pivot)), sorted(below.pop(pivot))
-        if len(updates) + len(columns) * len(lines) > _MOST_UPDATES:
+        if len(updates) + len(columns) * len(lines) > _MAX_UPDATES:
             return None
         for j in columns:
             below[j].discard(pivot)

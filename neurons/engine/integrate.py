@@ -1,4 +1,4 @@
-"""The one front of the engine: run a system many times, over lanes and cores."""
+"""The engine's entry point: run a system many times, over lanes and cores."""
 
 from __future__ import annotations
 
@@ -25,17 +25,22 @@ from neurons.engine.tangent import linearise, tangent_name
 from neurons.engine.workspace import layout_of, variable_rows
 
 TOLERANCE = 1e-10
-MIN_TOLERANCE = 1e-14
+# Below some fifty roundings an error estimate is itself noise. Above the upper limit, the linear
+# step onto an event surface would span more than 3% of a step.
+MIN_TOLERANCE, _MAX_TOLERANCE = 1e-14, 1e-3
 
-_LEAST_TRIALS_PER_THREAD = 128
+# A thread is worth starting only if it can refill its lanes several times.
+_MIN_TRIALS_PER_THREAD = 128
 # More would no longer fit the processor's first cache.
-_MOST_LANES = 16
+_MAX_LANES = 16
 # Operations between two returns to Python: some tens of milliseconds, so Ctrl-C is heard.
 _WORK_PER_CALL = 100_000_000
+# Threads are dealt trials in runs of this many, which balances a cost that drifts along the batch.
+_TRIALS_PER_DEAL = _MAX_LANES
 
 
 def check_options(tolerance: float, workers: int | None = None) -> None:
-    number("tolerance", tolerance, least=MIN_TOLERANCE, most=1e-3)
+    number("tolerance", tolerance, least=MIN_TOLERANCE, most=_MAX_TOLERANCE)
     if workers is not None:
         count("workers", workers)
 
@@ -55,11 +60,19 @@ def _automaton(
 
 
 def _width(trials: int, operations: int) -> int:
-    """Small equations wait on latency, which several vectors in flight hide. Large ones do not."""
-    vectors = 4 if operations < 200 else 2 if operations < 600 else 1
+    """The number of lanes, which affects only the speed.
+
+    Small equations wait on latency, which several vectors in flight hide. Large ones do not.
+    """
     if trials == 1:
         return 1  # Idle lanes would cost a library call each, for sin or log.
-    return min(native_width() * (vectors if trials > native_width() else 1), _MOST_LANES)
+    if trials <= native_width() or operations >= 600:
+        vectors = 1
+    elif operations >= 200:
+        vectors = 2
+    else:
+        vectors = 4
+    return min(native_width() * vectors, _MAX_LANES)
 
 
 def integrate(
@@ -93,13 +106,13 @@ def integrate(
     layout = layout_of(automaton)
     row_of = variable_rows(automaton, layout)
 
-    given = {row_of[name]: value for name, value in {**system.values, **(start or {})}.items()}
-    given |= {row_of[tangent_name(name)]: value for name, value in (tangents or {}).items()}
-    given |= {rows.UNTIL: until, rows.TOLERANCE: tolerance, rows.STEPS_LEFT: max_steps}
-    varying = {row: np.asarray(value) for row, value in given.items() if not np.isscalar(value)}
+    starting = {row_of[name]: value for name, value in {**system.values, **(start or {})}.items()}
+    starting |= {row_of[tangent_name(name)]: value for name, value in (tangents or {}).items()}
+    starting |= {rows.UNTIL: until, rows.TOLERANCE: tolerance, rows.STEPS_LEFT: max_steps}
+    varying = {row: np.asarray(value) for row, value in starting.items() if not np.isscalar(value)}
     common = np.zeros(layout.kept)
-    for row in given.keys() - varying.keys():
-        common[row] = given[row]
+    for row in starting.keys() - varying.keys():
+        common[row] = starting[row]
     shape = np.broadcast_shapes(*(value.shape for value in varying.values()))
     table = np.tile(common, (int(np.prod(shape)), 1))
     for row, value in varying.items():
@@ -107,9 +120,9 @@ def integrate(
     table[:, rows.START] = table[:, rows.TIME]
     for index, name in enumerate(automaton.states):
         # A tangent is judged against a change of order one, however small it has become.
-        least = (scales or {}).get(name, rows.LEAST_SCALE) if name in system.rates else 1.0
+        min_scale = (scales or {}).get(name, rows.MIN_SCALE) if name in system.rates else 1.0
         size = np.abs(table[:, layout.state + index])
-        table[:, layout.scale + index] = np.clip(size, least, rows.MOST_SCALE)
+        table[:, layout.scale + index] = np.clip(size, min_scale, rows.MAX_SCALE)
 
     names = [event.name for event in system.events]
     logged = system.changing if logged is None else logged
@@ -137,18 +150,20 @@ class _Batch:
 
     def run(self, workers: int) -> Floats:
         """Finish every trial, and return the entries of the log."""
-        threads = max(1, min(workers, len(self.table) // _LEAST_TRIALS_PER_THREAD))
+        threads = max(1, min(workers, len(self.table) // _MIN_TRIALS_PER_THREAD))
         with progress.task("integrating") as report:
             if threads == 1:
                 return self._finish(np.arange(len(self.table)), report)
             compile_kernel(self.automaton, self.width, False)
-            # Dealing out short runs of trials balances a cost that drifts along the batch.
             trials = np.arange(len(self.table))
-            shares = [trials[trials // 16 % threads == thread] for thread in range(threads)]
-            logs = share_out(self._finish, shares, threads, lambda _: report(self._share_done()))
+            thread_of = trials // _TRIALS_PER_DEAL % threads
+            portions = [trials[thread_of == thread] for thread in range(threads)]
+            logs = share_out(
+                self._finish, portions, threads, lambda _: report(self._fraction_done())
+            )
             return np.concatenate(logs)
 
-    def _share_done(self) -> float:
+    def _fraction_done(self) -> float:
         time, start, until = (self.table[:, row] for row in (rows.TIME, rows.START, rows.UNTIL))
         ended = self.table[:, rows.STATUS] >= Status.STOPPED
         return float(np.where(ended, 1, (time - start) / np.maximum(until - start, 1e-300)).mean())
@@ -160,41 +175,41 @@ class _Batch:
         columns = driver.LOG_VALUES + 2 * len(self.logged_rows)
         log = np.empty((1 + len(self.logged_events) * (2 * self.width + 512), columns))
         entries = [log[:0]]
-        budget = max(10, _WORK_PER_CALL // (self.width * (self.operations + 20)))
+        steps_per_call = max(10, _WORK_PER_CALL // (self.width * (self.operations + 20)))
         stiff = False
         while len(trials):
             kernel = compile_kernel(self.automaton, self.width, stiff)
-            sheet, cursor = _aligned_sheet(kernel), np.zeros(1, dtype=np.int64)
-            job = driver.Job(
-                sheet=sheet,
-                address=sheet.ctypes.data,
+            work, log_length = _aligned_work_array(kernel), np.zeros(1, dtype=np.int64)
+            job = driver.IntegrationJob(
+                work=work,
+                address=work.ctypes.data,
                 entries=kernel.entries,
                 layout=kernel.layout,
                 switches=kernel.switches,
-                walls=kernel.walls,
-                owner=np.zeros(self.width, dtype=np.int64),
+                surfaces=kernel.surfaces,
+                trial_in_lane=np.zeros(self.width, dtype=np.int64),
                 logged_events=self.logged_events,
                 logged_rows=self.logged_rows,
                 log=log,
-                cursor=cursor,
+                log_length=log_length,
             )
             queue = trials
             while len(queue):
                 stop_if_cancelled()
-                cursor[0] = 0
-                driver.drive(job, self.table, queue, budget)
-                entries.append(log[: cursor[0]].copy())
+                log_length[0] = 0
+                driver.drive(job, self.table, queue, steps_per_call)
+                entries.append(log[: log_length[0]].copy())
                 queue = queue[self.table[queue, rows.STATUS] <= Status.RUNNING]
                 if report is not None and len(queue):
-                    report(self._share_done())
+                    report(self._fraction_done())
             trials = trials[self.table[trials, rows.STATUS] == Status.CHANGING_METHOD]
             self.table[trials, rows.STATUS] = Status.RUNNING
             stiff = not stiff
         return np.concatenate(entries)
 
 
-def _aligned_sheet(kernel: Kernel) -> Floats:
-    """A sheet that starts on a cache line, so that no vector straddles two."""
+def _aligned_work_array(kernel: Kernel) -> Floats:
+    """A work array that starts on a cache line, so that no vector straddles two."""
     size = kernel.shape[0] * kernel.shape[1]
     memory = np.zeros(size + 8)
     first = -memory.ctypes.data % 64 // 8
@@ -204,9 +219,9 @@ def _aligned_sheet(kernel: Kernel) -> Floats:
 def _read_log(entries: Floats, event: int, names: Sequence[str]) -> Log:
     from neurons.engine.driver import LOG_COUNT, LOG_EVENT, LOG_TIME, LOG_TRIAL, LOG_VALUES
 
-    own = entries[entries[:, LOG_EVENT] == event]
-    own = own[np.argsort(own[:, LOG_TRIAL], kind="stable")]
-    columns = np.repeat(own, own[:, LOG_COUNT].astype(np.int64), axis=0).T
+    matching = entries[entries[:, LOG_EVENT] == event]
+    matching = matching[np.argsort(matching[:, LOG_TRIAL], kind="stable")]
+    columns = np.repeat(matching, matching[:, LOG_COUNT].astype(np.int64), axis=0).T
     before, after = np.split(columns[LOG_VALUES:], 2)
     return Log(
         columns[LOG_TRIAL].astype(np.int64),

@@ -60,8 +60,8 @@ class System:
         adds: Mapping[str, Operand] | None = None,
         stop: Operand = ZERO,
     ) -> None:
-        def assignments(given: Mapping[str, Operand] | None) -> Assignments:
-            return tuple((target, constant(value)) for target, value in (given or {}).items())
+        def assignments(values: Mapping[str, Operand] | None) -> Assignments:
+            return tuple((target, constant(value)) for target, value in (values or {}).items())
 
         self.events.append(
             Event(

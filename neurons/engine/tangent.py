@@ -1,9 +1,9 @@
 """Exact sensitivities: an automaton extended by its own linearisation along one direction.
 
-At a wall the perturbed run arrives later by a `LAG`. Its deviation is carried to that moment by
-the flow before the wall, through the jump, and back by the flow after it. Together these make the
-saltation matrix. A run that stops at a wall skips the last part, which leaves the derivative of
-the return map.
+The perturbed run reaches an event surface later by a `LAG`. Its deviation is carried to that moment
+by the flow before the surface, through the jump, and back by the flow after it. Together these make
+the saltation matrix. A run that stops at a surface skips the last part, which leaves the derivative
+of the return map.
 """
 
 from __future__ import annotations
@@ -16,14 +16,16 @@ from maps.formulas.tree import TIME, ZERO, Expr, apply, select, symbol
 from neurons.engine.automaton import Automaton
 
 LAG, AMBIGUOUS = symbol("@lag"), symbol("@ambiguous")
+# Lags that differ by less than this fraction are equal: well above the integration's error.
+_SAME_LAG = 1e-6
 
 
 def tangent_name(name: str) -> str:
     return f"@change {name}"
 
 
-def due(wall: int) -> Expr:
-    return symbol(f"@due {wall}")
+def due(surface: int) -> Expr:
+    return symbol(f"@due {surface}")
 
 
 def linearise(automaton: Automaton, varied: Iterable[str]) -> Automaton:
@@ -34,17 +36,17 @@ def linearise(automaton: Automaton, varied: Iterable[str]) -> Automaton:
     rates = [rate for _, rate in automaton.rates]
     tangents = [direction[name] for name in states]
 
-    walls = automaton.walls
-    changes = along([wall.gap for wall in walls], direction)
-    lags = [-change / wall.rate for change, wall in zip(changes, walls, strict=True)]
+    surfaces = automaton.surfaces
+    changes = along([surface.function for surface in surfaces], direction)
+    lags = [-change / surface.rate for change, surface in zip(changes, surfaces, strict=True)]
     lag = ZERO
-    for index, own in enumerate(lags):
-        lag = select(due(index), own, lag)
-    # Walls that are met together but move apart leave no single derivative.
+    for index, candidate in enumerate(lags):
+        lag = select(due(index), candidate, lag)
+    # Surfaces that are met together but move apart leave no single derivative.
     ambiguous = AMBIGUOUS
-    for index, own in enumerate(lags):
-        size = apply("magnitude", own) + apply("magnitude", lag)
-        ambiguous = ambiguous | (due(index) & ~apply("within", own - lag, 1e-6 * size))
+    for index, candidate in enumerate(lags):
+        size = apply("magnitude", candidate) + apply("magnitude", lag)
+        ambiguous = ambiguous | (due(index) & ~apply("within", candidate - lag, _SAME_LAG * size))
 
     assigned = [(name, value) for name, value in automaton.jump if name in direction]
     jumps = along([value for _, value in assigned], {**direction, TIME.name: LAG})

@@ -1,4 +1,4 @@
-"""An automaton laid out on a sheet: where each variable lives, and code for its formulas."""
+"""An automaton laid out in the work array: where each variable lives, and code for its formulas."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ from maps.formulas import tree
 from maps.formulas.calculus import along, derivative
 from maps.formulas.tree import Expr, apply, symbol
 from neurons.engine import automaton as automata, layout as rows
-from neurons.engine.automaton import Automaton, Wall
+from neurons.engine.automaton import Automaton, EventSurface
 from neurons.engine.layout import Layout, lay_out
 from neurons.engine.tangent import due
 
@@ -24,8 +24,8 @@ def layout_of(automaton: Automaton) -> Layout:
         states=len(automaton.rates),
         held=len(automaton.held),
         switches=len(automaton.switches),
-        curved=len(automaton.curved),
-        walls=len(automaton.walls),
+        state_surfaces=len(automaton.state_surfaces),
+        surfaces=len(automaton.surfaces),
         events=automaton.events,
     )
 
@@ -40,7 +40,7 @@ def variable_rows(automaton: Automaton, layout: Layout) -> dict[str, int]:
         **{name: row for row, name in enumerate(automaton.states, layout.state)},
         **{name: row for row, name in enumerate(automaton.held, layout.held)},
         **{automata.fired(index).name: layout.fired + index for index in range(layout.events)},
-        **{due(index).name: layout.due + index for index in range(layout.walls)},
+        **{due(index).name: layout.due + index for index in range(layout.surfaces)},
     }
 
 
@@ -59,16 +59,19 @@ class Workspace:
         self._at_stage: dict[Expr, Row] = {**self._at_state, tree.TIME: layout.stage_time}
         for row, name in enumerate(automaton.states, layout.stage):
             self._at_stage[symbol(name)] = row
-        self._steady = frozenset([*automaton.held, _TOLERANCE.name])
+        self._constants = frozenset([*automaton.held, _TOLERANCE.name])
         self._prepared: dict[Expr, int] = {}
 
-        self.flow = self.writer("flow", share_exponentials([x for _, x in automaton.rates]))
-        gaps = [wall.gap for wall in automaton.curved]
-        self.gaps = self.writer("gaps", gaps)
-        # Fed with the stored slopes, so that the equations are not evaluated twice.
-        slopes = dict(zip(automaton.states, self.symbols("slope", layout.end_slope), strict=True))
-        rates = along(gaps, {tree.TIME.name: tree.ONE, **slopes})
-        self.watch = self.writer("watch", [*gaps, *rates, *map(self._blur, automaton.curved)])
+        self.rhs = self.writer("rhs", share_exponentials([x for _, x in automaton.rates]))
+        functions = [surface.function for surface in automaton.state_surfaces]
+        self.event_functions = self.writer("event_functions", functions)
+        # The event functions, their rates and their tolerance bands. The rates are computed from
+        # the stored right-hand side, so that the equations are not evaluated twice.
+        stored_rhs = dict(zip(automaton.states, self.symbols("rhs", layout.end_rhs), strict=True))
+        rates = along(functions, {tree.TIME.name: tree.ONE, **stored_rhs})
+        self.event_data = self.writer(
+            "event_data", [*functions, *rates, *map(self._tolerance_band, automaton.state_surfaces)]
+        )
 
     def reserve(self, count: int) -> int:
         self.height += count
@@ -113,22 +116,29 @@ class Workspace:
         return 1.0 / ((size + function[layout.scale + state]) * function[rows.TOLERANCE])
 
     def _hoist(self, formulas: Sequence[Expr]) -> list[Expr]:
-        def is_steady(node: Expr) -> bool:
-            return node.symbols <= self._steady
+        """Reserve a row for each term that is constant between events, and divide by none."""
+
+        def is_invariant(node: Expr) -> bool:
+            return node.symbols <= self._constants
 
         def multiply_instead(node: Expr) -> Expr:
-            if node.operation == "divide" and not is_steady(node) and is_steady(node.arguments[1]):
+            if (
+                node.operation == "divide"
+                and not is_invariant(node)
+                and is_invariant(node.arguments[1])
+            ):
                 return node.arguments[0] * (1 / node.arguments[1])
             return node
 
         formulas = tree.rewrite(formulas, multiply_instead)
-        for node in tree.nodes(formulas, is_steady):
-            if node.arguments and is_steady(node) and node not in self._prepared:
+        for node in tree.nodes(formulas, is_invariant):
+            if node.arguments and is_invariant(node) and node not in self._prepared:
                 self._prepared[node] = self.reserve(1)
         return formulas
 
-    def _blur(self, wall: Wall) -> Expr:
-        level = self.automaton.switches[wall.switch].level
+    def _tolerance_band(self, surface: EventSurface) -> Expr:
+        """How far an event function is uncertain, from the states' tolerance and from rounding."""
+        level = self.automaton.switches[surface.switch].level
         scales = self.symbols("scale", self.layout.scale)
         allowed = tree.total(
             _size(derivative(level, name)) * (_size(symbol(name)) + scale)
@@ -137,7 +147,7 @@ class Workspace:
         )
         terms = level.arguments if level.operation in ("add", "subtract") else (level,)
         rounding = 8 * sys.float_info.epsilon * tree.total(map(_size, terms))
-        # A steep sigmoid can leave a gap so small that it has no digits at all.
+        # A steep sigmoid can leave an event function so small that it has no digits at all.
         return _TOLERANCE * allowed + rounding + 1e-280
 
 

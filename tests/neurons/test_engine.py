@@ -44,14 +44,14 @@ def test_order_of_accuracy(stiff, order, steps):
     state = slice(variable_rows(automaton, kernel.layout)["x"], kernel.layout.scale)
 
     def error(count):
-        sheet = np.zeros(kernel.shape)
-        sheet[state.start], sheet[rows.DEADLINE], sheet[rows.TOLERANCE] = 0.5, np.inf, 1e3
-        sheet[kernel.layout.busy] = sheet[kernel.layout.scale : kernel.layout.held] = 1
+        work = np.zeros(kernel.shape)
+        work[state.start], work[rows.DEADLINE], work[rows.TOLERANCE] = 0.5, np.inf, 1e3
+        work[kernel.layout.busy] = work[kernel.layout.scale : kernel.layout.held] = 1
         for _ in range(count):
-            sheet[rows.SIZE] = 2 / count
-            kernel.code.function("step")(sheet.ctypes.data, 1)
+            work[rows.STEP_SIZE] = 2 / count
+            kernel.code.function("step")(work.ctypes.data, 1)
         exact = np.array([math.cos(2), math.sin(2)]) / math.sqrt(1 + 3 * math.exp(-4))
-        return np.linalg.norm(sheet[state, 0] - exact)
+        return np.linalg.norm(work[state, 0] - exact)
 
     assert math.log2(error(steps[0]) / error(steps[1])) == pytest.approx(order, abs=0.4)
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Iterable, Iterator, Sequence
 
-from maps.formulas.syntax import MOST_CHARACTERS
+from maps.formulas.syntax import MAX_CHARACTERS
 from pulselock.files.ode.lines import Line
 
 _BRACKET = re.compile(r"\[([^\[\]]*)\]")
@@ -19,9 +19,9 @@ def expand(lines: Iterable[Line]) -> list[tuple[Line, bool]]:
     for head, group, counter in _groups(iter(lines)):
         # Measured before anything is written out, so that a huge array costs no time.
         size += len(counter or [0]) * sum(len(line.text) + 1 for line in group)
-        if size > MOST_CHARACTERS:
+        if size > MAX_CHARACTERS:
             raise head.error(
-                f"with its arrays written out, the text passes the limit of {MOST_CHARACTERS} "
+                f"with its arrays written out, the text passes the limit of {MAX_CHARACTERS} "
                 "characters here. Make them shorter."
             )
         groups += [(group, counter)] if group else []

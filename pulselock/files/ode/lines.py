@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from maps.errors import InputError
-from maps.formulas.syntax import MOST_CHARACTERS, Token
+from maps.formulas.syntax import MAX_CHARACTERS, Token
 from pulselock.files.text import read_text
 
 _MOST_INCLUDES = 100
@@ -77,7 +77,7 @@ def read_beside(line: Line) -> tuple[Path, str]:
     try:
         if not path.is_file():
             raise InputError("is no file. Put it beside the model, or correct its name.")
-        return path, read_text(path, most_bytes=4 * MOST_CHARACTERS)
+        return path, read_text(path, most_bytes=4 * MAX_CHARACTERS)
     except (InputError, OSError) as error:
         raise line.error(f"'{line.text[:80]}' {error}") from None
 
@@ -92,9 +92,9 @@ class Reader:
 
     def lines(self, path: Path, source: str, origin: str = "") -> Iterator[Line]:
         self._characters += len(source)
-        if self._characters > MOST_CHARACTERS:
+        if self._characters > MAX_CHARACTERS:
             raise InputError(
-                f"the text has {self._characters} characters; the limit is {MOST_CHARACTERS}."
+                f"the text has {self._characters} characters; the limit is {MAX_CHARACTERS}."
             )
         self._open.append(path.resolve())
         for line in self._joined(Line(source, range(len(source) + 1), source, origin, path.parent)):

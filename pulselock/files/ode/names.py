@@ -8,8 +8,8 @@ from collections.abc import Iterable, Mapping, Sequence
 
 from maps.formulas import special
 from maps.formulas.calculus import derivative
-from maps.formulas.scope import FUNCTIONS, MOST_TERMS, Scope, check_count
-from maps.formulas.syntax import MOST_NESTING, Syntax, Token
+from maps.formulas.scope import FUNCTIONS, MAX_TERMS, Scope, check_count
+from maps.formulas.syntax import MAX_NESTING, Syntax, Token
 from maps.formulas.tree import (
     TIME,
     ZERO,
@@ -94,7 +94,7 @@ class Names(Scope):
             self.instants.append(token)
         if syntax.kind not in ("name", "call") or name in local:
             return super()._combine(syntax, parts, local)
-        self._terms += _COSTS.get(name, 0)
+        self.term_count += _COSTS.get(name, 0)
         if name in statements.numbers:
             return super()._combine(syntax, parts, {name: constant(statements.numbers[name])})
         if name in statements.tables:
@@ -122,7 +122,7 @@ class Names(Scope):
         return super()._combine(syntax, parts, local)
 
     def _expand(self, token: Token, arguments: tuple[Expr, ...]) -> Expr:
-        user = next((name for name in reversed(self._open) if name in self._rank), None)
+        user = next((name for name in reversed(self.expanding) if name in self._rank), None)
         if user is not None and self._rank.get(token.text, -1) > self._rank[user]:
             self._statements.notes.add(
                 token,
@@ -143,8 +143,8 @@ class Names(Scope):
             return parts[0] + parts[1] * self._draw("normal", token)
         if token.text == "besselj":
             order = self._whole(parts[0], token, "the order")
-            if order is not None and not 0 <= order <= special.MOST_BESSEL_ORDER:
-                raise token.error(f"the order must be from 0 to {special.MOST_BESSEL_ORDER}.")
+            if order is not None and not 0 <= order <= special.MAX_BESSEL_ORDER:
+                raise token.error(f"the order must be from 0 to {special.MAX_BESSEL_ORDER}.")
             return special.bessel(order or 0, parts[1])
         first = syntax.parts[0]
         if first.kind != "name" or first.token.text not in self._places:
@@ -175,7 +175,7 @@ class Names(Scope):
             self._statements.notes.add(
                 token, "this is drawn as the file is read, alike each time and unlike in XPPAUT."
             )
-            self._terms += count
+            self.term_count += count
             values[name] = [draw[kind]() for _ in range(count)]
         return values
 
@@ -196,11 +196,11 @@ class Names(Scope):
     def _inner(self, token: Token, terms: Iterable[tuple[Syntax, Mapping[str, Expr]]]) -> Expr:
         """The total of formulas that are resolved within another."""
         label = f"{token.text} ({token.origin}{token.position})"
-        if label in self._open or len(self._open) > MOST_NESTING:
+        if label in self.expanding or len(self.expanding) > MAX_NESTING:
             raise token.error(f"'{token.text}' is defined through itself, or nests too deeply.")
-        self._open.append(label)
+        self.expanding.append(label)
         result = total(self.resolve_syntax(syntax, local) for syntax, local in terms)
-        self._open.pop()
+        self.expanding.pop()
         return result
 
     def _sum(self, syntax: Sum, ends: tuple[Expr, ...], local: Mapping[str, Expr]) -> Expr:
@@ -208,8 +208,8 @@ class Names(Scope):
         first, last = (self._whole(end, syntax.token, "each end of a sum") for end in ends)
         if first is None or last is None:
             return symbol("sum.unknown")
-        if self._terms + last - first > MOST_TERMS:
-            raise syntax.token.error(f"the formulas expand to more than {MOST_TERMS} terms.")
+        if self.term_count + last - first > MAX_TERMS:
+            raise syntax.token.error(f"the formulas expand to more than {MAX_TERMS} terms.")
         counts = range(first, last + 1)
         return self._inner(
             syntax.token, ((syntax.term, {**local, COUNTER: constant(i)}) for i in counts)
@@ -221,9 +221,9 @@ class Names(Scope):
         def entry(values: Sequence[float], index: Expr) -> Expr:
             if is_constant(index) and 0 <= index.value < len(values):
                 return constant(values[int(index.value)])
-            self._terms += 3 * table.points
-            if self._terms > MOST_TERMS:
-                raise table.token.error(f"its uses expand to more than {MOST_TERMS} terms.")
+            self.term_count += 3 * table.points
+            if self.term_count > MAX_TERMS:
+                raise table.token.error(f"its uses expand to more than {MAX_TERMS} terms.")
             return special.entry(values, index)
 
         def sample(index: Expr) -> Expr:
@@ -242,5 +242,5 @@ class Names(Scope):
                 raise table.token.error("a table's formula can use t and parameters, but no state.")
             self._sampled[table.token.text] = formula, self.drawn_now(formula, table.points)
         formula, draws = self._sampled[table.token.text]
-        self._terms += len(nodes([formula]))
+        self.term_count += len(nodes([formula]))
         return formula, draws

@@ -6,7 +6,7 @@ import re
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, replace
 
-from maps.formulas.scope import MOST_TERMS, Definition
+from maps.formulas.scope import MAX_TERMS, Definition
 from maps.formulas.syntax import Syntax, Token
 from neurons.models.equations import refuse_repeats
 from pulselock.files.ode.grammar import Spellings, parse, without_blanks
@@ -93,8 +93,8 @@ class Statements:
     def _formula(self, line: Line, arguments: Collection[str] = ()) -> Syntax:
         # Each operator brings an operand. Counted before parsing, so that a refusal is quick.
         self._terms += 2 * len(_OPERATOR.findall(line.text))
-        if self._terms > MOST_TERMS:
-            raise line.error(f"the formulas expand to more than {MOST_TERMS} terms.")
+        if self._terms > MAX_TERMS:
+            raise line.error(f"the formulas expand to more than {MAX_TERMS} terms.")
         return parse(line, self.spell, self.notes, arguments)
 
     def _name(self, line: Line) -> Token:
