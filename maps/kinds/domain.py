@@ -20,9 +20,12 @@ def coordinates_of(
     if not names:
         raise InputError("a map needs at least one coordinate.")
     require_known("coordinate", [*within, *circles], names)
-    for name in set(circles) - set(within):
-        raise InputError(f"the circle '{name}' needs an interval, whose ends are then one point.")
-    ends = {name: interval(name, given) for name, given in within.items()}
+    for name in circles:
+        if name not in within:
+            raise InputError(
+                f"the circle '{name}' needs an interval, whose ends are then one point."
+            )
+    ends = {name: interval(name, bounds) for name, bounds in within.items()}
     return tuple(
         Coordinate(name, *ends.get(name, (-math.inf, math.inf)), circle=name in circles)
         for name in names

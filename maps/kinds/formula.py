@@ -38,14 +38,15 @@ class FormulaMap(Map):
             raise InputError("give a formula for each coordinate, as in {'x': 'r*x*(1 - x)'}.")
         self.coordinates = coordinates_of(rules, within, circles)
         self.parameters = {name: number(name, x) for name, x in (parameters or {}).items()}
-        for name in self.parameters.keys() & rules.keys():
-            raise InputError(f"'{name}' is both a coordinate and a parameter. Rename one.")
+        for name in self.parameters:
+            if name in rules:
+                raise InputError(f"'{name}' is both a coordinate and a parameter. Rename one.")
         self._rules = []
         for name, rule in rules.items():
             with concerning(f"the rule for '{name}'"):
                 known = [*rules, *self.parameters]
                 self._rules.append(rule if isinstance(rule, Expr) else parse_formula(rule, known))
-        self._slopes = [derivative(rule, name) for rule in self._rules for name in rules]
+        self._jacobian = [derivative(rule, name) for rule in self._rules for name in rules]
 
     def _compute(self, formulas: Sequence[Expr], points: Floats) -> Floats:
         values = dict(zip(self.names, np.moveaxis(points, -1, 0), strict=True))
@@ -59,10 +60,9 @@ class FormulaMap(Map):
 
     def linearise(self, points: ArrayLike) -> tuple[Floats, Floats]:
         size = len(self._rules)
-        found = self._compute([*self._rules, *self._slopes], self.as_points(points))
-        return self.wrap(found[..., :size]), found[..., size:].reshape(
-            *found.shape[:-1], size, size
-        )
+        results = self._compute([*self._rules, *self._jacobian], self.as_points(points))
+        images, jacobians = results[..., :size], results[..., size:]
+        return self.wrap(images), jacobians.reshape(*images.shape, size)
 
     def __repr__(self) -> str:
         return f"<FormulaMap in {', '.join(self.names)}>"

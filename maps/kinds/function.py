@@ -16,6 +16,9 @@ from maps.kinds.domain import Intervals, coordinates_of
 
 # What arithmetic raises where a rule has no value. `math` raises ValueError.
 _UNDEFINED = (ArithmeticError, ValueError)
+# A function that is defined on a twentieth of its domain fails at all of these once in 30,000
+# times.
+_TRIAL_POINTS = 200
 
 
 class FunctionMap(Map):
@@ -24,7 +27,7 @@ class FunctionMap(Map):
     Its parameters are `parameters` and any further arguments with a float as their default. Where
     its arithmetic fails, the map has no value. Say `vectorised` if it works on NumPy arrays, which
     is much faster. `accuracy` is its error relative to the intervals; raise it if the function
-    solves something numerically. Slopes come from differences.
+    solves something numerically. Derivatives come from differences.
     """
 
     takes_value_arrays = True
@@ -43,8 +46,8 @@ class FunctionMap(Map):
             raise InputError(f"expected a function, not {function!r}. For text, use FormulaMap.")
         self.coordinates = coordinates_of(within, within, circles)
         self.accuracy = number("accuracy", accuracy, least=1e-16, most=1e-4)
-        given = {**_defaults(function, len(within)), **(parameters or {})}
-        self.parameters = {name: number(name, value) for name, value in given.items()}
+        values = {**_defaults(function, len(within)), **(parameters or {})}
+        self.parameters = {name: number(name, value) for name, value in values.items()}
         self._function, self._vectorised = function, vectorised
         self._try_out()
 
@@ -52,7 +55,7 @@ class FunctionMap(Map):
     def _try_out(self) -> None:
         """An error at every point is a fault in the function, and must not pass for NaN."""
         low = np.array([coordinate.low for coordinate in self.coordinates])
-        for point in low + self.scales * np.random.default_rng(0).random((200, len(low))):
+        for point in low + self.scales * np.random.default_rng(0).random((_TRIAL_POINTS, len(low))):
             try:
                 self._call(point.tolist(), self.parameters)
                 return
@@ -78,7 +81,9 @@ class FunctionMap(Map):
     def unwrapped_step(self, points: Floats) -> Floats:
         if self._vectorised:
             parts = self._call(np.moveaxis(points.copy(), -1, 0), self.parameters)
-            return np.stack(np.broadcast_arrays(*parts, points[..., 0])[:-1], axis=-1) * 1.0
+            # A part that is constant must still have a value for each point.
+            *parts, _ = np.broadcast_arrays(*parts, points[..., 0])
+            return np.stack(parts, axis=-1, dtype=np.result_type(*parts, np.float64))
         flat, results = points.reshape(-1, points.shape[-1]), []
         columns = {
             name: np.broadcast_to(value, points.shape[:-1]).ravel().tolist()
@@ -86,7 +91,9 @@ class FunctionMap(Map):
         }
         for index, point in enumerate(flat.tolist()):
             try:
-                results.append(self._call(point, {n: own[index] for n, own in columns.items()}))
+                results.append(
+                    self._call(point, {n: column[index] for n, column in columns.items()})
+                )
             except InputError:
                 raise
             except _UNDEFINED:

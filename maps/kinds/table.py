@@ -14,7 +14,7 @@ from maps.interface import Map
 from maps.kinds.domain import Intervals, coordinates_of
 from maps.responses.interpolation import Interpolant
 
-# Nodes copied beyond the seam of a circle, so that slopes there see both sides.
+# Nodes copied beyond the seam of a circle, so that derivatives there see both sides.
 _OVERLAP = 3
 
 
@@ -52,12 +52,12 @@ class TableMap(Map):
                 "the points must fill a grid with two values or more of each coordinate, and each "
                 "point must come once. Average repeated ones."
             )
-        ends = {name: (own[0], own[-1]) for name, own in zip(points, nodes, strict=True)}
+        ends = {name: (axis[0], axis[-1]) for name, axis in zip(points, nodes, strict=True)}
         self.coordinates = coordinates_of(points, {**ends, **(circles or {})}, circles or ())
         values = np.empty((*shape, len(shape)))
         values[indices] = np.transpose(results)
         axes, values = self._unroll(list(nodes), values)
-        self._interpolants = [Interpolant(axes, own) for own in np.moveaxis(values, -1, 0)]
+        self._interpolants = [Interpolant(axes, image) for image in np.moveaxis(values, -1, 0)]
 
     def _unroll(self, axes: list[Floats], values: Floats) -> tuple[list[Floats], Floats]:
         """Continue the table over each seam, and take the wrapping out of its images."""
@@ -66,6 +66,7 @@ class TableMap(Map):
             length = c.high - c.low
             if axes[index][0] < c.low or axes[index][-1] > c.high:
                 raise InputError(f"some points of '{c.name}' lie outside its circle. Wrap them.")
+            # A last node that is the first again, to rounding, is left out.
             once = np.flatnonzero(axes[index] < axes[index][0] + length * (1 - 1e-12))
             turns, places = np.divmod(np.arange(-_OVERLAP, len(once) + _OVERLAP), len(once))
             axes[index] = axes[index][places] + turns * length
@@ -82,16 +83,16 @@ class TableMap(Map):
     def _interpolate(self, points: ArrayLike, along: range) -> Floats:
         points = self.wrap(self.as_points(points))
         at = points.reshape(-1, len(self.names)).T
-        found = [own(at, along) for own in self._interpolants]
-        results = [np.where(each.sound, each.values, np.nan) for each in found]
+        pieces = [interpolant(at, along) for interpolant in self._interpolants]
+        results = [np.where(piece.valid, piece.values, np.nan) for piece in pieces]
         return np.moveaxis(np.array(results), -1, 0).reshape(*points.shape, 1 + len(along))
 
     def step(self, points: ArrayLike) -> Floats:
         return self.wrap(self._interpolate(points, range(0))[..., 0])
 
     def linearise(self, points: ArrayLike) -> tuple[Floats, Floats]:
-        found = self._interpolate(points, range(len(self.names)))
-        return self.wrap(found[..., 0]), found[..., 1:]
+        results = self._interpolate(points, range(len(self.names)))
+        return self.wrap(results[..., 0]), results[..., 1:]
 
     def __repr__(self) -> str:
         return f"<TableMap in {', '.join(self.names)}>"

@@ -139,7 +139,9 @@ class Machine:
         if not len(ends):
             raise InputError("its profile has no value near the presynaptic period. Extend it.")
         margin = 1e-3 * np.ptp(ends) * isinstance(coupling.plasticity, Profile)
-        low, high = np.clip([ends.min() - margin, ends.max() + margin], *link.response._strengths)
+        low, high = np.clip(
+            [ends.min() - margin, ends.max() + margin], *link.response.strength_range
+        )
         return np.linspace(low, high, _STRENGTH_ROWS if high > low else 1)
 
     def _lay_out(self, second_order: bool, given: Mapping[str, int] | None) -> None:

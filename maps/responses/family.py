@@ -17,14 +17,15 @@ from maps.responses.response import CURVES, Evaluation, Response
 # A new value may cost a limit cycle, and solvers come back to the same values again and again.
 _VARIANTS: weakref.WeakKeyDictionary[Response, dict[Any, Response | str]]
 _VARIANTS = weakref.WeakKeyDictionary()
-_MOST_VARIANTS = 20_000
+# Bounds the memory of that cache.
+_MAX_VARIANTS = 20_000
 
 
 def _variant(response: Response, changes: dict[str, float]) -> Response | str:
     """The response with other values, or why there is none."""
     known, key = _VARIANTS.setdefault(response, {}), tuple(changes.items())
     if key not in known:
-        if len(known) >= _MOST_VARIANTS:
+        if len(known) >= _MAX_VARIANTS:
             known.clear()
         try:
             known[key] = response.with_values(changes)
@@ -42,20 +43,22 @@ class Family:
     def __init__(self, response: Response, values: Mapping[str, Floats]) -> None:
         columns = np.broadcast_arrays(*values.values()) if values else ()
         rows, which = distinct_rows([np.ravel(column) for column in columns])
-        found = [
+        variants = [
             _variant(response, dict(zip(values, row, strict=True))) if values else response
             for row in rows.tolist()
         ]
         self.response = response
-        self.members = [x if isinstance(x, Response) else response for x in found]
-        self._failures = np.array([x if isinstance(x, str) else "" for x in found], dtype=object)
-        self._own = np.array([[x.period, x.burst, x.spikes] for x in self.members]).reshape(-1, 3)
-        self._own[self._failures != ""] = np.nan
+        self.members = [x if isinstance(x, Response) else response for x in variants]
+        self._failures = np.array([x if isinstance(x, str) else "" for x in variants], dtype=object)
+        self._timings = np.array([[x.period, x.burst, x.spikes] for x in self.members]).reshape(
+            -1, 3
+        )
+        self._timings[self._failures != ""] = np.nan
         self._assign(which.reshape(columns[0].shape) if values else which[0])
 
     def _assign(self, which: Integers) -> None:
         self.which = which
-        self.period, self.burst, self.spikes = self._own.T[:, which]
+        self.period, self.burst, self.spikes = self._timings.T[:, which]
 
     @property
     def failure(self) -> Any:
@@ -83,7 +86,9 @@ class Family:
         *at, which = np.broadcast_arrays(phase, strength, duration, self.which)
         flat = np.array(at, dtype=np.float64).reshape(3, -1)
         if len(self.members) == 1:
-            found = self.members[0].evaluate_columns(flat, curves, along)
+            sampled = self.members[0].evaluate_columns(flat, curves, along)
         else:
-            found = self.response.evaluate_members(self.members, which.ravel(), flat, curves, along)
-        return found.reshaped(which.shape)
+            sampled = self.response.evaluate_members(
+                self.members, which.ravel(), flat, curves, along
+            )
+        return sampled.reshaped(which.shape)

@@ -39,8 +39,9 @@ class ResponseFormula(Response):
         self.burst = number("burst", burst, least=0, most=self.period)
         self.duration = None if duration is None else number("duration", duration, above=0)
         self._values = {name: number(name, value) for name, value in (parameters or {}).items()}
-        for name in self._values.keys() & {*AXES, "period"}:
-            raise InputError(f"'{name}' cannot be a parameter of a response. Rename it.")
+        for name in self._values:
+            if name in (*AXES, "period"):
+                raise InputError(f"'{name}' cannot be a parameter of a response. Rename it.")
         self._values["period"] = self.period
         texts = (first_order, second_order, burst_first_order, burst_second_order)
         self._text = first_order
@@ -80,20 +81,26 @@ class ResponseFormula(Response):
         curves: Sequence[str],
         along: Sequence[str],
     ) -> Evaluation:
-        own = {n: np.array([member._values[n] for member in members])[which] for n in self._values}
-        return self._compute(own, at, curves, along)
+        parameters = {
+            n: np.array([member._values[n] for member in members])[which] for n in self._values
+        }
+        return self._compute(parameters, at, curves, along)
 
     def _compute(
-        self, own: Mapping[str, Any], at: Floats, curves: Sequence[str], along: Sequence[str]
+        self, parameters: Mapping[str, Any], at: Floats, curves: Sequence[str], along: Sequence[str]
     ) -> Evaluation:
         unknown = constant(np.nan)
         roots = [self._curves.get(curve, unknown) for curve in curves]
-        slopes = [unknown if r is unknown else derivative(r, axis) for r in roots for axis in along]
-        results = compute([*roots, *slopes], {**own, **dict(zip(AXES, at, strict=True))})
+        derivatives = [
+            unknown if r is unknown else derivative(r, axis) for r in roots for axis in along
+        ]
+        results = compute(
+            [*roots, *derivatives], {**parameters, **dict(zip(AXES, at, strict=True))}
+        )
         results[~np.isfinite(results)] = np.nan
         values, reasons = results[: len(roots)], no_reasons(at.shape[1])
-        given = [curve in self._curves for curve in curves]
-        reasons[np.isnan(values[given]).any(axis=0)] = "the formula has no finite value"
+        is_known = [curve in self._curves for curve in curves]
+        reasons[np.isnan(values[is_known]).any(axis=0)] = "the formula has no finite value"
         shape = (len(roots), len(along), at.shape[1])
         return Evaluation(values, results[len(roots) :].reshape(shape), reasons)
 

@@ -11,16 +11,17 @@ from maps.codegen.drivers import cached
 def _evaluate(
     nodes: Floats,
     lengths: Integers,
-    known: Floats,
+    node_data: Floats,
     at: Floats,
     along: Integers,
     values: Floats,
     cells: Integers,
     inside: Flags,
+    relative_rounding: float,
 ) -> None:
-    """Fill `values[0]`, the slopes `values[1:]`, and each point's cell.
+    """Fill `values[0]`, the derivatives `values[1:]`, and each point's cell.
 
-    `nodes[axis]` is padded beyond `lengths[axis]`. `known` is flat, with a value and a slope in
+    `nodes[axis]` is padded beyond `lengths[axis]`. `node_data` is flat, with a value and a derivative in
     turn for each node of each axis that has several. `along[row]` is the axis of that row, or -1.
     """
     axes = len(lengths)
@@ -32,22 +33,22 @@ def _evaluate(
             for k in range(terms, 4 * terms):
                 offsets[k] = offsets[k % terms] + k // terms * stride
             stride, terms = stride * 2 * lengths[axis], 4 * terms
-    shares, widths, work = np.zeros(axes), np.ones(axes), np.zeros(terms)
+    fractions, widths, work = np.zeros(axes), np.ones(axes), np.zeros(terms)
 
     for point in range(at.shape[1]):
         first, within = 0, True
         for axis in range(axes):
             x, last = at[axis, point], lengths[axis] - 1
-            rounding = 1e-12 * max(abs(nodes[axis, 0]), abs(nodes[axis, last]))
+            rounding = relative_rounding * max(abs(nodes[axis, 0]), abs(nodes[axis, last]))
             within &= nodes[axis, 0] - rounding <= x <= nodes[axis, last] + rounding
             low, high = 0, last
             while high - low > 1:
                 middle = (low + high) // 2
                 low, high = (middle, high) if nodes[axis, middle] <= x else (low, middle)
             cells[axis, point] = low
-            if last:
+            if last > 0:
                 widths[axis] = nodes[axis, high] - nodes[axis, low]
-                shares[axis] = min(max((x - nodes[axis, low]) / widths[axis], 0.0), 1.0)
+                fractions[axis] = min(max((x - nodes[axis, low]) / widths[axis], 0.0), 1.0)
                 first += 2 * low * strides[axis]
         inside[point] = within
         for row in range(len(along)):
@@ -55,21 +56,22 @@ def _evaluate(
                 values[row, point] = np.nan
                 continue
             for k in range(terms):
-                work[k] = known[first + offsets[k]]
-            left = terms
+                work[k] = node_data[first + offsets[k]]
+            remaining = terms
             for axis in range(axes):
                 if lengths[axis] > 1:
-                    x, y, width = shares[axis], 1 - shares[axis], widths[axis]
+                    x, y, width = fractions[axis], 1 - fractions[axis], widths[axis]
+                    # The four cubic Hermite basis functions, or their derivatives.
                     if axis == along[row]:
                         c = 6 * x * y / width
                         a, b, d = -c, y * (1 - 3 * x), x * (3 * x - 2)
                     else:
                         a, c = y * y * (1 + 2 * x), x * x * (1 + 2 * y)
                         b, d = width * x * y * y, -width * x * x * y
-                    left //= 4
-                    for k in range(left):
-                        start = a * work[k] + b * work[k + left]
-                        work[k] = start + c * work[k + 2 * left] + d * work[k + 3 * left]
+                    remaining //= 4
+                    for k in range(remaining):
+                        start = a * work[k] + b * work[k + remaining]
+                        work[k] = start + c * work[k + 2 * remaining] + d * work[k + 3 * remaining]
             values[row, point] = work[0]
 
 

@@ -25,6 +25,8 @@ CURVES = ("first_order", "second_order", "burst_first_order", "burst_second_orde
 PULSE = "pulse."
 CONVENTION = "an advance is positive, as a fraction of the free period"
 BURST_CONVENTION = "a shorter burst is positive, as a fraction of the free burst"
+# Durations that agree to three digits are one: a burst's length is rarely typed in to more.
+_SAME_DURATION = 1e-3
 
 
 @dataclass(frozen=True, repr=False)
@@ -50,17 +52,17 @@ class ResponseValues(display.Shown):
 
 @dataclass(frozen=True)
 class Evaluation:
-    """`values[curve, point]`, `slopes[curve, axis, point]` and `reasons[point]`."""
+    """`values[curve, point]`, `derivatives[curve, axis, point]` and `reasons[point]`."""
 
     values: Floats
-    slopes: Floats
+    derivatives: Floats
     reasons: Reasons
 
     def reshaped(self, shape: tuple[int, ...]) -> Evaluation:
         """With the points arranged in this shape."""
         return Evaluation(
             self.values.reshape(len(self.values), *shape),
-            self.slopes.reshape(*self.slopes.shape[:2], *shape),
+            self.derivatives.reshape(*self.derivatives.shape[:2], *shape),
             self.reasons.reshape(shape),
         )
 
@@ -92,6 +94,7 @@ def no_reasons(shape: int | tuple[int, ...]) -> Reasons:
     "nearest_duration",
     "parameter_units",
     "require_part",
+    "strength_range",
     "with_checked_values",
     "with_earlier_phases",
 )
@@ -115,7 +118,7 @@ class Response(ABC):
     max_workers: int | None = 1
     fires_alone = True
     earliest_phase = 0.0
-    _strengths = (-math.inf, math.inf)
+    strength_range = (-math.inf, math.inf)
 
     @property
     def parameters(self) -> Mapping[str, float]:
@@ -125,11 +128,9 @@ class Response(ABC):
         """A copy with other parameters. Another `period` alone keeps the curves as they are."""
         changes = {**(values or {}), **named}
         require_known("parameter", changes, self.parameters)
-        return (
-            self.with_checked_values({n: number(n, x) for n, x in changes.items()})
-            if changes
-            else self
-        )
+        if not changes:
+            return self
+        return self.with_checked_values({name: number(name, x) for name, x in changes.items()})
 
     def with_checked_values(self, changes: Mapping[str, float]) -> Self:
         changed = copy.copy(self)
@@ -140,7 +141,7 @@ class Response(ABC):
     def evaluate_columns(
         self, at: Floats, curves: Sequence[str], along: Sequence[str]
     ) -> Evaluation:
-        """The `curves` and their slopes `along` some axes, at the columns of `at`."""
+        """The `curves` and their derivatives `along` some axes, at the columns of `at`."""
 
     def evaluate_members(
         self,
@@ -166,10 +167,12 @@ class Response(ABC):
         return True
 
     def nearest_duration(self, duration: Any) -> Any:
-        """A burst's length is rarely typed in to its last digit, so the only one known may do."""
+        """`duration`, or the response's only one if that is nearly the same."""
         if duration is None or self.duration is None or self.has_part("duration"):
             return duration
-        return np.where(np.abs(duration / self.duration - 1) < 1e-3, self.duration, duration)[()]
+        return np.where(
+            np.abs(duration / self.duration - 1) < _SAME_DURATION, self.duration, duration
+        )[()]
 
     def require_part(self, part: str) -> None:
         if not self.has_part(part):
@@ -195,9 +198,9 @@ class Response(ABC):
         """`evaluate_columns` on arrays of any shapes that broadcast together."""
         if duration is not None:
             self.check_input(None, float(np.ravel(floats("duration", duration))[0]))
-        given = (phase, strength, (self.duration or 0.0) if duration is None else duration)
+        arguments = (phase, strength, (self.duration or 0.0) if duration is None else duration)
         try:
-            at = np.array(np.broadcast_arrays(*map(floats, AXES, given)))
+            at = np.array(np.broadcast_arrays(*map(floats, AXES, arguments)))
         except ValueError as error:
             raise InputError(
                 f"phase, strength and duration do not fit together: {error} "
@@ -207,21 +210,25 @@ class Response(ABC):
         if not self.is_simulated or flat.shape[1] <= _POINTS_PER_BATCH:
             return self.evaluate_columns(flat, curves, along).reshaped(at.shape[1:])
 
-        def parts_of(batch: Floats) -> Any:
-            return vars(self.evaluate_columns(batch, curves, along)).values()
+        def evaluate(batch: Floats) -> Evaluation:
+            return self.evaluate_columns(batch, curves, along)
 
         with progress.task("measuring responses") as report:
-            parts = share_out(parts_of, batches_of(flat), workers_or_all(self.max_workers), report)
-        joined = (np.concatenate(own, axis=-1) for own in zip(*parts, strict=True))
-        return Evaluation(*joined).reshaped(at.shape[1:])
+            parts = share_out(evaluate, batches_of(flat), workers_or_all(self.max_workers), report)
+        joined = Evaluation(
+            np.concatenate([part.values for part in parts], axis=-1),
+            np.concatenate([part.derivatives for part in parts], axis=-1),
+            np.concatenate([part.reasons for part in parts]),
+        )
+        return joined.reshaped(at.shape[1:])
 
     def __call__(
         self, phase: ArrayLike, strength: ArrayLike, duration: ArrayLike | None = None
     ) -> ResponseValues:
         """The responses at these points. The arguments broadcast as in NumPy."""
-        found = self.evaluate_arrays(phase, strength, duration)
-        first, second, burst_first, burst_second = found.values
-        return ResponseValues(first, second, burst_first, burst_second, found.reasons[()])
+        result = self.evaluate_arrays(phase, strength, duration)
+        first, second, burst_first, burst_second = result.values
+        return ResponseValues(first, second, burst_first, burst_second, result.reasons[()])
 
     def slope(
         self,
@@ -235,7 +242,7 @@ class Response(ABC):
         """The derivative `of` one curve `along` "phase", "strength" or "duration"."""
         require_known("curve", [of], CURVES)
         require_known("axis", [along], AXES if self.duration is not None else AXES[:2])
-        return self.evaluate_arrays(phase, strength, duration, [of], [along]).slopes[0, 0]
+        return self.evaluate_arrays(phase, strength, duration, [of], [along]).derivatives[0, 0]
 
 
 def common_time_unit(cells: Mapping[str, Any]) -> str:

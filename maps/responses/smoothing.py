@@ -7,7 +7,6 @@ Wahba (1983), which allows for the bias of smoothing as well as for the noise.
 
 from __future__ import annotations
 
-import copy
 import dataclasses
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -25,14 +24,25 @@ from maps.responses.table import ResponseTable
 from maps.visibility import internal
 
 METHOD = "penalised cubic spline, chosen by generalised cross-validation"
-FEWEST_POINTS = 5
+# One more than a cubic has coefficients, so that something is left to estimate the noise.
+MIN_POINTS = 5
 
+# The smooth curve is tabulated at four nodes for each of the spline's segments.
 _NODES = 101
-_MOST_SEGMENTS = 25
+# The penalty sets the smoothness. The segments only have to be finer than any feature of a PRC.
+_MAX_SEGMENTS = 25
+# From nearly no smoothing to nearly a straight line.
 _PENALTIES = 10.0 ** np.arange(-6, 7.01, 0.125)
 # The plain score now and then chooses a curve that follows the noise (Kim and Gu 2004).
 _COST_OF_FREEDOM = 1.4
-_WIDEST_MARGIN = 0.05
+# Half a bin's width, with ten bins: a curve is not continued further to reach phase 0 or 1.
+_MAX_MARGIN = 0.05
+# The noise is estimated from at least this many points on each side, which fixes it to about 10%.
+_MIN_WINDOW = 25
+# Against the mean variance. It keeps one quiet stretch from taking all the weight.
+_MIN_LOCAL_VARIANCE = 0.1
+# More strengths are a continuous variable and not levels, and the error modes grow as their square.
+_MAX_STRENGTHS = 32
 
 
 def basis(x: Floats, low: float, high: float, segments: int) -> Floats:
@@ -59,45 +69,54 @@ class Spline:
 
 
 def fit_spline(
-    design: Floats, measured: Floats, ends: tuple[float, float], *, least_variance: float = 0.0
+    design: Floats, measured: Floats, ends: tuple[float, float], *, min_variance: float = 0.0
 ) -> Spline:
     """The spline for which ``design @ coefficients`` best predicts `measured`.
 
-    The rows have equal noise, whose variance is estimated but taken as at least `least_variance`.
+    The rows have equal noise, whose variance is estimated but taken as at least `min_variance`.
     """
     from scipy.special import stdtrit
 
     rows, size = design.shape
     gram = design.T @ design
-    bend = np.diff(np.eye(size), 2, axis=0)
-    # In these coordinates the misfit and the penalty are both sums of squares, term by term.
-    root = np.linalg.inv(np.linalg.cholesky(gram + np.trace(gram) / size * bend.T @ bend)).T
-    seen, turn = np.linalg.eigh(root.T @ gram @ root)
-    seen, axes = np.clip(seen, 0, 1), root @ turn
-    evidence = axes.T @ (design.T @ measured)
-    precisions = seen + _PENALTIES[:, None] * (1 - seen)
-    solutions = evidence / precisions
-    freedom = (seen / precisions).sum(axis=1)
+    second_difference = np.diff(np.eye(size), 2, axis=0)
+    # In this Demmler-Reinsch basis the misfit and the penalty are both sums of squares, term by term.
+    whitening = np.linalg.inv(
+        np.linalg.cholesky(gram + np.trace(gram) / size * second_difference.T @ second_difference)
+    ).T
+    eigenvalues, rotation = np.linalg.eigh(whitening.T @ gram @ whitening)
+    eigenvalues, axes = np.clip(eigenvalues, 0, 1), whitening @ rotation
+    projected = axes.T @ (design.T @ measured)
+    precisions = eigenvalues + _PENALTIES[:, None] * (1 - eigenvalues)
+    solutions = projected / precisions
+    freedom = (eigenvalues / precisions).sum(axis=1)
     # Measured from the loosest fit, so that rounding does not swamp a small misfit.
-    left = measured - design @ (axes @ solutions[0])
+    residuals = measured - design @ (axes @ solutions[0])
     steps = solutions - solutions[0]
-    misfit = left @ left - 2 * steps @ (axes.T @ (design.T @ left)) + steps**2 @ seen
-    spare = rows - _COST_OF_FREEDOM * freedom
-    scores = np.where(spare > 0, np.maximum(misfit, 0) / np.maximum(spare, 1e-9) ** 2, np.inf)
+    misfit = (
+        residuals @ residuals
+        - 2 * steps @ (axes.T @ (design.T @ residuals))
+        + steps**2 @ eigenvalues
+    )
+    spare_freedom = rows - _COST_OF_FREEDOM * freedom
+    scores = np.where(
+        spare_freedom > 0, np.maximum(misfit, 0) / np.maximum(spare_freedom, 1e-9) ** 2, np.inf
+    )
+    # Of equal scores, that of the smoothest curve.
     best = len(scores) - 1 - int(np.argmin(scores[::-1]))
     residual_freedom = rows - freedom[best]
     variance = max(misfit[best], 0) / residual_freedom
-    if variance > least_variance and not least_variance:
+    if min_variance == 0:
         # An estimated variance is itself uncertain, which widens the bands as Student's t does.
         variance *= (stdtrit(residual_freedom, 0.975) / NormalDist().inv_cdf(0.975)) ** 2
     # The penalty is uncertain too, and a sharp feature needs a lighter one than the curve as a
     # whole. So the errors are those of a fit with one more degree of freedom, and include the
     # distance to it.
-    loose = int(np.argmin(np.abs(freedom - freedom[best] - 1)))
-    spread = np.sqrt(max(variance, least_variance) / precisions[loose])
-    # Turned back, since eigenvectors differ between processors and a seed's draws must not.
-    errors = axes * spread @ turn.T
-    modes = np.column_stack([errors, axes @ (solutions[loose] - solutions[best])])
+    looser = int(np.argmin(np.abs(freedom - freedom[best] - 1)))
+    deviations = np.sqrt(max(variance, min_variance) / precisions[looser])
+    # Rotated back, since eigenvectors differ between processors and a seed's draws must not.
+    errors = axes * deviations @ rotation.T
+    modes = np.column_stack([errors, axes @ (solutions[looser] - solutions[best])])
     return Spline(*ends, axes @ solutions[best], modes)
 
 
@@ -109,14 +128,14 @@ def smooth(
     order = np.flatnonzero(known)[np.lexsort((y[known], x[known]))]
     x, y = x[order], y[order]
     distinct = len(np.unique(x))
-    if distinct < FEWEST_POINTS:
+    if distinct < MIN_POINTS:
         raise InputError(
-            f"smoothing needs values at {FEWEST_POINTS} different places or more, not {distinct}."
+            f"smoothing needs values at {MIN_POINTS} different places or more, not {distinct}."
         )
     if not np.isfinite([x, y]).all() or np.abs([x, y]).max() > 1e100:
         raise InputError("the values are too large to smooth. Check their units.")
     ends = ends or (float(x[0]), float(x[-1]))
-    design = basis(x, *ends, min(2 * distinct, _MOST_SEGMENTS))
+    design = basis(x, *ends, min(2 * distinct, _MAX_SEGMENTS))
     if errors is not None:
         errors = errors[order]
         if not (errors > 1e-6 * np.max(errors)).all() or not 1e-50 < errors[0] < 1e50:
@@ -124,29 +143,35 @@ def smooth(
                 "each value needs an error bar above zero, and of a size like the others'. "
                 "Correct them, or leave them all out."
             )
-        return fit_spline(design / errors[:, None], y / errors, ends, least_variance=1.0)
+        return fit_spline(design / errors[:, None], y / errors, ends, min_variance=1.0)
     spline = fit_spline(design, y, ends)
-    spread = _local_spread(y - design @ spline.coefficients)
-    return fit_spline(design / spread[:, None], y / spread, ends)
+    noise = _local_noise(y - design @ spline.coefficients)
+    return fit_spline(design / noise[:, None], y / noise, ends)
 
 
-def _local_spread(residuals: Floats) -> Floats:
+def _local_noise(residuals: Floats) -> Floats:
     """The relative size of the noise along a curve. It often shrinks towards late phases."""
     size, squares = len(residuals), residuals**2
-    reach = max(25, size // 12)
-    if size < 4 * reach or not squares.mean() > 0:
+    window = max(_MIN_WINDOW, size // 12)
+    if size < 4 * window or not squares.mean() > 0:
         return np.ones(size)
     total = np.concatenate([[0], np.cumsum(squares / squares.mean())])
-    first = np.clip(np.arange(size) - reach, 0, size - 2 * reach)
-    return np.sqrt(np.maximum((total[first + 2 * reach] - total[first]) / (2 * reach), 0.1))
+    first = np.clip(np.arange(size) - window, 0, size - 2 * window)
+    return np.sqrt(
+        np.maximum((total[first + 2 * window] - total[first]) / (2 * window), _MIN_LOCAL_VARIANCE)
+    )
 
 
 def phase_range(phases: Floats) -> tuple[float, float]:
     """The phases that measurements speak for. Bins reach 0 and 1, though their centres do not."""
     nodes = np.unique(phases)
-    margin = min(np.diff(nodes).max(initial=0), _WIDEST_MARGIN) + 1e-9
+    margin = min(np.diff(nodes).max(initial=0), _MAX_MARGIN) + 1e-9
     low, high = float(nodes[0]), float(nodes[-1])
-    return min(low, 0.0) if low <= margin else low, max(high, 1.0) if high >= 1 - margin else high
+    if low <= margin:
+        low = min(low, 0.0)
+    if high >= 1 - margin:
+        high = max(high, 1.0)
+    return low, high
 
 
 def band_half_width(modes: Floats, level: float) -> Floats:
@@ -178,26 +203,27 @@ class MeasuredResponse(ResponseTable):
             )
         # For each curve, independent errors of one standard deviation, each shaped like it.
         self.error_modes = {
-            curve: np.reshape(given, (-1, *self.first_order.shape))
-            for curve, given in (modes or {}).items()
+            curve: np.reshape(errors, (-1, *self.first_order.shape))
+            for curve, errors in (modes or {}).items()
         }
 
     def band(self, curve: str = "first_order", *, level: float = 0.95) -> tuple[Floats, Floats]:
         """The lower and upper confidence limits at each node."""
         require_known("curve", [curve], CURVES)
         values = getattr(self, curve)
-        reach = band_half_width(
+        half_width = band_half_width(
             self.error_modes.get(curve, np.full((1, *values.shape), np.nan)), level
         )
-        return values - reach, values + reach
+        return values - half_width, values + half_width
 
     def draw(self, seed: int | np.random.Generator | None = None) -> MeasuredResponse:
         """One response that the measurements allow, picked at random."""
-        chance, drawn = np.random.default_rng(seed), copy.copy(self)
-        drawn.error_modes, drawn._interpolants = {}, {}
+        generator, curves = np.random.default_rng(seed), {}
         for curve, modes in self.error_modes.items():
-            error = np.tensordot(chance.standard_normal(len(modes)), modes, 1)
-            setattr(drawn, curve, getattr(self, curve) + error)
+            error = np.tensordot(generator.standard_normal(len(modes)), modes, 1)
+            curves[curve] = getattr(self, curve) + error
+        drawn = self.with_curves(curves)
+        drawn.error_modes = {}
         return drawn
 
     def check_input(self, strength: float | None, duration: float | None) -> None:
@@ -218,10 +244,10 @@ class MeasuredResponse(ResponseTable):
         unit = super().evaluate_columns(
             np.array([at[0], np.ones_like(at[1]), at[2]]), curves, along
         )
-        slopes = unit.slopes * at[1]
+        derivatives = unit.derivatives * at[1]
         if "strength" in along:
-            slopes[:, list(along).index("strength")] = unit.values
-        return dataclasses.replace(unit, values=unit.values * at[1], slopes=slopes)
+            derivatives[:, list(along).index("strength")] = unit.values
+        return dataclasses.replace(unit, values=unit.values * at[1], derivatives=derivatives)
 
     def __repr__(self) -> str:
         if not self.error_modes:
@@ -263,10 +289,10 @@ def response_from(
         curves[curve] = np.full((len(row), len(phase)), np.nan)
         parts = []
         for index, spline in enumerate(row):
-            curves[curve][index], own = spline.at(phase)
+            curves[curve][index], spline_modes = spline.at(phase)
             # Each strength was measured apart, so a mode touches only one.
-            parts.append(np.zeros((len(own), len(row), len(phase))))
-            parts[-1][:, index] = np.nan_to_num(own)
+            parts.append(np.zeros((len(spline_modes), len(row), len(phase))))
+            parts[-1][:, index] = np.nan_to_num(spline_modes)
         modes[curve] = np.concatenate(parts)
     if causal:
         curves["first_order"] = np.minimum(curves["first_order"], 1 - phase)
@@ -294,12 +320,14 @@ def smooth_response(
     `errors` has the standard errors of some curves, by name. Without them, or where the points
     scatter more than they say, the noise is taken from the scatter. Each strength is smoothed alone.
     """
-    given = zip(
+    arguments = zip(
         CURVES, (first_order, second_order, burst_first_order, burst_second_order), strict=True
     )
     phases = floats("phase", phase)
     curves = {
-        name: values_beside(phases, name, values) for name, values in given if values is not None
+        name: values_beside(phases, name, values)
+        for name, values in arguments
+        if values is not None
     }
     require_known("curve", errors or {}, curves)
     bars = {
@@ -309,18 +337,20 @@ def smooth_response(
     if not (np.isfinite(strengths).all() and ((phases >= 0) & (phases <= 2)).all()):
         raise InputError("phases must be in cycles, from 0 to about 1, and strengths finite.")
     levels = np.unique(strengths)
-    if len(levels) > 32:
-        raise InputError(f"at most 32 strengths can be smoothed, not {len(levels)}. Bin them.")
+    if len(levels) > _MAX_STRENGTHS:
+        raise InputError(
+            f"at most {_MAX_STRENGTHS} strengths can be smoothed, not {len(levels)}. Bin them."
+        )
     splines: dict[str, list[Spline]] = {}
     for name, values in curves.items():
         if name != "first_order" and np.isnan(values).all():
             continue
         for level in levels:
-            own = (strengths == level) & ~np.isnan(values)
+            chosen = (strengths == level) & ~np.isnan(values)
             with concerning(f"{name} at strength {level:g}" if len(levels) > 1 else name):
-                ends = phase_range(phases[own]) if own.any() else None
-                bar = bars[name][own] if name in bars else None
-                spline = smooth(phases[own], values[own], bar, ends=ends)
+                ends = phase_range(phases[chosen]) if chosen.any() else None
+                bar = bars[name][chosen] if name in bars else None
+                spline = smooth(phases[chosen], values[chosen], bar, ends=ends)
             splines.setdefault(name, []).append(spline)
     facts: dict[str, Any] = {
         "period": period,
@@ -333,7 +363,8 @@ def smooth_response(
 
 
 def values_beside(places: Floats, name: str, values: ArrayLike) -> Floats:
-    found = floats(name, values)
-    if places.ndim != 1 or not places.size or found.shape not in ((), places.shape):
+    """`values` as an array with one entry for each of `places`."""
+    array = floats(name, values)
+    if places.ndim != 1 or not places.size or array.shape not in ((), places.shape):
         raise InputError(f"{name} must be a flat list, with one value for each measurement.")
-    return np.broadcast_to(found, places.shape)
+    return np.broadcast_to(array, places.shape)

@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
+import copy
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from maps import display
-from maps.arrays import Flags, Floats, Reasons, axis, floats
+from maps.arrays import Flags, Floats, Integers, Reasons, axis, floats
 from maps.errors import InputError, count, number
-from maps.responses.interpolation import Interpolant
+from maps.responses.interpolation import ROUNDING, Interpolant
 from maps.responses.response import AXES, CONVENTION, CURVES, Evaluation, Response, no_reasons
 from maps.visibility import internal
 
@@ -20,7 +22,7 @@ BROKEN = "beside a jump or a hole in the table"
 UNRESOLVED = "the table does not meet its tolerance there"
 
 
-@internal("grid_axes", "interpolant", "on_grid", "unresolved_edges")
+@internal("grid_axes", "interpolant", "on_grid", "unresolved_edges", "with_curves")
 class ResponseTable(Response, display.Shown):
     """Curves on a grid of `phase`, `strength` and optionally `duration`, interpolated smoothly.
 
@@ -63,12 +65,12 @@ class ResponseTable(Response, display.Shown):
         self.duration = None if self.durations is None else float(self.durations[0])
         lengths = np.zeros(1) if self.durations is None else self.durations
         self.grid_axes = (lengths, self.strength, self.phase)
-        self._strengths = (float(self.strength[0]), float(self.strength[-1]))
+        self.strength_range = (float(self.strength[0]), float(self.strength[-1]))
         grid = tuple(map(len, self.grid_axes))
         shape = grid if duration is not None and np.ndim(duration) else grid[1:]
 
-        def checked(name: str, given: ArrayLike | None) -> Floats:
-            values = np.full(shape, np.nan) if given is None else floats(name, given).copy()
+        def checked(name: str, data: ArrayLike | None) -> Floats:
+            values = np.full(shape, np.nan) if data is None else floats(name, data).copy()
             if np.squeeze(values).shape != np.squeeze(np.empty(shape)).shape:
                 raise InputError(
                     f"{name} has shape {values.shape}, but the grid has {shape}. "
@@ -93,6 +95,14 @@ class ResponseTable(Response, display.Shown):
     def __getstate__(self) -> dict[str, object]:
         return vars(self) | {"_interpolants": {}}
 
+    def with_curves(self, curves: Mapping[str, Floats]) -> Self:
+        """A copy with other values of some curves, on the same grid."""
+        table = copy.copy(self)
+        table._interpolants = {}
+        for name, values in curves.items():
+            setattr(table, name, values)
+        return table
+
     def interpolant(self, curve: str) -> Interpolant:
         if curve not in self._interpolants:
             self._interpolants[curve] = Interpolant(self.grid_axes, self.on_grid(curve))
@@ -105,10 +115,12 @@ class ResponseTable(Response, display.Shown):
 
     def check_input(self, strength: float | None, duration: float | None) -> None:
         super().check_input(strength, duration)
-        for name, value, nodes in zip(
-            AXES[1:], (strength, duration), self.grid_axes[1::-1], strict=True
+        durations, strengths, _ = self.grid_axes
+        for name, value, nodes in (
+            ("strength", strength, strengths),
+            ("duration", duration, durations),
         ):
-            rounding = 1e-12 * np.abs(nodes).max()
+            rounding = ROUNDING * np.abs(nodes).max()
             if value is not None and not nodes[0] - rounding <= value <= nodes[-1] + rounding:
                 covered = f"{nodes[0]:g}" + (f" to {nodes[-1]:g}" if len(nodes) > 1 else " only")
                 raise InputError(
@@ -116,12 +128,23 @@ class ResponseTable(Response, display.Shown):
                     "Nothing is extrapolated: measure it there, or stay inside."
                 )
 
+    def _nodes_at(
+        self, at: Floats, cells: Sequence[Integers]
+    ) -> tuple[tuple[Integers, ...], Flags]:
+        """A corner of each point's cell, and whether the point lies on it."""
+        corners, on_node = [], np.ones(at.shape[1], dtype=bool)
+        for nodes, x, cell in zip(self.grid_axes, at, cells, strict=True):
+            corner = np.where(x == nodes[cell], cell, np.minimum(cell + 1, len(nodes) - 1))
+            on_node &= nodes[corner] == x
+            corners.append(corner)
+        return tuple(corners), on_node
+
     def evaluate_columns(
         self, at: Floats, curves: Sequence[str], along: Sequence[str]
     ) -> Evaluation:
         at = at[::-1]
         values = np.full((len(curves), at.shape[1]), np.nan)
-        slopes = np.full((len(curves), len(along), at.shape[1]), np.nan)
+        derivatives = np.full((len(curves), len(along), at.shape[1]), np.nan)
         reasons = no_reasons(at.shape[1])
         axes = [2 - AXES.index(name) for name in along]
         # Going backwards leaves the reason of the first curve, which matters most.
@@ -129,29 +152,26 @@ class ResponseTable(Response, display.Shown):
             known = self.on_grid(curve)
             if not self.has_part(curve):
                 continue
-            found = self.interpolant(curve)(at, axes)
-            good = found.sound
+            interpolated = self.interpolant(curve)(at, axes)
+            trusted = interpolated.valid
             if curve in self.unresolved_edges:
-                good = good & ~self.unresolved_edges[curve][found.cells]
-            values[index], slopes[index] = found.values[0], found.values[1:]
-            bad = np.flatnonzero(~good & found.inside)
-            nearest = tuple(
-                np.where(
-                    x == nodes[cell[bad]], cell[bad], np.minimum(cell[bad] + 1, len(nodes) - 1)
-                )
-                for nodes, x, cell in zip(self.grid_axes, at[:, bad], found.cells, strict=True)
-            )
-            on_node = np.all(
-                [a[i] == x for a, i, x in zip(self.grid_axes, nearest, at[:, bad], strict=True)],
-                axis=0,
-            )
-            values[index, bad] = np.where(on_node, known[nearest], np.nan)
-            slopes[index][:, bad] = np.nan
+                trusted = trusted & ~self.unresolved_edges[curve][interpolated.cells]
+            values[index], derivatives[index] = interpolated.values[0], interpolated.values[1:]
+            doubtful = np.flatnonzero(~trusted & interpolated.inside)
+            # A point that lies exactly on a node has that node's value, even in a broken cell.
+            cells = [cell[doubtful] for cell in interpolated.cells]
+            nearest, on_node = self._nodes_at(at[:, doubtful], cells)
+            values[index, doubtful] = np.where(on_node, known[nearest], np.nan)
+            derivatives[index][:, doubtful] = np.nan
             stated = self.on_grid("reason")[nearest]
-            cause = np.where(stated != "", stated, np.where(found.sound[bad], UNRESOLVED, BROKEN))
-            reasons[bad] = np.where(np.isnan(values[index, bad]), cause, reasons[bad])
-            reasons[~found.inside] = OUTSIDE
-        return Evaluation(values, slopes, reasons)
+            cause = np.where(
+                stated != "", stated, np.where(interpolated.valid[doubtful], UNRESOLVED, BROKEN)
+            )
+            reasons[doubtful] = np.where(
+                np.isnan(values[index, doubtful]), cause, reasons[doubtful]
+            )
+            reasons[~interpolated.inside] = OUTSIDE
+        return Evaluation(values, derivatives, reasons)
 
     def __repr__(self) -> str:
         unit = self.units.get("time", "")

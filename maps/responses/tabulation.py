@@ -19,11 +19,17 @@ from maps.responses.response import CURVES, Response, batches_of, no_reasons
 from maps.responses.table import ResponseTable
 from maps.spellings import also_spelt
 
-MOST_POINTS = 50_000_000
+# The four curves of such a grid take 1.6 GB.
+_MAX_GRID_POINTS = 50_000_000
 # Against the length of its axis. A jump would otherwise be halved for ever.
-_NARROWEST = 2.0**-14
+_MIN_WIDTH = 2.0**-14
 # Midpoints see most of the error of a cell, but beside a kink not all of it.
 _MARGIN = 2.0
+# A round halves only intervals that gain at least this fraction of what the best one does. That
+# spends a limited number of points where they resolve the most.
+_MIN_RELATIVE_GAIN = 1 / 16
+# The thin strip along a jump is always unresolved. Only a larger part deserves a warning.
+_WARNING_FRACTION = 0.05
 
 
 @dataclass(frozen=True)
@@ -46,13 +52,13 @@ def _sample(response: Response, axes: Sequence[Floats], known: _Samples | None =
     # Phase varies slowest, so that a batch shares the approach to each of its few phases.
     places = np.flatnonzero(wanted.T)
 
-    def measure(own: Integers) -> None:
-        batch = np.unravel_index(own, shape, order="F")
+    def measure(indices: Integers) -> None:
+        batch = np.unravel_index(indices, shape, order="F")
         duration, strength, phase = (nodes[i] for nodes, i in zip(axes, batch, strict=True))
-        found = response.evaluate_arrays(
+        result = response.evaluate_arrays(
             phase, strength, None if response.duration is None else duration
         )
-        values[:, *batch], reasons[batch] = found.values, found.reasons
+        values[:, *batch], reasons[batch] = result.values, result.reasons
 
     with progress.task("measuring responses") as report:
         share_out(measure, batches_of(places), workers_or_all(response.max_workers), report)
@@ -94,12 +100,12 @@ def tabulate(
         response.check_input(None, axes[0][0])
     if axes[2][0] < 0 or axes[2][-1] > 1:
         raise InputError("phases must lie between 0 and 1. Give them in cycles.")
-    if math.prod(map(len, axes)) > MOST_POINTS:
-        raise InputError(f"the grid has more than {MOST_POINTS} points. Use fewer.")
+    if math.prod(map(len, axes)) > _MAX_GRID_POINTS:
+        raise InputError(f"the grid has more than {_MAX_GRID_POINTS} points. Use fewer.")
 
-    def as_table(samples: _Samples, every: int = 1) -> ResponseTable:
-        nodes = (slice(None, None, every),) * 3
-        duration, strength, phase = (full[::every] for full in samples.axes)
+    def as_table(samples: _Samples, stride: int = 1) -> ResponseTable:
+        nodes = (slice(None, None, stride),) * 3
+        duration, strength, phase = (full[::stride] for full in samples.axes)
         table = ResponseTable(
             period=response.period,
             burst=response.burst,
@@ -122,7 +128,7 @@ def tabulate(
     samples = None
     while True:
         samples = _sample(response, list(map(_with_midpoints, axes)), samples)
-        table = as_table(samples, every=2)
+        table = as_table(samples, stride=2)
         errors = [_errors(table, curve, samples) for curve in CURVES]
         finer = _refine(axes, np.max(errors, axis=0) > tolerance, max_points)
         if finer is None:
@@ -146,40 +152,40 @@ def _errors(table: ResponseTable, curve: str, samples: _Samples) -> Floats:
 
 
 def _refine(axes: Sequence[Floats], bad: Flags, max_points: int) -> list[Floats] | None:
-    """Halve the intervals that are to blame for the largest share of the surface."""
-    shares = [
+    """Halve the intervals that account for most of the area that is `bad`."""
+    fractions = [
         np.gradient(_with_midpoints(x)) / np.ptp(x) if len(x) > 1 else np.ones(1) for x in axes
     ]
-    area = bad * math.prod(np.ix_(*shares))
+    area = bad * math.prod(np.ix_(*fractions))
     cell_has_bad_edge = np.zeros_like(_over_cells(area), dtype=bool)
-    blame = []
+    bad_area = []
     for dimension in range(3):
         edges = tuple(slice(d == dimension, None, 2) for d in range(3))
         on_edges = np.zeros_like(area)
         on_edges[edges] = area[edges]
-        blame.append(_over_cells(on_edges))
-        cell_has_bad_edge |= blame[-1] > 0
+        bad_area.append(_over_cells(on_edges))
+        cell_has_bad_edge |= bad_area[-1] > 0
     # An error that shows only inside a cell is laid on all of its axes.
     inside = np.where(cell_has_bad_edge, 0, _over_cells(area))
 
     candidates = []
     for dimension, nodes in enumerate(axes):
-        weights = (blame[dimension] + inside).sum(axis=tuple({0, 1, 2} - {dimension}))
+        weights = (bad_area[dimension] + inside).sum(axis=tuple({0, 1, 2} - {dimension}))
         for index, width in enumerate(np.diff(nodes)):
-            if weights[index] > 0 and width > _NARROWEST * np.ptp(nodes):
+            if weights[index] > 0 and width > _MIN_WIDTH * np.ptp(nodes):
                 # A node on a short axis adds more points than one on a long axis.
                 candidates.append(
                     (weights[index] * len(nodes), dimension, nodes[index] + width / 2)
                 )
     grown = [list(nodes) for nodes in axes]
-    worthwhile = max((gain for gain, _, _ in candidates), default=0) / 16
+    worthwhile = max((gain for gain, _, _ in candidates), default=0) * _MIN_RELATIVE_GAIN
     for gain, dimension, midpoint in sorted(candidates, reverse=True):
         sizes = [len(nodes) + (d == dimension) for d, nodes in enumerate(grown)]
         if gain >= worthwhile and math.prod(sizes) <= max_points:
             grown[dimension].append(midpoint)
-    return (
-        [np.sort(nodes) for nodes in grown] if sum(map(len, grown)) > sum(map(len, axes)) else None
-    )
+    if sum(map(len, grown)) == sum(map(len, axes)):
+        return None
+    return [np.sort(nodes) for nodes in grown]
 
 
 def _mark_unresolved(table: ResponseTable, errors: Sequence[Floats], tolerance: float) -> None:
@@ -189,10 +195,10 @@ def _mark_unresolved(table: ResponseTable, errors: Sequence[Floats], tolerance: 
     for curve, error in zip(CURVES, map(_over_cells, errors), strict=True):
         unresolved = table.unresolved_edges[curve] = error > tolerance
         table.error = max(table.error, float(error[~unresolved].max(initial=0)))
-        share = float(np.sum(area * unresolved))
-        if share > 0.05:
+        fraction = float(np.sum(area * unresolved))
+        if fraction > _WARNING_FRACTION:
             warnings.warn(
-                f"{curve} misses the tolerance over {share:.0%} of the table and is NaN there. "
+                f"{curve} misses the tolerance over {fraction:.0%} of the table and is NaN there. "
                 "Raise max_points or the tolerance, or narrow the ranges.",
                 stacklevel=3,
             )

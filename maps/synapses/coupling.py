@@ -50,7 +50,7 @@ class Coupling:
         return {**(self.plasticity.parameters if self.plasticity else {}), **values}
 
     def duration_in(self, target: Response, source: Response) -> float | None:
-        """That at which to read `target`, which must have an answer to this synapse."""
+        """The duration at which to read the response `target`, checked against its range."""
         if self.duration == "burst" and source.burst == 0:
             raise InputError("it lasts as long as a burst, but the other cell's takes no time.")
         duration = target.nearest_duration(
@@ -74,9 +74,11 @@ class Coupling:
 
 def free_name(source: str, target: str, taken: Collection[str]) -> str:
     """The default name of a synapse: those of its cells in lower case, as in "ab", "ab2" or "1-2"."""
-    stem = f"{source}{'-' * (source[-1:] + target[:1]).isdigit()}{target}".lower()
-    names = (
-        f"{stem}{'_' * stem[-1].isdigit() + str(index) if index > 1 else ''}"
-        for index in range(1, len(taken) + 2)
-    )
-    return next(name for name in names if name not in taken)
+    # Separators keep two numbers from reading as one.
+    separator = "-" if (source[-1:] + target[:1]).isdigit() else ""
+    name = stem = f"{source}{separator}{target}".lower()
+    index = 1
+    while name in taken:
+        index += 1
+        name = f"{stem}_{index}" if stem[-1].isdigit() else f"{stem}{index}"
+    return name

@@ -1,4 +1,4 @@
-"""Values that carry their gradient, so that one piece of code gives a map and its Jacobian."""
+"""Dual numbers: values that carry their gradient, so that one code gives a map and its Jacobian."""
 
 from __future__ import annotations
 
@@ -49,8 +49,10 @@ def variables(points: Floats, *, gradients: bool) -> list[Dual]:
 
 
 def chain(value: Floats | float, partials: Iterable[tuple[Floats | float, Dual]]) -> Dual:
-    """The chain rule, given the slope of `value` along each thing that it depends on."""
-    terms = [slope * source.gradient for slope, source in partials if source.gradient is not None]
+    """The chain rule, given the derivative of `value` with respect to each thing that it depends on."""
+    terms = [
+        partial * source.gradient for partial, source in partials if source.gradient is not None
+    ]
     return Dual(value, sum(terms[1:], terms[0]) if terms else None)
 
 
@@ -63,8 +65,8 @@ def through(roots: Sequence[Expr], inputs: Mapping[str, Dual]) -> list[Dual]:
         compute(formulas, {name: x.value for name, x in used.items()}) if roots else np.empty(0)
     )
     return [
-        chain(own[0], zip(own[1:], (used[name] for name in varying), strict=True))
-        for own in results.reshape(len(roots), 1 + len(varying), *results.shape[1:])
+        chain(rows[0], zip(rows[1:], (used[name] for name in varying), strict=True))
+        for rows in results.reshape(len(roots), 1 + len(varying), *results.shape[1:])
     ]
 
 

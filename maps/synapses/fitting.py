@@ -17,7 +17,19 @@ from maps.formulas.calculus import derivative
 from maps.formulas.tree import symbol
 from maps.synapses.plasticity import Plasticity
 
+# A sum of exponentials has local minima, so the fit also starts from this many random multiples of
+# the rule's values.
 _STARTS = 24
+# A start lies this fraction of its size inside its limits, where the derivatives are finite.
+_MARGIN = 1e-6
+# Costs are equal within this fraction, or when both are the square of rounding errors.
+_SAME_COST, _ZERO_COST = 1e-6, 1e-24
+# No measurement has the digits to fix a direction whose singular value is this far below the
+# largest.
+_MIN_SINGULAR_VALUE = 1e-6
+# A parameter is undetermined if it has more than this part in such a direction. The directions are
+# themselves uncertain by about the constant above.
+_MIN_COMPONENT = 1e-4
 
 
 @dataclass(frozen=True, repr=False)
@@ -77,21 +89,24 @@ def fit_plasticity(
     formula = symbol("strength") * rule.dynamics().profile
     formulas = [formula, *(derivative(formula, name) for name in free)]
     first = np.array([start[name] for name in free])
-    low, high = np.transpose([rule.parameter_limits(name) for name in free])
-    sizes, unit = (
-        np.where(first == 0, 1.0, np.abs(first)),
-        np.sqrt(np.mean((measured / sigma) ** 2)),
-    )
+    limits = {name: rule.parameter_limits(name) for name in rule.parameters}
+    limits["strength"] = (-math.inf, math.inf)
+    low, high = np.transpose([limits[name] for name in free])
+    # The solver sees parameters and misfits of order one.
+    sizes = np.where(first == 0, 1.0, np.abs(first))
+    unit = np.sqrt(np.mean((measured / sigma) ** 2))
 
     def evaluate(x: Floats) -> Floats:
         values = start | dict(zip(free, x * sizes, strict=True))
-        found = compute(formulas, {**values, "period": period, "burst": bursts})
-        return np.vstack([found[0] - measured, found[1:] * sizes[:, None]]) / sigma / (unit or 1)
+        results = compute(formulas, {**values, "period": period, "burst": bursts})
+        return (
+            np.vstack([results[0] - measured, results[1:] * sizes[:, None]]) / sigma / (unit or 1)
+        )
 
-    spreads = np.exp(np.random.default_rng(0).normal(size=(_STARTS, len(free))))
+    multipliers = np.exp(np.random.default_rng(0).normal(size=(_STARTS, len(free))))
     fits = []
-    for guess in (first, *(first * spreads)):
-        x = np.clip(guess, low + 1e-6 * sizes, high - 1e-6 * sizes) / sizes
+    for guess in (first, *(first * multipliers)):
+        x = np.clip(guess, low + _MARGIN * sizes, high - _MARGIN * sizes) / sizes
         if np.isfinite(evaluate(x)).all():
             with np.errstate(all="ignore"):
                 fit = least_squares(
@@ -104,19 +119,21 @@ def fit_plasticity(
                 )
             fits.append(fit)
     if not fits:
-        raise ComputationError("the rule has no finite slope at any start. Try other values.")
-    least = min(fit.cost for fit in fits)
+        raise ComputationError("the rule has no finite derivative at any start. Try other values.")
+    min_cost = min(fit.cost for fit in fits)
     # Of fits that are equally good, the one from the user's own values is the least surprising.
-    best = next(fit for fit in fits if fit.cost <= least * (1 + 1e-6) + 1e-24)
+    best = next(fit for fit in fits if fit.cost <= min_cost * (1 + _SAME_COST) + _ZERO_COST)
 
     noise = 1 / unit if errors is not None else math.sqrt(2 * best.cost / (len(period) - len(free)))
     deviations = dict(zip(free, (_deviations(best.jac, noise) * sizes).tolist(), strict=True))
     values = start | dict(zip(free, (best.x * sizes).tolist(), strict=True))
-    loose = [name for name in free if not deviations[name] < max(abs(values[name]), 1e-12)]
-    warnings = [
-        f"The profile does not determine {', '.join(loose)}. Fix some from other measurements; "
-        "the locked states do not depend on that choice, but their stability does."
-    ] * bool(loose)
+    undetermined = [name for name in free if not deviations[name] < max(abs(values[name]), 1e-12)]
+    warnings = []
+    if undetermined:
+        warnings.append(
+            f"The profile does not determine {', '.join(undetermined)}. Fix some from other measurements; "
+            "the locked states do not depend on that choice, but their stability does."
+        )
     residual = float(np.sqrt(np.mean((best.fun * sigma * unit) ** 2)))
     strength = values.pop("strength")
     return PlasticityFit(strength, rule.with_values(values), deviations, residual, tuple(warnings))
@@ -129,9 +146,9 @@ def _columns(
     burst: ArrayLike | None,
     unknowns: int,
 ) -> list[Floats]:
-    given = {"periods": periods, "strengths": strengths}
-    given |= {"errors": 1 if errors is None else errors, "burst": 0 if burst is None else burst}
-    columns = {name: floats(name, column) for name, column in given.items()}
+    arguments = {"periods": periods, "strengths": strengths}
+    arguments |= {"errors": 1 if errors is None else errors, "burst": 0 if burst is None else burst}
+    columns = {name: floats(name, column) for name, column in arguments.items()}
     count = columns["periods"].size
     for name, column in columns.items():
         single = column.ndim == 0 and name in ("errors", "burst")
@@ -149,7 +166,8 @@ def _columns(
 
 def _deviations(jacobian: Floats, noise: float) -> Floats:
     _, values, directions = np.linalg.svd(jacobian, full_matrices=False)
-    # No measurement has the digits to fix a direction that is weaker than this.
-    seen = values > 1e-6 * values[0]
-    deviations = noise * np.linalg.norm(directions[seen] / values[seen, None], axis=0)
-    return np.where((np.abs(directions[~seen]) > 1e-4).any(axis=0), np.inf, deviations)
+    determined = values > _MIN_SINGULAR_VALUE * values[0]
+    deviations = noise * np.linalg.norm(directions[determined] / values[determined, None], axis=0)
+    return np.where(
+        (np.abs(directions[~determined]) > _MIN_COMPONENT).any(axis=0), np.inf, deviations
+    )

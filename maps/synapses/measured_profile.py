@@ -14,7 +14,18 @@ from maps.synapses.plasticity import PERIOD, Plasticity, Profile
 
 
 class MeasuredProfile(Profile):
-    """A plasticity profile smoothed from noisy `factors`, with any standard `errors`."""
+    """A plasticity profile smoothed from noisy measurements.
+
+    The factor is a penalised cubic spline in the presynaptic period (Eilers and Marx 1996,
+    Statistical Science 11, 89). It has no value beyond the measured periods.
+
+    Parameters
+    ----------
+    periods, factors : array_like
+        The steady factor that was measured at each period, in any order and with any repeats.
+    errors : array_like, optional
+        Standard errors of the factors. Without them the noise is taken from the scatter.
+    """
 
     _spline: Spline
 
@@ -38,8 +49,10 @@ class MeasuredProfile(Profile):
         """The lower and upper confidence limits of the factor."""
         periods = floats("period", period)
         values, modes = self._spline.at(periods.ravel())
-        reach = band_half_width(modes, level)
-        return (values - reach).reshape(periods.shape), (values + reach).reshape(periods.shape)
+        half_width = band_half_width(modes, level)
+        return (values - half_width).reshape(periods.shape), (values + half_width).reshape(
+            periods.shape
+        )
 
     def draw(self, seed: int | np.random.Generator | None = None) -> Profile:
         """One profile that the measurements allow, picked at random."""

@@ -1,7 +1,7 @@
 """Short-term plasticity: how a synapse's strength depends on the presynaptic cycles before it.
 
-A rule is a set of formulas, so the pair map and the full circuit run the very same ones.
-The rules are those of Akcay (2014), chapter 2.
+A rule is a set of formulas, so the pair map and the full circuit run the very same ones. To add
+one, write a class like `Depression`, list it in `RULES`, and export it from `maps` and `pulselock`.
 """
 
 from __future__ import annotations
@@ -12,6 +12,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -21,12 +22,14 @@ from maps.codegen.compiled import compute
 from maps.errors import InputError, number, require_known
 from maps.formulas.scope import parse_formula
 from maps.formulas.tree import ONE, ZERO, Expr, constant, exp, select, substitute, symbol
-from maps.responses.interpolation import broken_edges, node_slopes
+from maps.responses.interpolation import broken_edges, node_derivatives
 from maps.visibility import internal
 
 # The presynaptic cycle that has just ended, and the burst that opened it.
 PERIOD, BURST = symbol("period"), symbol("burst")
 _RESOURCE, _USE = symbol("resource"), symbol("use")
+# Each piece of a table becomes a part of the compiled formula.
+_MAX_TABLE_POINTS = 500
 
 
 @dataclass(frozen=True)
@@ -45,13 +48,33 @@ class Dynamics:
         return substitute([self.factor], self.steady)[0]
 
 
-@internal("dynamics", "parameter_limits", "with_checked_values")
+def parameter(
+    *, minimum: float = 0.0, maximum: float = math.inf, nonzero: bool = False, time: bool = False
+) -> Any:
+    """Declare a field of a rule: the range that checks and fits keep to, and whether it is a time.
+
+    With `nonzero` it must be positive.
+    """
+    return field(metadata={"limits": (minimum, maximum), "nonzero": nonzero, "time": time})
+
+
+@internal("dynamics", "parameter_limits", "time_parameters", "with_checked_values")
 @dataclass(frozen=True)
 class Plasticity(ABC):
     """A factor on a synapse's strength, taken at each presynaptic onset."""
 
+    def __post_init__(self) -> None:
+        for name, declared in self._declarations().items():
+            low, high = declared["limits"]
+            above = 0 if declared["nonzero"] else None
+            number(name, getattr(self, name), above=above, least=low, most=high)
+
+    def _declarations(self) -> dict[str, Mapping[str, Any]]:
+        return {x.name: x.metadata for x in dataclasses.fields(self) if "limits" in x.metadata}
+
     @abstractmethod
-    def dynamics(self) -> Dynamics: ...
+    def dynamics(self) -> Dynamics:
+        """The rule's formulas, in its parameters, its variables, `PERIOD` and `BURST`."""
 
     @property
     def parameters(self) -> Mapping[str, float]:
@@ -69,9 +92,12 @@ class Plasticity(ABC):
         return dataclasses.replace(self, **changes)
 
     def parameter_limits(self, parameter: str) -> tuple[float, float]:
-        if parameter == "strength":
-            return -math.inf, math.inf
-        return 0.0, math.inf if parameter.startswith("tau_") else 1.0
+        declared = self._declarations().get(parameter)
+        return declared["limits"] if declared else (-math.inf, math.inf)
+
+    def time_parameters(self) -> list[str]:
+        """The parameters that are in the cells' unit of time."""
+        return [name for name, declared in self._declarations().items() if declared["time"]]
 
     def profile(self, period: ArrayLike, *, burst: ArrayLike | None = None) -> Floats:
         """The factor in a regular rhythm of this `period`, whose bursts last `burst`."""
@@ -113,96 +139,152 @@ class _SteadyState(Plasticity):
     def parameter_limits(self, parameter: str) -> tuple[float, float]:
         return self.rule.parameter_limits(parameter)
 
+    def time_parameters(self) -> list[str]:
+        return self.rule.time_parameters()
+
     def __repr__(self) -> str:
         return f"{self.rule!r}.steady_state()"
 
 
 @dataclass(frozen=True, kw_only=True)
 class Depression(Plasticity):
-    """Each onset delivers the `resource` and leaves `factor` times as much. It recovers towards 1."""
+    """Short-term depression: each onset uses up a fixed fraction of a resource, which then
+    recovers.
 
-    factor: float
-    tau_recovery: float
+    An onset delivers the strength times the resource ``r``, and then sets ``r`` to ``factor*r``. In
+    between, ``r' = (1 - r)/tau_recovery``. From one onset to the next, over a cycle of length
+    ``T``::
 
-    def __post_init__(self) -> None:
-        number("factor", self.factor, least=0, most=1)
-        number("tau_recovery", self.tau_recovery, above=0)
+        r_next = 1 - (1 - factor*r)*exp(-T/tau_recovery)
+
+    In a regular rhythm ``r = (1 - e)/(1 - factor*e)``, with ``e = exp(-T/tau_recovery)``.
+
+    Parameters
+    ----------
+    factor : float
+        The fraction of the resource that an onset leaves, from 0 to 1.
+    tau_recovery : float
+        The time constant of recovery, in the cells' unit of time.
+
+    References
+    ----------
+    L. F. Abbott, J. A. Varela, K. Sen and S. B. Nelson (1997), Synaptic depression and cortical
+    gain control, Science 275, 220-224.
+
+    Z. Akcay (2014), Dynamics of phase locking in neuronal networks in the presence of synaptic
+    plasticity, dissertation, New Jersey Institute of Technology, equations 2.12 and 2.13.
+    """
+
+    factor: float = parameter(maximum=1)
+    tau_recovery: float = parameter(nonzero=True, time=True)
 
     def dynamics(self) -> Dynamics:
-        factor, lag = symbol("factor"), _decay(PERIOD, "tau_recovery")
+        factor, unrecovered = symbol("factor"), _decay(PERIOD, "tau_recovery")
         return Dynamics(
             factor=_RESOURCE,
-            advance={"resource": 1 - (1 - factor * _RESOURCE) * lag},
-            steady={"resource": (1 - lag) / (1 - factor * lag)},
+            advance={"resource": 1 - (1 - factor * _RESOURCE) * unrecovered},
+            steady={"resource": (1 - unrecovered) / (1 - factor * unrecovered)},
         )
 
 
 @dataclass(frozen=True, kw_only=True)
 class TsodyksMarkram(Plasticity):
-    """Each onset delivers ``resource * use`` and spends it; `use` then rises by `utilisation`.
+    """Depression and facilitation: each onset spends a fraction `use` of a `resource`.
 
-    A time constant of zero holds its variable at rest, which leaves pure facilitation or pure
-    depression.
+    With ``r`` the resource, ``u`` the use and ``U`` the `utilisation`, an onset delivers the
+    strength times ``r*u``. The variables then jump, both from their values before the onset, and
+    relax::
+
+        at an onset:  r -> r - r*u                u -> u + U*(1 - u)
+        in between:   r' = (1 - r)/tau_recovery   u' = (U - u)/tau_facilitation
+
+    Parameters
+    ----------
+    utilisation : float
+        The use at rest, above 0 and at most 1.
+    tau_recovery : float
+        The time constant of the resource. Zero holds it at 1, which leaves pure facilitation.
+    tau_facilitation : float
+        The time constant of the use. Zero holds it at `utilisation`, which leaves pure depression.
+
+    References
+    ----------
+    H. Markram, Y. Wang and M. Tsodyks (1998), Differential signaling via the same axon of
+    neocortical pyramidal neurons, PNAS 95, 5323-5328.
+
+    Z. Akcay (2014), Dynamics of phase locking in neuronal networks in the presence of synaptic
+    plasticity, dissertation, New Jersey Institute of Technology, equation 2.11.
     """
 
-    utilisation: float
-    tau_recovery: float
-    tau_facilitation: float
-
-    def __post_init__(self) -> None:
-        number("utilisation", self.utilisation, above=0, most=1)
-        number("tau_recovery", self.tau_recovery, least=0)
-        number("tau_facilitation", self.tau_facilitation, least=0)
+    utilisation: float = parameter(nonzero=True, maximum=1)
+    tau_recovery: float = parameter(time=True)
+    tau_facilitation: float = parameter(time=True)
 
     def dynamics(self) -> Dynamics:
-        rest = symbol("utilisation")
-        lag, trace = (
+        baseline = symbol("utilisation")
+        unrecovered, unrelaxed = (
             select(symbol(tau) > 0, _decay(PERIOD, tau), ZERO)
             for tau in ("tau_recovery", "tau_facilitation")
         )
-        use = rest / (1 - (1 - rest) * trace)
+        use = baseline / (1 - (1 - baseline) * unrelaxed)
         return Dynamics(
             factor=_RESOURCE * _USE,
             advance={
-                "resource": 1 - (1 - _RESOURCE * (1 - _USE)) * lag,
-                "use": rest + _USE * (1 - rest) * trace,
+                "resource": 1 - (1 - _RESOURCE * (1 - _USE)) * unrecovered,
+                "use": baseline + _USE * (1 - baseline) * unrelaxed,
             },
-            steady={"resource": (1 - lag) / (1 - (1 - use) * lag), "use": use},
+            steady={"resource": (1 - unrecovered) / (1 - (1 - use) * unrecovered), "use": use},
         )
 
 
 @dataclass(frozen=True, kw_only=True)
 class BurstPlasticity(Plasticity):
-    """Depression and facilitation that build up during a burst; it delivers ``resource * use``.
+    """Depression and facilitation that build up during the presynaptic burst.
 
-    During the burst the `resource` falls to 0 with `tau_depletion` and the `use` rises to 1 with
-    `tau_facilitation`. After it they return to 1 and `utilisation`, with `tau_recovery` and
-    `tau_relaxation`. Both are read at the onset.
+    With ``r`` the `resource`, ``u`` the `use` and ``U`` the `utilisation`, a burst delivers the
+    strength times ``r*u``, both read at its onset. They follow::
+
+        in the burst:  r' = -r/tau_depletion        u' = (1 - u)/tau_facilitation
+        after it:      r' = (1 - r)/tau_recovery    u' = (U - u)/tau_relaxation
+
+    Parameters
+    ----------
+    utilisation : float
+        The use at rest, above 0 and at most 1.
+    tau_depletion, tau_facilitation : float
+        The time constants with which the resource falls and the use rises during a burst.
+    tau_recovery, tau_relaxation : float
+        The time constants with which the resource and the use return to rest after it.
+
+    References
+    ----------
+    Z. Akcay (2014), Dynamics of phase locking in neuronal networks in the presence of synaptic
+    plasticity, dissertation, New Jersey Institute of Technology, equations 2.14 to 2.16.
     """
 
-    utilisation: float
-    tau_depletion: float
-    tau_facilitation: float
-    tau_recovery: float
-    tau_relaxation: float
-
-    def __post_init__(self) -> None:
-        for name, value in self.parameters.items():
-            number(name, value, above=0, most=1 if name == "utilisation" else None)
+    utilisation: float = parameter(nonzero=True, maximum=1)
+    tau_depletion: float = parameter(nonzero=True, time=True)
+    tau_facilitation: float = parameter(nonzero=True, time=True)
+    tau_recovery: float = parameter(nonzero=True, time=True)
+    tau_relaxation: float = parameter(nonzero=True, time=True)
 
     def dynamics(self) -> Dynamics:
-        rest, silence = symbol("utilisation"), PERIOD - BURST
-        left, unused = _decay(BURST, "tau_depletion"), _decay(BURST, "tau_facilitation")
-        lag, trace = _decay(silence, "tau_recovery"), _decay(silence, "tau_relaxation")
+        baseline, silence = symbol("utilisation"), PERIOD - BURST
+        undepleted, unfacilitated = (
+            _decay(BURST, "tau_depletion"),
+            _decay(BURST, "tau_facilitation"),
+        )
+        unrecovered, unrelaxed = _decay(silence, "tau_recovery"), _decay(silence, "tau_relaxation")
         return Dynamics(
             factor=_RESOURCE * _USE,
             advance={
-                "resource": 1 - (1 - _RESOURCE * left) * lag,
-                "use": rest + (1 - rest - (1 - _USE) * unused) * trace,
+                "resource": 1 - (1 - _RESOURCE * undepleted) * unrecovered,
+                "use": baseline + (1 - baseline - (1 - _USE) * unfacilitated) * unrelaxed,
             },
             steady={
-                "resource": (1 - lag) / (1 - left * lag),
-                "use": (rest + trace * (1 - rest - unused)) / (1 - unused * trace),
+                "resource": (1 - unrecovered) / (1 - undepleted * unrecovered),
+                "use": (baseline + unrelaxed * (1 - baseline - unfacilitated))
+                / (1 - unfacilitated * unrelaxed),
             },
         )
 
@@ -212,8 +294,23 @@ class BurstPlasticity(Plasticity):
 class Profile(Plasticity):
     """A factor that depends only on ``period``, the presynaptic cycle that has just ended.
 
-    Give a `formula`, with any `parameters`, or a table of `periods` and `factors`. A table is
-    interpolated smoothly, and has no value beyond its ends or across a jump.
+    The synapse has no memory: an onset delivers the strength times ``f(period)``. Give ``f`` either
+    as a formula or as a table.
+
+    Parameters
+    ----------
+    formula : str, optional
+        A formula of ``period`` and the `parameters`, such as ``"1 - exp(-period/tau_r)"``.
+    parameters : mapping of str to float, optional
+        Values for the formula. One whose name begins with ``tau_`` is labelled as a time.
+    periods, factors : array_like, optional
+        A table of 2 to 500 points. It is interpolated by cubic Hermite pieces, and has no value
+        beyond its ends or across a jump.
+
+    References
+    ----------
+    Z. Akcay, A. Bose and F. Nadim (2014), Effects of synaptic plasticity on phase and period
+    locking in a network of two oscillatory neurons, Journal of Mathematical Neuroscience 4, 8.
     """
 
     factor_formula: Expr
@@ -230,8 +327,9 @@ class Profile(Plasticity):
     ) -> None:
         values = {name: number(name, value) for name, value in (parameters or {}).items()}
         if formula is not None and periods is None and factors is None:
-            for name in values.keys() & {PERIOD.name, BURST.name, "strength", "duration"}:
-                raise InputError(f"'{name}' cannot be a parameter of a profile. Rename it.")
+            for name in values:
+                if name in (PERIOD.name, BURST.name, "strength", "duration"):
+                    raise InputError(f"'{name}' cannot be a parameter of a profile. Rename it.")
             factor, description = parse_formula(formula, [PERIOD.name, *values]), repr(formula)
         elif formula is None and periods is not None and factors is not None and not values:
             nodes = axis("periods", periods)
@@ -256,8 +354,8 @@ class Profile(Plasticity):
         profile.__dict__.update(self.__dict__, factor_values=values)
         return profile
 
-    def parameter_limits(self, parameter: str) -> tuple[float, float]:
-        return -math.inf, math.inf
+    def time_parameters(self) -> list[str]:
+        return [name for name in self.factor_values if name.startswith("tau_")]
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Profile) and self.__dict__ == other.__dict__
@@ -270,14 +368,20 @@ class Profile(Plasticity):
 
 
 def _piecewise_cubic(nodes: Floats, values: Floats) -> Expr:
-    if values.shape != nodes.shape or not 2 <= len(nodes) <= 500 or not np.isfinite(values).all():
-        raise InputError("a profile needs one finite factor for each of 2 to 500 periods.")
+    if (
+        values.shape != nodes.shape
+        or not 2 <= len(nodes) <= _MAX_TABLE_POINTS
+        or not np.isfinite(values).all()
+    ):
+        raise InputError(
+            f"a profile needs one finite factor for each of 2 to {_MAX_TABLE_POINTS} periods."
+        )
     broken = broken_edges(nodes, values)
-    slopes = node_slopes(nodes, values, broken)
+    derivatives = node_derivatives(nodes, values, broken)
     result = undefined = constant(math.nan)
     for i, (low, high) in enumerate(itertools.pairwise(map(float, nodes))):
         x, rise = (PERIOD - low) / (high - low), float(values[i + 1] - values[i])
-        first, last = (float(slope) * (high - low) for slope in slopes[i : i + 2])
+        first, last = (float(derivative) * (high - low) for derivative in derivatives[i : i + 2])
         piece = x * (first + x * (3 * rise - 2 * first - last + x * (first + last - 2 * rise)))
         result = select(low <= PERIOD, undefined if broken[i] else piece + float(values[i]), result)
     return select(float(nodes[-1]) >= PERIOD, result, undefined)
@@ -285,3 +389,11 @@ def _piecewise_cubic(nodes: Floats, values: Floats) -> Expr:
 
 def dynamics_of(rule: Plasticity | None) -> Dynamics:
     return Dynamics(ONE) if rule is None else rule.dynamics()
+
+
+# The rules by their `kind` in a circuit file, where their fields are the other keys.
+RULES: dict[str, type[Plasticity]] = {
+    "depression": Depression,
+    "tsodyks-markram": TsodyksMarkram,
+    "burst": BurstPlasticity,
+}

@@ -56,19 +56,22 @@ class Side:
 
     @property
     def parameters(self) -> dict[str, float]:
-        own = {key: self.response.parameters[name] for key, name in self._of_response.items()}
-        return own | {key: self.values[name] for key, name in self._of_coupling.items()}
+        of_response = {
+            key: self.response.parameters[name] for key, name in self._of_response.items()
+        }
+        return of_response | {key: self.values[name] for key, name in self._of_coupling.items()}
 
     @property
     def units(self) -> dict[str, str]:
         """Of the parameters, and of the synapse's delay. Empty where unknown."""
-        known, own = self.response.units, self.response.parameter_units
-        units = {key: own.get(name, "") for key, name in self._of_response.items()}
+        of_quantities, of_parameters = self.response.units, self.response.parameter_units
+        units = {key: of_parameters.get(name, "") for key, name in self._of_response.items()}
         if self.coupling:
-            times = [name for name in self.values if name.startswith("tau_")]
+            rule = self.coupling.plasticity
+            times = rule.time_parameters() if rule else []
             for name in (*times, "delay", "duration", "rise", "decay"):
-                units[f"{self.synapse}.{name}"] = known.get("time", "")
-            units[f"{self.synapse}.strength"] = known.get("strength", "")
+                units[f"{self.synapse}.{name}"] = of_quantities.get("time", "")
+            units[f"{self.synapse}.strength"] = of_quantities.get("strength", "")
         return units
 
     def _split(self, changes: Mapping[str, Any]) -> list[dict[str, Any]]:
@@ -102,12 +105,12 @@ class Side:
 
     def advance(self, state: Mapping[str, Dual], interval: Dual, burst: Dual) -> dict[str, Dual]:
         """The synapse's variables after a presynaptic cycle that a `burst` opened."""
-        found = through(list(self.dynamics.advance.values()), self._inputs(state, interval, burst))
-        return dict(zip(self.variables, found, strict=True))
+        values = through(list(self.dynamics.advance.values()), self._inputs(state, interval, burst))
+        return dict(zip(self.variables, values, strict=True))
 
     def steady(self, interval: Dual, burst: Dual) -> dict[str, Dual]:
-        found = through(list(self.dynamics.steady.values()), self._inputs({}, interval, burst))
-        return dict(zip(self.variables, found, strict=True))
+        values = through(list(self.dynamics.steady.values()), self._inputs({}, interval, burst))
+        return dict(zip(self.variables, values, strict=True))
 
     def strength(self, state: Mapping[str, Dual], interval: Dual, burst: Dual) -> Dual:
         if not self.is_plastic:
@@ -129,13 +132,15 @@ class Side:
     ) -> dict[str, Dual]:
         if self.coupling is None:
             return dict.fromkeys(curves, Dual(0.0))
-        given = {"phase": phase, "strength": strength}
-        given |= {"duration": burst} if self.follows_burst else {}
-        varying = {name: x for name, x in given.items() if x.gradient is not None}
-        found = self.cells.sample(
+        inputs = {"phase": phase, "strength": strength}
+        inputs |= {"duration": burst} if self.follows_burst else {}
+        varying = {name: x for name, x in inputs.items() if x.gradient is not None}
+        sampled = self.cells.sample(
             phase.value, strength.value, self.duration(burst.value), curves, list(varying)
         )
         return {
-            curve: chain(value, zip(slopes, varying.values(), strict=True))
-            for curve, value, slopes in zip(curves, found.values, found.slopes, strict=True)
+            curve: chain(value, zip(derivatives, varying.values(), strict=True))
+            for curve, value, derivatives in zip(
+                curves, sampled.values, sampled.derivatives, strict=True
+            )
         }

@@ -58,7 +58,9 @@ def _without(model: Model, equations: Equations, gone: Collection[str]) -> Model
     if model.settings.get("input") not in used:
         lost = lost | {"input"}
     model.settings = {name: x for name, x in model.settings.items() if name not in lost}
-    model._initial = {name: x for name, x in model._initial.items() if name in rates}
+    model.initial_overrides = {
+        name: x for name, x in model.initial_overrides.items() if name in rates
+    }
     return model.with_equations(equations)
 
 

@@ -22,13 +22,14 @@ from maps.formulas.tree import (
     substitute,
     symbol,
 )
-from neurons.models.membrane import _is_sum
+from neurons.models.membrane import enters_by_sums
 from neurons.models.model import Model
 
 Factors = Counter[Expr]
 """A product, as the power of each factor. Factors can cancel, which those of a tree cannot."""
 
-_MOST_TERMS = 1000
+# Multiplying out shared subformulas can take exponential time. No membrane has so many terms.
+_MAX_TERMS = 1000
 _PRODUCTS = ("multiply", "divide", "negate")
 
 
@@ -41,33 +42,33 @@ class Channel:
     reversal: Expr
 
 
-def _factors(formula: Expr, others: Factors | None = None, whole: Collection[Expr] = ()) -> Factors:
-    """Those of `formula` times `others`. The `whole` parts are not split."""
-    found, pending = Counter(others), [(formula, 1)]
-    for _ in range(_MOST_TERMS):
+def _factors(
+    formula: Expr, others: Factors | None = None, unsplit: Collection[Expr] = ()
+) -> Factors:
+    """Those of `formula` times `others`. The `unsplit` parts stay whole."""
+    factors, pending = Counter(others), [(formula, 1)]
+    for _ in range(_MAX_TERMS):
         if not pending:
             break
         node, power = pending.pop()
-        if node in whole:
-            found[node] += power
+        if node in unsplit:
+            factors[node] += power
         elif node.operation in ("multiply", "divide"):
             second = power if node.operation == "multiply" else -power
             pending += [(node.arguments[1], second), (node.arguments[0], power)]
         elif node.operation == "negate":
             pending += [(node.arguments[0], power), (MINUS_ONE, 1)]
         else:
-            found[node] += power
+            factors[node] += power
     for node, power in pending:
-        found[node] += power
-    return found
+        factors[node] += power
+    return factors
 
 
 def _product(factors: Factors) -> Expr:
-    above, below = (
-        math.prod((x ** (side * n) for x, n in factors.items() if side * n > 0), start=ONE)
-        for side in (1, -1)
-    )
-    return above / below
+    numerator = math.prod((x**power for x, power in factors.items() if power > 0), start=ONE)
+    denominator = math.prod((x**-power for x, power in factors.items() if power < 0), start=ONE)
+    return numerator / denominator
 
 
 def _signed_product(factors: Factors) -> Expr:
@@ -77,15 +78,15 @@ def _signed_product(factors: Factors) -> Expr:
 
 def capacitance_of(model: Model) -> Expr | None:
     """What divides a current in the rate of the voltage, if the model says."""
-    equations, size = model.equations, model.capacitance
+    equations, stated = model.equations, model.capacitance
     if model.input is not None:
         gain = derivative(equations.rates[model.voltage], model.input)
         if gain is ZERO or not gain.symbols <= model.parameters.keys() - {model.input}:
             return None
         return _signed_product(Counter({x: -n for x, n in _factors(gain).items()}))
-    if isinstance(size, str):
-        return symbol(size) if size in model.parameters else equations.quantities[size]
-    return None if size is None else constant(size)
+    if isinstance(stated, str):
+        return symbol(stated) if stated in model.parameters else equations.quantities[stated]
+    return None if stated is None else constant(stated)
 
 
 def _terms(model: Model, rate: Expr, scale: Expr) -> Iterator[tuple[Factors, Expr]]:
@@ -93,27 +94,33 @@ def _terms(model: Model, rate: Expr, scale: Expr) -> Iterator[tuple[Factors, Exp
     voltage = model.voltage
 
     def is_force(factor: Expr) -> bool:
-        plain = model.input not in factor.symbols and _is_sum(factor, voltage)
+        plain = model.input not in factor.symbols and enters_by_sums(factor, voltage)
         return plain and derivative(factor, voltage) in (ONE, MINUS_ONE)
 
     # A named gate keeps its name, unless the driving force lies inside it.
     named = {x for x in model.equations.quantities.values() if voltage in x.symbols}
     pending = [_factors(rate, _factors(scale), named)]
-    for _ in range(_MOST_TERMS):
+    for _ in range(_MAX_TERMS):
         if not pending:
             return
         term = pending.pop()
-        moving = [x for x, power in term.items() if power and voltage in x.symbols]
-        if not (moving := [x for x in moving if x.operation not in TRUTH_OPERATIONS]):
+        with_voltage = [
+            x
+            for x, power in term.items()
+            if power and voltage in x.symbols and x.operation not in TRUTH_OPERATIONS
+        ]
+        if not with_voltage:
             continue
-        forces = [x for x in moving if term[x] > 0 and is_force(x)]
-        closed = [x for x in moving if term[x] == 1 and x.operation in _PRODUCTS]
-        (core, *rest), whole = forces or closed[:1] or moving, _signed_product(term)
-        if rest or term.pop(core) != 1:
-            raise _unreadable(model, whole)
+        forces = [x for x in with_voltage if term[x] > 0 and is_force(x)]
+        named_products = [x for x in with_voltage if term[x] == 1 and x.operation in _PRODUCTS]
+        # The one factor that is the driving force, or else must be opened to find it.
+        core, *others = forces or named_products[:1] or with_voltage
+        product = _signed_product(term)
+        if others or term.pop(core) != 1:
+            raise _unreadable(model, product)
         if forces:
             yield term, core
-        elif closed:
+        elif named_products:
             pending.append(_factors(core, term, named - {core}))
         elif core.operation in ("add", "subtract"):
             left, right = core.arguments
@@ -124,7 +131,7 @@ def _terms(model: Model, rate: Expr, scale: Expr) -> Iterator[tuple[Factors, Exp
             for side, piece in zip((condition, ~condition), pieces, strict=True):
                 pending.append(_factors(piece, _factors(side, term), named))
         else:
-            raise _unreadable(model, whole)
+            raise _unreadable(model, product)
     raise _unreadable(model, rate)
 
 
@@ -138,12 +145,23 @@ def _unreadable(model: Model, term: Expr) -> InputError:
     )
 
 
+def _channel_name(factors: Factors) -> str:
+    """The ion in the first factor that is named like g_na or gbarK, in lower case. Or empty."""
+    for factor in factors:
+        matched = re.fullmatch(r"g_?(?:bar_?)?(\w+)", factor.name, re.IGNORECASE)
+        if matched:
+            return matched[1].lower()
+    return ""
+
+
 def channels_of(model: Model) -> list[Channel]:
-    """Without a known capacitance, each conductance is divided by it."""
-    voltage, size = model.voltage, capacitance_of(model)
+    """The channels in the voltage's rate. Their conductances are per capacitance if that is
+    unknown.
+    """
+    voltage, capacitance = model.voltage, capacitance_of(model)
     channels: dict[str, Channel] = {}
     for weight, force in _terms(
-        model, model.equations.rates[voltage], ONE if size is None else size
+        model, model.equations.rates[voltage], ONE if capacitance is None else capacitance
     ):
         rising = derivative(force, voltage) is ONE
         (offset,) = substitute([force], {voltage: 0})
@@ -155,10 +173,11 @@ def channels_of(model: Model) -> list[Channel]:
                 stacklevel=3,
             )
             continue
-        weight[MINUS_ONE] += rising
-        own = (re.fullmatch(r"g_?(?:bar_?)?(\w+)", x.name, re.IGNORECASE) for x in weight)
-        name = next((found[1].lower() for found in own if found), "")
-        name = name if name and name not in channels else f"{name}{len(channels) + 1}"
+        if rising:
+            weight[MINUS_ONE] += 1
+        name = _channel_name(weight)
+        if not name or name in channels:
+            name += str(len(channels) + 1)
         channels[name] = Channel(name, _signed_product(weight), reversal)
     if not channels:
         raise _unreadable(model, model.equations.rates[voltage])

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
@@ -71,7 +72,7 @@ class Equations:
         known = [*self.rates, *self.parameters, *self.quantities] if among is None else list(among)
         if name in known:
             return name
-        return next((own for own in known if own.lower() == name.lower()), name)
+        return next((spelt for spelt in known if spelt.lower() == name.lower()), name)
 
 
 def symbols_of(formulas: Iterable[Expr]) -> frozenset[str]:
@@ -142,14 +143,12 @@ def _plain_number(syntax: Syntax) -> float | None:
             return None
         pending += part.parts
     value = Scope(()).tree(syntax)
-    if not is_constant(value) or value.value - value.value != 0:
+    if not is_constant(value) or not math.isfinite(value.value):
         raise syntax.token.error("this is not a finite number.")
     return value.value
 
 
-@functools.lru_cache(maxsize=64)
-def parse_equations(text: str, more_parameters: tuple[str, ...] = ()) -> Equations:
-    """Read a model. `more_parameters` are names that get their values from outside the text."""
+def _read_statements(text: str) -> _Statements:
     parser, statements = Parser(text), _Statements()
     while parser.next.kind != "end":
         if not parser.accept("\n", ";", ","):
@@ -159,6 +158,37 @@ def parse_equations(text: str, more_parameters: tuple[str, ...] = ()) -> Equatio
     if not statements.rates:
         raise InputError("the model has no differential equation. Write one as v' = ...")
 
+    return statements
+
+
+def _state_name(token: Token, states: Sequence[str]) -> str:
+    if token.text not in states:
+        raise token.error(f"'{token.text}' is not a state. {suggestion(token.text, states)}")
+    return token.text
+
+
+def _reset(
+    when: Syntax, assignments: Sequence[tuple[Token, Syntax]], scope: Scope, states: Sequence[str]
+) -> Reset:
+    condition = scope.tree(when)
+    # A flowing quantity equals a number only for an instant, which no step would hit.
+    tests_equality = any(
+        node.operation == "equal" and not node.symbols.isdisjoint([TIME.name, *states])
+        for node in nodes([condition], lambda node: node.operation == "at_least")
+    )
+    if condition.operation not in TRUTH_OPERATIONS or tests_equality:
+        raise when.token.error("a reset needs an inequality, such as 'when v >= 1: v = 0'.")
+    sets: dict[str, Expr] = {}
+    for token, syntax in assignments:
+        # Each assignment sees those before it, as in a program.
+        sets[_state_name(token, states)] = substitute([scope.tree(syntax)], sets)[0]
+    return Reset(condition, sets)
+
+
+@functools.lru_cache(maxsize=64)
+def parse_equations(text: str, more_parameters: tuple[str, ...] = ()) -> Equations:
+    """Read a model. `more_parameters` are names that get their values from outside the text."""
+    statements = _read_statements(text)
     states = [token.text for token, _ in statements.rates]
     defined = [
         *(token for token, _ in statements.rates),
@@ -180,29 +210,12 @@ def parse_equations(text: str, more_parameters: tuple[str, ...] = ()) -> Equatio
             raise token.error(f"'{token.text}' is defined here, so it cannot be a parameter too.")
     scope = Scope([TIME.name, *states, *parameters, *more_parameters], quantities)
 
-    def state(token: Token) -> str:
-        if token.text not in states:
-            raise token.error(f"'{token.text}' is not a state. {suggestion(token.text, states)}")
-        return token.text
-
     initial = {}
     for token, syntax in statements.initial:
-        initial[state(token)] = formula = scope.tree(syntax)
+        initial[_state_name(token, states)] = formula = scope.tree(syntax)
         if not formula.symbols.isdisjoint([TIME.name, *states]):
             raise token.error("an initial value can use only numbers and parameters.")
-    resets = []
-    for syntax, assignments in statements.resets:
-        condition = scope.tree(syntax)
-        if condition.operation not in TRUTH_OPERATIONS or any(
-            node.operation == "equal" and not node.symbols.isdisjoint([TIME.name, *states])
-            for node in nodes([condition], lambda node: node.operation == "at_least")
-        ):
-            raise syntax.token.error("a reset needs an inequality, such as 'when v >= 1: v = 0'.")
-        sets: dict[str, Expr] = {}
-        for token, value_syntax in assignments:
-            # Each assignment sees those before it, as in a program.
-            sets[state(token)] = substitute([scope.tree(value_syntax)], sets)[0]
-        resets.append(Reset(condition, sets))
+    resets = [_reset(*statement, scope, states) for statement in statements.resets]
     rates = {token.text: scope.tree(syntax) for token, syntax in statements.rates}
 
     named = {

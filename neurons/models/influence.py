@@ -20,12 +20,12 @@ def acting_states(model: Model) -> list[str]:
         for name, value in reset.sets.items():
             if value is not symbol(name):
                 sources[name] |= value.symbols | reset.condition.symbols
-    found, pending = {model.voltage}, [model.voltage]
+    acting, pending = {model.voltage}, [model.voltage]
     while pending:
-        new = (sources[pending.pop()] & sources.keys()) - found
-        found |= new
+        new = (sources[pending.pop()] & sources.keys()) - acting
+        acting |= new
         pending += new
-    return [name for name in model.states if name in found]
+    return [name for name in model.states if name in acting]
 
 
 def restricted(model: Model, states: Collection[str]) -> Model:

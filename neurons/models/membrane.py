@@ -19,7 +19,7 @@ from neurons.models.model import Model
 from neurons.models.noise import Noise
 
 
-def _is_sum(formula: Expr, name: str) -> bool:
+def enters_by_sums(formula: Expr, name: str) -> bool:
     """Whether `name` passes through nothing but sums and differences in `formula`."""
     parts = nodes([formula], lambda node: name not in node.symbols)
     return all(x.operation in ("symbol", "add", "subtract") for x in parts if name in x.symbols)
@@ -87,7 +87,7 @@ class Membrane:
         sets = {}
         for name, value in zip((self.prefix + name for name in reset.sets), results, strict=True):
             # Increments of one instant must sum, as when two cells that fire together kick a third.
-            if derivative(value, name) is ONE and _is_sum(value, name):
+            if derivative(value, name) is ONE and enters_by_sums(value, name):
                 (adds[name],) = substitute([value], {name: 0})
             else:
                 sets[name] = value
@@ -127,9 +127,8 @@ class Membrane:
     @functools.cached_property
     def last_burst(self) -> tuple[Expr, Expr]:
         """At an onset, the times at which the previous burst began and ended."""
-        return self._remember("onset", self.above, self.opens_burst), self._remember(
-            "end", ~self.above
-        )
+        onset = self._remember("onset", self.above, self.opens_burst)
+        return onset, self._remember("end", ~self.above)
 
     def _remember(self, what: str, when: Expr, provided: Expr = ONE) -> Expr:
         last = self.system.instant(self.label(f"last {what}"), -math.inf)
@@ -151,16 +150,18 @@ class Membrane:
         rates, model = self.system.rates, self.model
         if model.input is not None:
             name = self.prefix + model.input
-            own = [self.prefix + state for state in model.states]
-            driven = substitute([rates[state] for state in own], {name: symbol(name) + current})
-            rates.update(zip(own, driven, strict=True))
+            states = [self.prefix + state for state in model.states]
+            driven = substitute([rates[state] for state in states], {name: symbol(name) + current})
+            rates.update(zip(states, driven, strict=True))
         elif model.capacitance is not None:
-            size = model.capacitance
-            if isinstance(size, str):
+            capacitance = model.capacitance
+            if isinstance(capacitance, str):
                 named = model.equations.quantities
-                (divisor,) = self.localise([symbol(size) if size in self.symbols else named[size]])
+                (divisor,) = self.localise(
+                    [symbol(capacitance) if capacitance in self.symbols else named[capacitance]]
+                )
             else:
-                divisor = constant(size)
+                divisor = constant(capacitance)
             rates[self.voltage.name] += current / divisor
         else:
             raise unknown_input(model)

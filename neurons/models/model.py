@@ -40,6 +40,7 @@ def likely_voltage(states: Sequence[str]) -> str:
     "configure",
     "equations",
     "from_equations",
+    "initial_overrides",
     "is_random",
     "settings",
     "source_text",
@@ -98,7 +99,8 @@ class Model:
     def _adopt(self, equations: Equations, name: str, units: Mapping[str, str]) -> None:
         self.equations, self.source_text, self._name, self._units = equations, "", name, dict(units)
         self._parameters = dict(equations.parameters)
-        self._initial: dict[str, float] = {}
+        # Initial values that were set from outside, and replace the formulas in the equations.
+        self.initial_overrides: dict[str, float] = {}
         self.settings: dict[str, Any] = {}
 
     @staticmethod
@@ -123,7 +125,7 @@ class Model:
         model = Model.from_equations(
             dataclasses.replace(equations, parameters=parameters), self._name, self._units
         )
-        values = self._parameters | self._initial
+        values = self._parameters | self.initial_overrides
         model.assign_values(
             {n: x for n, x in values.items() if n in parameters or n in equations.rates}
         )
@@ -172,38 +174,40 @@ class Model:
         require_known("parameter or state", values, [*self._parameters, *self.states])
         checked = {name: number(name, value) for name, value in values.items()}
         for name, (floor, why) in self.equations.floors.items():
-            if checked.get(name, floor + 1) <= floor:
+            if name in checked and checked[name] <= floor:
                 raise InputError(f"{name} must be above {floor:g}, not {checked[name]:g}: {why}.")
-        self._initial = self._initial | {n: v for n, v in checked.items() if n in self.states}
+        self.initial_overrides = self.initial_overrides | {
+            n: v for n, v in checked.items() if n in self.states
+        }
         self._parameters = {name: checked.get(name, v) for name, v in self._parameters.items()}
 
-    def configure(self, **given: Any) -> None:
-        given = {name: value for name, value in given.items() if value is not None}
-        entry = {"input", "capacitance"}
-        for setting in given.keys() & {"voltage", *entry}:
-            given[setting] = self.equations.spelling(given[setting])
-        if not isinstance(given.get("noise", True), bool):
-            raise InputError(f"noise must be true or false, not {given['noise']!r}.")
-        if entry <= given.keys():
+    def configure(self, **changes: Any) -> None:
+        changes = {name: value for name, value in changes.items() if value is not None}
+        current_settings = {"input", "capacitance"}
+        for setting in changes.keys() & {"voltage", *current_settings}:
+            changes[setting] = self.equations.spelling(changes[setting])
+        if not isinstance(changes.get("noise", True), bool):
+            raise InputError(f"noise must be true or false, not {changes['noise']!r}.")
+        if current_settings <= changes.keys():
             raise InputError("give either input or capacitance; they are two ways to feed current.")
-        if "voltage" in given:
-            require_known("state", [given["voltage"]], self.states)
-        if "threshold" in given:
-            given["threshold"] = number("threshold", given["threshold"])
-        if "burst_gap" in given:
-            given["burst_gap"] = number("burst_gap", given["burst_gap"], above=0)
-        if "input" in given:
+        if "voltage" in changes:
+            require_known("state", [changes["voltage"]], self.states)
+        if "threshold" in changes:
+            changes["threshold"] = number("threshold", changes["threshold"])
+        if "burst_gap" in changes:
+            changes["burst_gap"] = number("burst_gap", changes["burst_gap"], above=0)
+        if "input" in changes:
             rates = self.equations.rates
             # A parameter that resets assign is a state with no rate.
             held = [*self._parameters, *(name for name, rate in rates.items() if rate is ZERO)]
             used = symbols_of(rates.values())
-            require_known("input parameter", [given["input"]], filter(used.__contains__, held))
-        if isinstance(given.get("capacitance"), str):
-            require_known("parameter", [given["capacitance"]], self._constants())
-        elif "capacitance" in given:
-            given["capacitance"] = number("capacitance", given["capacitance"], above=0)
-        replaced = entry if entry & given.keys() else set()
-        self.settings = {n: v for n, v in self.settings.items() if n not in replaced} | given
+            require_known("input parameter", [changes["input"]], filter(used.__contains__, held))
+        if isinstance(changes.get("capacitance"), str):
+            require_known("parameter", [changes["capacitance"]], self._constants())
+        elif "capacitance" in changes:
+            changes["capacitance"] = number("capacitance", changes["capacitance"], above=0)
+        replaced = current_settings if current_settings & changes.keys() else set()
+        self.settings = {n: v for n, v in self.settings.items() if n not in replaced} | changes
 
     @property
     def name(self) -> str:
@@ -222,12 +226,12 @@ class Model:
         values = dict.fromkeys(self.states, 0.0)
         for name, formula in self.equations.initial.items():
             (value,) = substitute([formula], self._parameters)
-            if not is_constant(value) and name not in self._initial:
+            if not is_constant(value) and name not in self.initial_overrides:
                 raise InputError(
                     f"the initial value of '{name}' is undefined for these parameters."
                 )
             values[name] = value.value
-        return MappingProxyType(values | self._initial)
+        return MappingProxyType(values | self.initial_overrides)
 
     @property
     def units(self) -> Mapping[str, str]:
@@ -297,7 +301,9 @@ class Model:
             for name, value in self._parameters.items()
             if value != self.equations.parameters.get(name)
         ]
-        return changed + [f"{name}(0) = {value:.12g}" for name, value in self._initial.items()]
+        return changed + [
+            f"{name}(0) = {value:.12g}" for name, value in self.initial_overrides.items()
+        ]
 
     def __str__(self) -> str:
         lines = [self.source_text or listing(self.equations), ""]

@@ -46,23 +46,32 @@ def nernst_shift(
         raise InputError("a shift that spikes drive needs both d_alpha and tau_alpha.")
     if not isinstance(prefix, str) or not f"{prefix}alpha".isidentifier():
         raise InputError(f"prefix must be the start of a name, such as 'nernst_', not {prefix!r}.")
-    size, pivot, rest, jump, tau = (prefix + name for name in _NAMES)
+    alpha_name, v_0_name, alpha_0_name, d_alpha_name, tau_name = (prefix + name for name in _NAMES)
     earlier: dict[str, float] = {}
-    named = None if conductance is None else _formula(model, conductance)
+    total_conductance = None if conductance is None else _formula(model, conductance)
     parts: Mapping[str, Expr]
-    if size in model.equations.floors:
+    if alpha_name in model.equations.floors:
         earlier, parts = dict(model.parameters), model.equations.quantities
-        if named is None and f"{prefix}reversal" not in parts:
-            named = parts.get(f"{prefix}conductance")
+        if total_conductance is None and f"{prefix}reversal" not in parts:
+            total_conductance = parts.get(f"{prefix}conductance")
         model = _without_shift(model, prefix)
-    alpha = earlier.get(size, earlier.get(rest, 0.0)) if alpha is None else number("alpha", alpha)
-    v_0 = earlier.get(pivot, 0.0) if v_0 is None else number("v_0", v_0)
+    alpha = (
+        earlier.get(alpha_name, earlier.get(alpha_0_name, 0.0))
+        if alpha is None
+        else number("alpha", alpha)
+    )
+    v_0 = earlier.get(v_0_name, 0.0) if v_0 is None else number("v_0", v_0)
 
     equations, voltage = model.equations, symbol(model.voltage)
-    shift = symbol(size) * (symbol(pivot) - voltage)
-    outputs = {prefix + name: x for name, x in _outputs(model, shift, named).items()}
+    shift = symbol(alpha_name) * (symbol(v_0_name) - voltage)
+    outputs = {prefix + name: x for name, x in _outputs(model, shift, total_conductance).items()}
     taken = {n.lower() if equations.any_case else n for n in _names(model)}
-    for name in (size, pivot, *outputs, *((rest, jump, tau) if tau_alpha is not None else ())):
+    for name in (
+        alpha_name,
+        v_0_name,
+        *outputs,
+        *((alpha_0_name, d_alpha_name, tau_name) if tau_alpha is not None else ()),
+    ):
         if name in taken:
             raise InputError(
                 f"'{model.name}' already uses the name '{name}'. Give a prefix, such as 'nernst_'."
@@ -72,16 +81,19 @@ def nernst_shift(
     rates[voltage.name] += (
         outputs[f"{prefix}conductance"] * shift / (ONE if capacitance is None else capacitance)
     )
-    parameters, initial, resets = {size: alpha, pivot: v_0}, dict(equations.initial), []
-    floors = {size: _FLOOR}
+    parameters, initial, resets = {alpha_name: alpha, v_0_name: v_0}, dict(equations.initial), []
+    floors = {alpha_name: _FLOOR}
     if d_alpha is not None:
-        parameters = {rest: alpha, pivot: v_0, jump: number("d_alpha", d_alpha)}
-        parameters[tau] = number("tau_alpha", tau_alpha)
-        rates[size], initial[size] = (symbol(rest) - symbol(size)) / symbol(tau), symbol(rest)
+        parameters = {alpha_0_name: alpha, v_0_name: v_0, d_alpha_name: number("d_alpha", d_alpha)}
+        parameters[tau_name] = number("tau_alpha", tau_alpha)
+        rates[alpha_name], initial[alpha_name] = (
+            (symbol(alpha_0_name) - symbol(alpha_name)) / symbol(tau_name),
+            symbol(alpha_0_name),
+        )
         spike = model.voltage_reset() if model.threshold is None else voltage >= model.threshold
         assert spike is not None
-        resets.append(Reset(spike, {size: symbol(size) + symbol(jump)}))
-        floors |= {rest: _FLOOR, tau: (0.0, "it is a time constant")}
+        resets.append(Reset(spike, {alpha_name: symbol(alpha_name) + symbol(d_alpha_name)}))
+        floors |= {alpha_0_name: _FLOOR, tau_name: (0.0, "it is a time constant")}
     parts = {prefix + name: outputs[prefix + name] for name in _PARTS if prefix + name in outputs}
     shifted = model.with_equations(
         replace(
@@ -119,13 +131,13 @@ def _formula(model: Model, text: str) -> Expr:
         return substitute([parse_formula(text, [*known, *quantities])], quantities)[0]
 
 
-def _outputs(model: Model, shift: Expr, named: Expr | None) -> dict[str, Expr]:
-    if named is not None:
-        return {"conductance": named, "shift": shift}
+def _outputs(model: Model, shift: Expr, total_conductance: Expr | None) -> dict[str, Expr]:
+    if total_conductance is not None:
+        return {"conductance": total_conductance, "shift": shift}
     channels, voltage = channels_of(model), symbol(model.voltage)
-    whole = total(channel.conductance for channel in channels)
-    reversal = total(channel.conductance * channel.reversal for channel in channels) / whole
-    outputs = {"conductance": whole, "shift": shift, "reversal": reversal}
+    conductance = total(channel.conductance for channel in channels)
+    reversal = total(channel.conductance * channel.reversal for channel in channels) / conductance
+    outputs = {"conductance": conductance, "shift": shift, "reversal": reversal}
     outputs["zeta"] = shift / (voltage - reversal)
     for channel in channels:
         outputs[f"conductance_{channel.name}"] = channel.conductance
@@ -136,15 +148,15 @@ def _outputs(model: Model, shift: Expr, named: Expr | None) -> dict[str, Expr]:
 
 
 def _without_shift(model: Model, prefix: str) -> Model:
-    size, equations = prefix + _NAMES[0], model.equations
-    gone = {prefix + name for name in (*_NAMES, *_PARTS, "zeta")}
+    alpha_name, equations = prefix + _NAMES[0], model.equations
+    removed = {prefix + name for name in (*_NAMES, *_PARTS, "zeta")}
     for name, formula in equations.outputs.items():
-        if name.startswith(f"{prefix}current_") and size in formula.symbols:
-            gone |= {name, name.replace("current_", "conductance_", 1)}
+        if name.startswith(f"{prefix}current_") and alpha_name in formula.symbols:
+            removed |= {name, name.replace("current_", "conductance_", 1)}
     parts = ("rates", "parameters", "initial", "outputs", "quantities", "floors")
-    kept = {p: {n: x for n, x in getattr(equations, p).items() if n not in gone} for p in parts}
-    resets = tuple(reset for reset in equations.resets if size not in reset.sets)
+    kept = {p: {n: x for n, x in getattr(equations, p).items() if n not in removed} for p in parts}
+    resets = tuple(reset for reset in equations.resets if alpha_name not in reset.sets)
     equations = replace(equations, resets=resets, **kept)  # type: ignore[arg-type]
-    plain = model.with_equations(equations.rewritten(lambda x: substitute(x, {size: 0})))
+    plain = model.with_equations(equations.rewritten(lambda x: substitute(x, {alpha_name: 0})))
     plain.source_text = model.source_text
     return plain

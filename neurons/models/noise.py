@@ -44,16 +44,17 @@ class Noise:
 
     def for_reset(self, index: int) -> tuple[dict[str, Expr], dict[str, Expr]]:
         """The terms that this reset draws for itself, and the increment that counts its firings."""
-        own = self.held.keys() & symbols_of(self._equations.resets[index].sets.values())
-        if own <= self._flowing:
+        terms = self.held.keys() & symbols_of(self._equations.resets[index].sets.values())
+        if terms <= self._flowing:
             return {}, {}
         count = self._system.variable(f"{self._label} firings {index}")
         draws = self._draws(index + 1, count)
-        return {name: draws[name] for name in own - self._flowing}, {count.name: ONE}
+        return {name: draws[name] for name in terms - self._flowing}, {count.name: ONE}
 
     def seeded(self, seed: int) -> dict[str, float]:
         """Starting values for this `seed`. Each cell has its own noise, whatever others there are."""
         if not self.active:
             return {}
         sequence = np.random.SeedSequence(seed, spawn_key=tuple(self._label.encode()))
+        # A key of 50 bits is exact in a double, with room for the streams that are added to it.
         return {self._key.name: float(int(sequence.generate_state(1, np.uint64)[0]) >> 14)}

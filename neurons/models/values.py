@@ -19,19 +19,25 @@ def spread_values(model: Model, varied: Mapping[str, Floats]) -> dict[str, Float
     """`varied`, checked as `with_values` would, and each initial value that follows from them."""
     equations = model.equations
     for end in (np.min, np.max):
-        model.with_values({name: float(end(own)) for name, own in varied.items()})
-    found = {equations.spelling(name): own for name, own in varied.items()}
-    values: dict[str, ArrayLike] = {**model.parameters, **found}
+        model.with_values({name: float(end(array)) for name, array in varied.items()})
+    arrays = {equations.spelling(name): array for name, array in varied.items()}
+    values: dict[str, ArrayLike] = {**model.parameters, **arrays}
     for name, formula in equations.initial.items():
-        if name not in found and name not in model._initial and formula.symbols & found.keys():
-            found[name] = compute([formula], values)[0]
-    return found
+        if (
+            name not in arrays
+            and name not in model.initial_overrides
+            and formula.symbols & arrays.keys()
+        ):
+            arrays[name] = compute([formula], values)[0]
+    return arrays
 
 
 def require_floor(model: Model, name: str, values: Floats, times: Floats) -> None:
     """Refuse a run in which spikes have carried the state `name` down to its floor."""
     floor, why = model.equations.floors[name]
-    for index in np.flatnonzero(values <= floor)[:1]:
+    too_low = values <= floor
+    if too_low.any():
+        index = np.argmax(too_low)
         raise ComputationError(
             f"'{model.name}': spikes drove {name} to {values[index]:.4g} by t = {times[index]:.6g}, "
             f"and it must stay above {floor:g}: {why}. Make its jump or its time constant smaller."

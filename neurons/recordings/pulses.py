@@ -18,7 +18,7 @@ from maps.arrays import Flags, Floats, Integers
 from maps.errors import InputError, number
 from maps.responses.response import BURST_CONVENTION, CONVENTION, CURVES
 from maps.responses.smoothing import (
-    FEWEST_POINTS,
+    MIN_POINTS,
     MeasuredResponse,
     phase_range,
     response_from,
@@ -171,7 +171,7 @@ def estimate_response(
     free_period = float(own.mean()) if fixed is None else fixed
     burst = float(np.nan_to_num(base.burst[0, cycle].mean()))
     fit = None
-    if len(trials) < _FEWEST or len(np.unique(phase.round(6))) < FEWEST_POINTS:
+    if len(trials) < _FEWEST or len(np.unique(phase.round(6))) < MIN_POINTS:
         notes.append(f"No curve was fitted: that needs {_FEWEST} trials, at various phases.")
     elif base.variation > NO_RHYTHM:
         notes.append("No curve was fitted, since such a cell has no phase.")
@@ -319,7 +319,7 @@ def _fit(trials: Trials, base: _Baseline, received: Integers, **facts: Any) -> M
         values, both = getattr(trials, curve), ~np.isnan(control)
         known = ~np.isnan(values)
         if curve != CURVES[0] and (
-            known.sum() < _FEWEST or len(np.unique(phase[known])) < FEWEST_POINTS
+            known.sum() < _FEWEST or len(np.unique(phase[known])) < MIN_POINTS
         ):
             continue
         error = 0.0

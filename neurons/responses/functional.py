@@ -169,7 +169,7 @@ class FunctionalResponse(Response):
         for index in np.unique(which):
             own = which == index
             part = members[index].evaluate_columns(at[:, own], curves, along)
-            whole.values[:, own], whole.slopes[..., own] = part.values, part.slopes
+            whole.values[:, own], whole.derivatives[..., own] = part.values, part.derivatives
             whole.reasons[own] = part.reasons
         return whole
 

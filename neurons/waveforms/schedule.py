@@ -38,20 +38,23 @@ class Schedule:
         return np.concatenate([ends[:1], self.times, ends[1:]]), np.pad(self.levels, 1, "edge")
 
     def at(self, times: Floats) -> dict[str, Floats]:
-        passed, (own, levels) = np.searchsorted(self.times, times, side="right"), self._padded()
+        passed = np.searchsorted(self.times, times, side="right")
+        nodes, levels = self._padded()
         values = (
             np.asarray(passed, float),
-            own[passed],
+            nodes[passed],
             levels[passed],
-            own[passed + 1],
+            nodes[passed + 1],
             levels[passed + 1],
         )
         return dict(zip(_NAMES, values, strict=True))
 
     def reset(self, prefix: str) -> Reset:
+        """The event that moves on to the next entry, for variables whose names have this `prefix`."""
         passed, _, _, next_time, next_level = (symbol(prefix + name) for name in _NAMES)
-        times, levels = (own[2:] for own in self._padded())
+        times, levels = (padded[2:] for padded in self._padded())
         even = np.linspace(times[0], times[-1], len(times))
+        # Times that are even to rounding need no table.
         if np.abs(times - even).max() <= 4 * np.spacing(times[-1]):
             time = times[0] + passed * ((times[-1] - times[0]) / max(len(times) - 1, 1))
         else:

@@ -19,7 +19,7 @@ from neurons.waveforms.schedule import LEVEL, NEXT_LEVEL, NEXT_TIME, SINCE, Sche
 from neurons.waveforms.waveform import ELAPSED, Input, Part
 
 # Each entry becomes a part of the compiled equations.
-MOST_ENTRIES = 50_000
+MAX_ENTRIES = 50_000
 
 
 def _single(
@@ -82,28 +82,29 @@ def formula(text: str, *, start: float = 0.0, duration: float | None = None) -> 
     (shape,) = substitute([parse_formula(text, [TIME.name])], {TIME.name: ELAPSED})
     (part,) = _single(f"'{text}'", shape, {}, start, duration).parts
     times = np.linspace(0, duration or 0.0, 100, endpoint=False)
-    for time in times[~np.isfinite(part.at(part.start + times))][:1]:
-        raise InputError(f"the formula '{text}' has no finite value at t = {time:g}.")
+    undefined = times[~np.isfinite(part.at(part.start + times))]
+    if len(undefined):
+        raise InputError(f"the formula '{text}' has no finite value at t = {undefined[0]:g}.")
     return Input((replace(part, arbitrary=True),))
 
 
 def _times(times: ArrayLike) -> Floats:
-    own = axis("times", times)
-    number("the first of the times", own[0], least=0)
-    return own
+    checked = axis("times", times)
+    number("the first of the times", checked[0], least=0)
+    return checked
 
 
 def _one_each(name: str, values: ArrayLike, times: Floats) -> Floats:
-    own = floats(name, values)
-    if own.shape != times.shape or not np.isfinite(own).all():
+    checked = floats(name, values)
+    if checked.shape != times.shape or not np.isfinite(checked).all():
         raise InputError(f"{name} must be {len(times)} finite numbers, one for each of the times.")
-    return own.copy()
+    return checked.copy()
 
 
 def _schedule(times: Floats, levels: Floats) -> Schedule:
-    if len(times) > MOST_ENTRIES:
+    if len(times) > MAX_ENTRIES:
         raise InputError(
-            f"an input may have {MOST_ENTRIES} samples or events, not {len(times)}. "
+            f"an input may have {MAX_ENTRIES} samples or events, not {len(times)}. "
             "Thin it out, or run it in pieces."
         )
     return Schedule(times, levels)
@@ -127,7 +128,7 @@ def trace(times: ArrayLike, values: ArrayLike) -> Input:
 def _factors(rule: Plasticity, times: Floats) -> Floats:
     """The synapse has rested for ever before the first event."""
     dynamics, factors = rule.dynamics(), []
-    if any(BURST.name in own.symbols for own in (dynamics.factor, *dynamics.advance.values())):
+    if any(BURST.name in part.symbols for part in (dynamics.factor, *dynamics.advance.values())):
         raise InputError("this rule needs the length of a burst, which the events of a train lack.")
     values = {**rule.parameters, **dict.fromkeys(dynamics.advance, 0.0)}
     for period in np.diff(times, prepend=-1e300):
@@ -163,8 +164,8 @@ def train(
         if not isinstance(plasticity, Plasticity):
             raise InputError(f"expected a rule such as Depression, not {plasticity!r}.")
         levels *= _factors(plasticity, at)
-    for index, left in enumerate(np.exp(-np.diff(at) / decay), 1):
-        levels[index] += left * levels[index - 1]
+    for index, remaining in enumerate(np.exp(-np.diff(at) / decay), 1):
+        levels[index] += remaining * levels[index - 1]
     shape, label = LEVEL * exp((SINCE - TIME) / symbol("decay")), f"train of {len(at)} events"
     table = _schedule(at, levels)
     return Input((Part(label, shape, {"decay": decay}, float(at[0]), schedule=table),))

@@ -25,6 +25,11 @@ from neurons.waveforms.schedule import Schedule
 
 ELAPSED = TIME - symbol("start")
 STRENGTH, DURATION = "input_strength", "input_duration"
+# A jump is looked for over this fraction of its time, which is ten times the engine's tolerance for
+# locating it. Times before the second number count as that one.
+_JUMP_OFFSET, _EARLIEST = 1e-9, 1e-3
+# A change by less than this fraction of the value may be the rounding of a sum of parts.
+_ROUNDING = 1e-12
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,9 +53,12 @@ class Part:
         values = {**self.values, "start": self.start, "weight": self.weight}
         acting = symbol("start") <= TIME
         if math.isfinite(self.end):
-            acting, values["end"] = acting & (symbol("end") > TIME), self.end
+            acting = acting & (symbol("end") > TIME)
+            values["end"] = self.end
         # A table's times cannot move, so its ends must not seem free to.
-        fixed = {n: values.pop(n) for n in values.keys() & {"start", "end"} if self.schedule}
+        fixed: dict[str, float] = {}
+        if self.schedule:
+            fixed = {name: values.pop(name) for name in ("start", "end") if name in values}
         return substitute([select(acting, symbol("weight") * self.formula, 0)], fixed)[0], values
 
     def at(self, times: Floats) -> Floats:
@@ -134,12 +142,12 @@ class Input:
         last = math.inf if until is None else number("until", until)
         times = np.unique(np.concatenate([[], *(part.corners(last) for part in self.parts)]))
         times = times[np.isfinite(times) & (times <= last)]
-        hair = 1e-9 * np.maximum(times, 1e-3)
-        apart = np.diff(times, prepend=-np.inf) > hair
-        times, hair = times[apart], hair[apart]
+        offset = _JUMP_OFFSET * np.maximum(times, _EARLIEST)
+        apart = np.diff(times, prepend=-np.inf) > offset
+        times, offset = times[apart], offset[apart]
         # Across a jump the difference does not shrink with the interval.
-        near, far = (np.abs(self(times + x) - self(times - x)) for x in (hair, 10 * hair))
-        return times[near > far / 2 + 1e-12 * np.abs(self(times + hair))]
+        near, far = (np.abs(self(times + x) - self(times - x)) for x in (offset, 10 * offset))
+        return times[near > far / 2 + _ROUNDING * np.abs(self(times + offset))]
 
     def __repr__(self) -> str:
         def text(part: Part) -> str:
@@ -170,7 +178,7 @@ class Source:
         """Its names are none of those in `model`."""
         source, taken = Source(), [*model.states, *model.parameters, *model.equations.quantities]
         prefixes = (f"input{index}_" for index in itertools.count(1))
-        free = (own for own in prefixes if not any(n.lower().startswith(own) for n in taken))
+        free = (stem for stem in prefixes if not any(n.lower().startswith(stem) for n in taken))
         for part, prefix in zip(require_input(input).parts, free, strict=False):
             formula, values = part.gated()
             held = part.schedule.at(np.zeros(())) if part.schedule else {}
@@ -178,7 +186,8 @@ class Source:
             source.current += substitute([formula], names)[0]
             source.parameters |= {prefix + name: x for name, x in values.items()}
             source.held |= {prefix + name: float(x) for name, x in held.items()}
-            source.resets += [part.schedule.reset(prefix)] if part.schedule else []
+            if part.schedule:
+                source.resets.append(part.schedule.reset(prefix))
         return source
 
     def adjustable(self, system: System) -> Expr:

@@ -10,9 +10,9 @@ from importlib import resources
 from pathlib import Path
 from typing import Any
 
-from maps import BurstPlasticity, Depression, Plasticity, Profile, TsodyksMarkram
 from maps.errors import InputError, concerning, number, require_known, suggestion
 from maps.responses.response import common_time_unit
+from maps.synapses.plasticity import RULES, Plasticity, Profile
 from neurons import Circuit, Gating, Pacemaker, Pulse, Synapse
 from neurons.circuits.circuit import Cell
 from pulselock.files.models import find_model
@@ -20,7 +20,8 @@ from pulselock.files.profiles import read_profile
 from pulselock.files.responses import ResponseOptions, read_response_and_notes
 from pulselock.files.text import PathLike, read_text
 
-_MOST_BYTES = 4 * 2**20
+# Far beyond any circuit, so that a wrong file is refused before it is parsed.
+_MAX_BYTES = 4 * 2**20
 _SETTINGS = ("voltage", "threshold", "burst_gap", "input", "capacitance", "noise")
 _CELL_KEYS = {
     "model": ("model", "named_set", "set", *_SETTINGS),
@@ -44,11 +45,6 @@ _SYNAPSE_KEYS = (
     "plasticity",
     "steady_state",
 )
-_RULES: dict[str, Any] = {
-    "depression": Depression,
-    "tsodyks-markram": TsodyksMarkram,
-    "burst": BurstPlasticity,
-}
 _KINDS = {str: "text in quotes", bool: "true or false", dict: "a table", list: "a list of tables"}
 
 
@@ -72,7 +68,7 @@ def read_circuit(source: PathLike) -> Circuit:
             f"'{source}' is neither a file nor a built-in circuit. {suggestion(str(source), builtins)}"
         )
     with concerning(str(source)):
-        text = builtins.get(str(source)) or read_text(path, most_bytes=_MOST_BYTES)
+        text = builtins.get(str(source)) or read_text(path, most_bytes=_MAX_BYTES)
         return _Reader(path.parent).circuit(_parse(text))
 
 
@@ -119,7 +115,7 @@ class _Reader:
         self.infinitesimal: set[str] = set()
         self.measured: dict[str, Any] = {}
 
-    def once(self, read: Callable[[], Any], *what: object) -> Any:
+    def read_once(self, read: Callable[[], Any], *what: object) -> Any:
         """A table that is named twice is one measurement, and its errors are shared."""
         if repr(what) not in self.measured:
             self.measured[repr(what)] = read()
@@ -153,14 +149,15 @@ class _Reader:
         kind = next((key for key in _CELL_KEYS if key in entry), None)
         if kind is None:
             raise InputError("a cell needs a model, a prc, or for a pacemaker a period.")
-        for key in entry.keys() - set(_CELL_KEYS[kind]):
-            raise InputError(f"'{key}' does not go with '{kind}'. Remove one of them.")
+        for key in entry:
+            if key not in _CELL_KEYS[kind]:
+                raise InputError(f"'{key}' does not go with '{kind}'. Remove one of them.")
         if kind == "period":
             return Pacemaker(entry["period"])
         if kind == "prc":
             path = self.path(entry, "prc")
             options = ResponseOptions(**_table_options(entry, _CELL_KEYS["prc"][1:]))
-            response, notes = self.once(
+            response, notes = self.read_once(
                 lambda: read_response_and_notes(path, options), path, options
             )
             if getattr(response, "infinitesimal", False):
@@ -222,22 +219,24 @@ class _Reader:
 
     def plasticity(self, entry: Mapping[str, Any]) -> Plasticity:
         kind = _get(entry, "kind", str)
-        require_known("kind", [kind], [*_RULES, "profile"])
+        require_known("kind", [kind], [*RULES, "profile"])
         if kind == "profile":
-            own = _PROFILE_KEYS if "table" in entry else ()
-            require_known("key", entry, ("kind", "steady_state", "formula", "set", "table", *own))
+            table_keys = _PROFILE_KEYS if "table" in entry else ()
+            require_known(
+                "key", entry, ("kind", "steady_state", "formula", "set", "table", *table_keys)
+            )
             if ("formula" in entry) == ("table" in entry) or {"set", "table"} <= entry.keys():
                 raise InputError(
                     "a profile needs either a formula (with any values in set) or a table."
                 )
             if "table" in entry:
-                path, options = self.path(entry, "table"), _table_options(entry, own)
+                path, options = self.path(entry, "table"), _table_options(entry, table_keys)
                 options.setdefault("time_unit", self.time_unit or None)
-                return self.once(lambda: read_profile(path, **options), path, options)
+                return self.read_once(lambda: read_profile(path, **options), path, options)
             return Profile(_get(entry, "formula", str), parameters=_get(entry, "set", dict, {}))
-        keys = [field.name for field in dataclasses.fields(_RULES[kind])]
+        keys = [field.name for field in dataclasses.fields(RULES[kind])]
         require_known("key", entry, ("kind", "steady_state", *keys))
-        rule = _RULES[kind](**{key: _get(entry, key, float) for key in keys})
+        rule = RULES[kind](**{key: _get(entry, key, float) for key in keys})
         return rule.steady_state() if _get(entry, "steady_state", bool, False) else rule
 
 

@@ -14,7 +14,7 @@ import numpy as np
 from maps.arrays import Floats, Integers
 from maps.errors import InputError, require_known
 from maps.responses.response import CURVES
-from maps.responses.smoothing import FEWEST_POINTS
+from maps.responses.smoothing import MIN_POINTS
 from pulselock.files.headings import CELLS, SECONDS, Heading, key_of, keys, time_factor, unit_of
 from pulselock.files.numerals import is_number, read_numbers
 from pulselock.files.tables import Column, Table
@@ -296,7 +296,7 @@ def is_noisy(found: Measurements, x: Floats, role: str, groups: Any) -> bool:
     if places < len(x):
         # Another column with a few labels may well tell cells or conditions apart.
         labelled = (i for i in found.unused() if 1 < len(found.table.groups(i)[0]) <= len(x) / 3)
-        if places < FEWEST_POINTS * (groups.max() + 1) or any(True for _ in labelled):
+        if places < MIN_POINTS * (groups.max() + 1) or any(True for _ in labelled):
             return False
     elif not is_rough(x, found.numbers(role, holes=True), groups):
         return False
