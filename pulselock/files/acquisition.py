@@ -11,10 +11,12 @@ from maps.arrays import Floats
 from maps.errors import InputError, require_known
 from pulselock.files.extras import library
 from pulselock.files.headings import Heading, unit_of
-from pulselock.files.tables import MOST_CELLS, Table
+from pulselock.files.tables import MAX_CELLS, Table
 from pulselock.files.text import PathLike, opened
 
 _UNITS = {"volts": "V", "amperes": "A"}
+# A binary sample takes much less memory than a cell of text.
+_MAX_SAMPLES = 4 * MAX_CELLS
 
 
 def _table(headings: Sequence[Heading], parts: Sequence[Sequence[Floats | float]]) -> Table:
@@ -29,8 +31,8 @@ def _table(headings: Sequence[Heading], parts: Sequence[Sequence[Floats | float]
 
 
 def _check_size(values: int) -> None:
-    if not 0 <= values <= 4 * MOST_CELLS:
-        raise InputError(f"it states {values} samples, and the limit is {4 * MOST_CELLS}.")
+    if not 0 <= values <= _MAX_SAMPLES:
+        raise InputError(f"it states {values} samples, and the limit is {_MAX_SAMPLES}.")
 
 
 def _signal(name: str, unit: str) -> Heading:
@@ -67,6 +69,7 @@ def _check_abf_header(path: PathLike) -> None:
     """pyabf builds lists as long as the header says, so a damaged count would fill the memory."""
     with opened(path) as file:
         head, size = file.read(512).ljust(512, b"\0"), file.seek(0, 2)
+    # The offsets in the header of its 32-bit counts, for each version of the format.
     places = {b"ABF ": [10, 16, 48], b"ABF2": [12, *range(84, 364, 16)]}.get(head[:4])
     if places is None:
         raise InputError("is not an ABF file. Check its name.")
@@ -85,14 +88,19 @@ def read_nwb(path: PathLike, name: str | None, *, sampled: bool, stimulus: bool)
         elif not sampled:
             events = dict(file.intervals or {})
             units = {} if file.units is None else {"units": file.units}
-            offered = units | events if name else (events if stimulus else units)
+            offered = events if stimulus else units
+            if name:
+                offered = units | events
         # The start of a trial need not be its stimulus, so intervals are never taken unasked.
         if name is None and (len(offered) != 1 or (stimulus and not sampled)):
             if offered:
                 raise InputError(f"it holds {', '.join(offered)}. Pick one with the option column.")
-            what = "sampled series" if sampled else "intervals" if stimulus else "sorted units"
-            cure = "" if sampled else " For a sampled series, give the option threshold."
-            raise InputError(f"it holds no {what}.{cure}")
+            if sampled:
+                raise InputError("it holds no sampled series.")
+            what = "intervals" if stimulus else "sorted units"
+            raise InputError(
+                f"it holds no {what}. For a sampled series, give the option threshold."
+            )
         name = name or next(iter(offered))
         require_known("series" if sampled else "table", [name], offered)
         if sampled:

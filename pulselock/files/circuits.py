@@ -68,7 +68,7 @@ def read_circuit(source: PathLike) -> Circuit:
             f"'{source}' is neither a file nor a built-in circuit. {suggestion(str(source), builtins)}"
         )
     with concerning(str(source)):
-        text = builtins.get(str(source)) or read_text(path, most_bytes=_MAX_BYTES)
+        text = builtins.get(str(source)) or read_text(path, max_bytes=_MAX_BYTES)
         return _Reader(path.parent).circuit(_parse(text))
 
 

@@ -24,7 +24,8 @@ _SPELLINGS = {
 _UNITS = {spelling: unit for unit, text in _SPELLINGS.items() for spelling in text.split()}
 _BRACKETS = re.compile(r"\(([^()]*)\)|\[([^\[\]]*)\]")
 _LAST_WORD = re.compile(r"(.*?\w)(?:[ _]in)?[\s_./,-]+([^\s_./,-]+)\.?")
-_LONGEST = 200
+# No heading is longer, and the patterns above would be slow on a whole paragraph.
+_MAX_LENGTH = 200
 
 
 def key_of(text: str) -> str:
@@ -52,16 +53,16 @@ def is_unit(text: str) -> bool:
     return unit_of(text) in _SPELLINGS or bool(_BRACKETS.fullmatch(text))
 
 
-def time_factor(given: str, wanted: str) -> float:
+def time_factor(unit: str, wanted: str) -> float:
     """What turns times in one unit into another. Without both units, they are taken to agree."""
-    if not given or not wanted or given == wanted:
+    if not unit or not wanted or unit == wanted:
         return 1.0
-    if given not in SECONDS or wanted not in SECONDS:
+    if unit not in SECONDS or wanted not in SECONDS:
         raise InputError(
-            f"times in '{given}' cannot be converted to '{wanted}'. "
+            f"times in '{unit}' cannot be converted to '{wanted}'. "
             f"Use one of {', '.join(SECONDS)} for both."
         )
-    return SECONDS[given] / SECONDS[wanted]
+    return SECONDS[unit] / SECONDS[wanted]
 
 
 @dataclass(frozen=True)
@@ -74,9 +75,9 @@ class Heading:
 
     @classmethod
     def of(cls, text: str) -> Heading:
-        text = " ".join(unicodedata.normalize("NFKC", text[:_LONGEST]).lstrip("# ").split())
-        if found := _BRACKETS.search(text):
-            return cls(text, key_of(_BRACKETS.sub("", text)), unit_of(found[0]))
+        text = " ".join(unicodedata.normalize("NFKC", text[:_MAX_LENGTH]).lstrip("# ").split())
+        if brackets := _BRACKETS.search(text):
+            return cls(text, key_of(_BRACKETS.sub("", text)), unit_of(brackets[0]))
         if (parts := _LAST_WORD.fullmatch(text)) and parts[2].lower() in _UNITS:
             return cls(text, key_of(parts[1]), unit_of(parts[2]))
         if text.endswith(("%", "\N{DEGREE SIGN}")):

@@ -16,11 +16,12 @@ from pulselock.files.numerals import MISSING, is_number
 Row = tuple[int, list[str]]
 """The number of a line, and its cells."""
 
-SAMPLE = 300
+SAMPLE_ROWS = 300
 """The header must be among this many rows."""
 
-BLANKS, NOTHING = " ", "\0"
-_LONGEST_LINE = 2_000
+BLANKS, NO_SEPARATOR = " ", "\0"
+# The start of a line is enough to tell its separator.
+_MAX_LINE_LENGTH = 2_000
 _NOTE = re.compile(r"#\s*(\w+):\s*(.*)", re.DOTALL)
 # A spreadsheet's failed cell, or a label such as #3, begins like a comment but is a value.
 _NO_COMMENT = re.compile(r"#(n/a|[\w/]+[!?]|\d+)", re.IGNORECASE)
@@ -28,7 +29,7 @@ _LIKE_A_ROW = re.compile(r"[-+]?[0-9]|[^#]{0,2}[.,][0-9]")
 
 
 @dataclass(frozen=True)
-class Layout:
+class TableLayout:
     """The `headings`, or None if there are none, and the `first` line of the rows under them."""
 
     headings: list[Heading] | None
@@ -80,7 +81,7 @@ def sample_of(lines: Sequence[str], separator: str) -> list[Row]:
     for number, line in enumerate(lines, 1):
         if line and (cells := _cells(line, separator)) and any(cells):
             rows.append((number, cells))
-            if len(rows) == SAMPLE:
+            if len(rows) == SAMPLE_ROWS:
                 break
     return rows
 
@@ -90,7 +91,7 @@ def _cells(line: str, separator: str) -> list[str]:
     try:
         cells = next(csv.reader([text], delimiter=separator, skipinitialspace=True), [])
     except csv.Error:
-        cells = [text[:_LONGEST_LINE]]
+        cells = [text[:_MAX_LINE_LENGTH]]
     return [cell.strip() for cell in cells]
 
 
@@ -98,30 +99,34 @@ def find_separator(lines: Sequence[str], known: Collection[str], decimal: str | 
     """The character that sets numbers apart on the most lines."""
     sample: list[tuple[int, str]] = []
     for number, line in enumerate(lines, 1):
-        if re.search(r"\w", text := line[:_LONGEST_LINE]) and text.lstrip('" ')[:1] != "#":
+        text = line[:_MAX_LINE_LENGTH]
+        if re.search(r"\w", text) and text.lstrip('" ')[:1] != "#":
             if stated := re.fullmatch(r'"?sep=([^\w"])"?', text, re.IGNORECASE):
                 return stated[1]
             sample.append((number, text))
-            if len(sample) == SAMPLE:
+            if len(sample) == SAMPLE_ROWS:
                 break
-    votes = Counter(dict.fromkeys(("\t", ";", "|", ",", NOTHING, BLANKS), 0))
+    votes = Counter(dict.fromkeys(("\t", ";", "|", ",", NO_SEPARATOR, BLANKS), 0))
     pairs = []
     for number, text in sample:
         words = _cells(text, BLANKS)
-        bare = all(map(is_number, words))
+        only_numbers = all(map(is_number, words))
         for separator in ("\t", ";", "|", ",", BLANKS):
             cells = _cells(text, separator) if separator in text else []
-            if separator == "," and bare and len(cells) > 1:
-                pairs += [(number, text)] * (len(words) == 1)
+            if separator == "," and only_numbers and len(cells) > 1:
+                # These commas may be decimal marks, so they get no vote.
+                if len(words) == 1:
+                    pairs.append((number, text))
             elif len(cells) > 1 and any(map(is_number, cells)):
                 votes[separator] += 1
-        votes[NOTHING] += bare and len(words) == 1
+        if only_numbers and len(words) == 1:
+            votes[NO_SEPARATOR] += 1
     ((best, _),) = votes.most_common(1)
-    if best == NOTHING and pairs:
+    if best == NO_SEPARATOR and pairs:
         return _comma_or_decimal(sample, pairs, known, decimal)
     # Rows of a table whose columns differ in length may end after their first cell.
-    rival = max(("\t", ";", "|", ","), key=votes.__getitem__)
-    return rival if best == NOTHING and votes[rival] > 1 else best
+    runner_up = max(("\t", ";", "|", ","), key=votes.__getitem__)
+    return runner_up if best == NO_SEPARATOR and votes[runner_up] > 1 else best
 
 
 def _comma_or_decimal(
@@ -132,14 +137,14 @@ def _comma_or_decimal(
 ) -> str:
     """Whether a line such as 1,5 holds two numbers or one."""
     if decimal:
-        return "," if decimal == "point" else NOTHING
+        return "," if decimal == "point" else NO_SEPARATOR
     line, text = pairs[0]
     above = [text for number, text in sample if number < line and not is_number(text.strip())]
     names = [Heading.of(cell).key for cell in _cells(above[-1], ",")] if above else []
     if any(name in known for name in names) and not (len(names) > 1 and is_unit(names[-1])):
-        return "," if len(names) > 1 else NOTHING
+        return "," if len(names) > 1 else NO_SEPARATOR
     if any(re.search(r",0[0-9]|,[0-9]+[eE]", text) for _, text in pairs):
-        return NOTHING
+        return NO_SEPARATOR
     # A comma in a title has a blank after it.
     if len(names) == 2 and all(names) and ", " not in above[-1]:
         return ","
@@ -149,53 +154,78 @@ def _comma_or_decimal(
     )
 
 
-def find_layout(rows: Sequence[Row], known: Collection[str], separator: str) -> Layout:
+def find_layout(rows: Sequence[Row], known: Collection[str], separator: str) -> TableLayout:
     """The header is the row with the most `known` names over numbers, or else the last of text."""
     body = [row for row in rows if not is_comment(row[1]) and any(map(is_number, row[1]))]
     if not body:
-        raise InputError(
-            f"there is no row of numbers{f' among the first {SAMPLE}' * (len(rows) == SAMPLE)}. "
-            "Check that this is the right file."
-        )
-    ((width, _),) = Counter(len(cells) for _, cells in reversed(body)).most_common(1)
-    titles = [_titles(cells, width, separator) for _, cells in rows]
+        extent = f" among the first {SAMPLE_ROWS}" if len(rows) == SAMPLE_ROWS else ""
+        raise InputError(f"there is no row of numbers{extent}. Check that this is the right file.")
+    width = _most_common(len(cells) for _, cells in reversed(body))
+    titles = [_titles(cells, separator) for _, cells in rows]
     header = _named_header(rows, titles, known, width, separator)
     if header is None:
-        places = (next(i for i, c in enumerate(cells) if is_number(c)) for _, cells in body[::-1])
-        ((place, _),) = Counter(places).most_common(1)
-        start = rows.index(next(r for r in body if is_number("".join(r[1][place : place + 1]))))
+        # The rows begin where the usual column of the first number first holds one.
+        place = _most_common(_first_number(cells) for _, cells in reversed(body))
+        start = rows.index(next(row for row in body if _has_number_at(row[1], place)))
         if start and _may_be_header(rows[start - 1][1], titles[start - 1], body, width, place):
             header = start - 1
     headings = None
     if header is not None:
-        start, headings = header + 1, [Heading.of(title) for title in titles[header]]
-        units = rows[start][1] if start < len(rows) else []
-        if units and all(is_unit(cell) for cell in units if cell not in ("", "-")):
-            for index, (heading, unit) in enumerate(zip(headings, units, strict=False)):
-                headings[index] = Heading(heading.text, heading.key, heading.unit or unit_of(unit))
-            start += 1
-    for line, cells in rows[:start]:
-        if _LIKE_A_ROW.match(cells[0]) or cells[0].lower() in MISSING - {""}:
-            warnings.warn(
-                f"Line {line} ('{cells[0][:40]}') was taken as a title or heading, not as a row.",
-                stacklevel=2,
-            )
-            break
+        headings, start = _headings(rows, header, titles[header])
+    _warn_of_skipped_rows(rows[:start])
     if headings is None:
         width = max(len(cells) for _, cells in rows[start:] if not is_comment(cells))
     first = rows[start - 1][0] + 1 if start else 1
-    joiner = "" if separator == NOTHING else separator
-    notes = (_NOTE.fullmatch(joiner.join(filter(None, cells))) for _, cells in rows[:start])
-    found = {note[1].lower(): note[2] for note in notes if note}
-    return Layout(headings, len(headings) if headings else width, first, found)
+    notes = _notes(rows[:start], separator)
+    return TableLayout(headings, len(headings) if headings else width, first, notes)
 
 
-def _titles(cells: list[str], width: int, separator: str) -> list[str]:
+def _most_common(values: Iterable[int]) -> int:
+    return Counter(values).most_common(1)[0][0]
+
+
+def _first_number(cells: Sequence[str]) -> int:
+    return next(place for place, cell in enumerate(cells) if is_number(cell))
+
+
+def _has_number_at(cells: Sequence[str], place: int) -> bool:
+    return place < len(cells) and is_number(cells[place])
+
+
+def _headings(rows: Sequence[Row], header: int, titles: list[str]) -> tuple[list[Heading], int]:
+    """The headings, with any row of units beneath them, and the index of the next row."""
+    start, headings = header + 1, [Heading.of(title) for title in titles]
+    units = rows[start][1] if start < len(rows) else []
+    if units and all(is_unit(cell) for cell in units if cell not in ("", "-")):
+        for index, (heading, unit) in enumerate(zip(headings, units, strict=False)):
+            headings[index] = Heading(heading.text, heading.key, heading.unit or unit_of(unit))
+        start += 1
+    return headings, start
+
+
+def _warn_of_skipped_rows(preamble: Sequence[Row]) -> None:
+    for line, cells in preamble:
+        if _LIKE_A_ROW.match(cells[0]) or cells[0].lower() in MISSING - {""}:
+            warnings.warn(
+                f"Line {line} ('{cells[0][:40]}') was taken as a title or heading, not as a row.",
+                stacklevel=3,
+            )
+            return
+
+
+def _notes(preamble: Sequence[Row], separator: str) -> dict[str, str]:
+    """The lines ``# key: value`` above the rows."""
+    joiner = "" if separator == NO_SEPARATOR else separator
+    matches = (_NOTE.fullmatch(joiner.join(filter(None, cells))) for _, cells in preamble)
+    return {note[1].lower(): note[2] for note in matches if note}
+
+
+def _titles(cells: list[str], separator: str) -> list[str]:
     """A row as headings. Between blanks, a unit or a # would be a column of its own."""
     if separator != BLANKS:
         return cells
     titles: list[str] = []
-    for cell in cells[cells[0] == "#" :]:
+    for cell in cells[1:] if cells[0] == "#" else cells:
         if titles and (cell[:1] in ("(", "[") or titles[-1].count("(") > titles[-1].count(")")):
             titles[-1] += f" {cell}"
         else:
@@ -210,6 +240,7 @@ def _named_header(
     width: int,
     separator: str,
 ) -> int | None:
+    """The index of the first row with the most `known` names, by preference over numbers."""
     ranks = []
     for index, (_, cells) in enumerate(rows):
         if _NOTE.match(cells[0]) or (separator == BLANKS and len(titles[index]) != width):
@@ -223,7 +254,7 @@ def _named_header(
             continue
         below = (row for _, row in rows[index + 1 :] if not is_comment(row))
         under = next((row for row in below if not all(map(is_unit, filter(None, row)))), [])
-        over_numbers = any(is_number("".join(under[place : place + 1])) for place in places)
+        over_numbers = any(_has_number_at(under, place) for place in places)
         if over_numbers or not any(map(is_number, cells)):
             ranks.append((over_numbers, len(places), -index))
     return -max(ranks)[2] if ranks else None
@@ -237,5 +268,5 @@ def _may_be_header(
     # A spreadsheet pads a title with empty cells.
     filled = max(sum(map(bool, row)) for _, row in body)
     return len(titles) >= width and (
-        sum(map(bool, titles)) > 1 or (filled == 1 and any(titles[place:][:1]))
+        sum(map(bool, titles)) > 1 or (filled == 1 and any(titles[place : place + 1]))
     )

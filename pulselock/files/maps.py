@@ -36,11 +36,11 @@ def map_in(file: OdeFile, within: Intervals, circles: Iterable[str]) -> FormulaM
             "these are differential equations, and a discrete map is needed here. "
             "Write x(t+1)=... for each state, or add `@ meth=discrete`."
         )
-    strange = symbols_of(equations.rates.values()) - {*equations.rates, *equations.parameters}
-    if strange or equations.resets:
-        cause = (
-            "a global reset" if not strange else "the time t" if TIME.name in strange else "noise"
-        )
+    foreign = symbols_of(equations.rates.values()) - {*equations.rates, *equations.parameters}
+    if foreign or equations.resets:
+        cause = "a global reset"
+        if foreign:
+            cause = "the time t" if TIME.name in foreign else "noise"
         raise InputError(f"the map has {cause}, so it is not one fixed rule. Take that out.")
     named = [circles] if isinstance(circles, str) else circles
     intervals = {name: (0.0, size) for name, size in file.angles.items()}

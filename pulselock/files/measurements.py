@@ -47,6 +47,13 @@ _LEVEL = re.compile(
     r" ?(?:[pnum\N{GREEK SMALL LETTER MU}]?[SAV]|%)?(?:[ _]+([a-z]+))?",
     re.IGNORECASE,
 )
+# With fewer inner points on each curve, a smooth one may turn as often as noise does.
+_MIN_TRIPLES = 8
+# A step below this fraction of the range is the rounding of printed digits, and no turn.
+_MIN_STEP = 1e-4
+# Pure noise turns at two points in three, and a smooth response has only a few extrema. A curve is
+# rough if it turns at more than this fraction of its points, and more than this often.
+_MAX_TURN_FRACTION, _MAX_TURNS = 0.15, 3
 
 
 def with_errors(names: Roles, measured: Sequence[str]) -> dict[str, Sequence[str]]:
@@ -72,9 +79,9 @@ PROFILE = with_errors(
 
 
 def known_names(roles: Roles, columns: Columns | None) -> set[str]:
-    given = columns.values() if isinstance(columns, Mapping) else ()
+    headings = columns.values() if isinstance(columns, Mapping) else ()
     return {key for names in roles.values() for key in names} | {
-        Heading.of(str(name)).key for name in given
+        Heading.of(str(name)).key for name in headings
     }
 
 
@@ -101,9 +108,10 @@ class Measurements:
         bars, values = self.numbers(f"{role}_error", holes=True), self.numbers(role, holes=True)
         if np.isnan(bars).all():
             return None
-        for line in self.table.lines[~np.isnan(values) & ~(bars > 0)][:1]:
+        lacking = self.table.lines[~np.isnan(values) & ~(bars > 0)]
+        if len(lacking):
             raise InputError(
-                f"line {line}: {self.heading(f'{role}_error').text} must be above zero. Correct "
+                f"line {lacking[0]}: {self.heading(f'{role}_error').text} must be above zero. Correct "
                 "it, or remove the column."
             )
         return bars
@@ -133,15 +141,15 @@ def assign(
     picked = {f"{role}_error" for role in places if table.find(roles[role]) != places[role]}
     for role, names in roles.items():
         if role in picked and role not in places:
-            own = table.headings[places[role.removesuffix("_error")]].key
-            names = [own + error for error in _ERRORS]
+            key = table.headings[places[role.removesuffix("_error")]].key
+            names = [key + error for error in _ERRORS]
         index = None if role in places else table.find(names)
         if index is not None and index not in places.values():
             places[role] = index
             if role == needed[1] and table.headings[index].key != key_of(role):
-                _refuse_rival(table, index, names, role)
-    if needed[1] not in places and "strength" in roles and (long := _long(table, places)):
-        return assign(long, roles, needed, None)
+                _refuse_ambiguity(table, index, names, role)
+    if needed[1] not in places and "strength" in roles and (stacked := _stacked(table, places)):
+        return assign(stacked, roles, needed, None)
     for role in needed:
         if role not in places:
             raise InputError(
@@ -152,10 +160,10 @@ def assign(
     return Measurements(table, places)
 
 
-def _refuse_rival(table: Table, index: int, names: Sequence[str], role: str) -> None:
-    for rival in table.named_any(names):
-        if rival != index:
-            first, second = table.headings[index].text, table.headings[rival].text
+def _refuse_ambiguity(table: Table, index: int, names: Sequence[str], role: str) -> None:
+    for other in table.named_any(names):
+        if other != index:
+            first, second = table.headings[index].text, table.headings[other].text
             raise InputError(
                 f"either '{first}' or '{second}' may be the {role}. Say which with the option "
                 f'columns, as in {role} = "{first}".'
@@ -185,11 +193,13 @@ def _renamed(table: Table, names: Sequence[str]) -> Table:
     )
 
 
-def _long(table: Table, places: Mapping[str, int]) -> Table | None:
+def _stacked(table: Table, places: Mapping[str, int]) -> Table | None:
     """A wide table, whose headings are strengths or phases, with a row for each value."""
     if ("phase" in places) == ("strength" in places):
         return None
-    found: dict[bool, dict[float, int]] = {False: {}, True: {}}
+    # The column of the values, and that of the error bars, at each level.
+    values: dict[float, int] = {}
+    bars: dict[float, int] = {}
     for index, heading in enumerate(table.headings):
         level = _LEVEL.fullmatch(re.sub(r" ?[(\[].*", "", heading.text))
         if level and is_number(level[1]) and key_of(level[2] or "se") in _ERRORS:
@@ -202,15 +212,15 @@ def _long(table: Table, places: Mapping[str, int]) -> Table | None:
                 decimal=table.decimal,
                 shown=table.shown_marks,
             )
-            if found[bool(level[2])].setdefault(value, index) != index:
+            column_at = bars if level[2] else values
+            if column_at.setdefault(value, index) != index:
                 raise InputError(f"two columns have the heading '{heading.text}'. Remove one.")
-    values, bars = found[False], found[True]
     if not values:
         return None
     if bars and bars.keys() != values.keys():
         raise InputError("only some columns have error bars. Give them for all, or for none.")
-    spread = {*values.values(), *bars.values()}
-    kept = [index for index in range(len(table.columns)) if index not in spread]
+    wide_columns = {*values.values(), *bars.values()}
+    kept = [index for index in range(len(table.columns)) if index not in wide_columns]
     narrow = dataclasses.replace(
         table, headings=[table.headings[i] for i in kept], columns=[table.columns[i] for i in kept]
     ).rows(np.tile(np.arange(len(table.lines)), len(values)))
@@ -218,10 +228,12 @@ def _long(table: Table, places: Mapping[str, int]) -> Table | None:
     unit = first.unit if first.unit in (*_CYCLE, *SECONDS) else ""
     across = Heading.of("strength") if "phase" in places else Heading("phase", "phase", unit)
     added: dict[Heading, Column] = {across: np.repeat(list(values), len(table.lines))}
-    for name, own in (("response", values), ("error", bars)):
-        if own:
-            stacked = np.concatenate([table.numbers(own[level], holes=True) for level in values])
-            added[Heading(name, name, unit * ("phase" in places))] = stacked
+    for name, column_at in (("response", values), ("error", bars)):
+        if column_at:
+            stacked = np.concatenate(
+                [table.numbers(column_at[level], holes=True) for level in values]
+            )
+            added[Heading(name, name, unit if "phase" in places else "")] = stacked
     return dataclasses.replace(
         narrow, headings=[*narrow.headings, *added], columns=[*narrow.columns, *added.values()]
     )
@@ -234,11 +246,11 @@ def cycle_in(unit: str, period: float, period_unit: str) -> float:
     return period if unit == "time" else period * time_factor(period_unit, unit)
 
 
-def unit_in(heading: Heading, given: str | None, option: str) -> str:
+def unit_in(heading: Heading, stated: str | None, option: str) -> str:
     """The unit of a phase or a response: the user's word, or else the heading's, or nothing."""
-    if given is not None:
-        require_known(f"unit in the option {option}", [unit_of(str(given))], (*UNITS, *SECONDS))
-        return unit_of(str(given))
+    if stated is not None:
+        require_known(f"unit in the option {option}", [unit_of(str(stated))], (*UNITS, *SECONDS))
+        return unit_of(str(stated))
     unit = unit_of(re.split(r"/|\bper\b|\bof\b", heading.unit)[0])
     if unit in (*_CYCLE, *SECONDS):
         return unit
@@ -249,11 +261,11 @@ def unit_in(heading: Heading, given: str | None, option: str) -> str:
     )
 
 
-def sign_of(heading: Heading, given: str | None, noted: str) -> float:
+def sign_of(heading: Heading, stated: str | None, noted: str) -> float:
     """1 if an advance is positive in the file, and -1 if a delay is."""
-    if given is not None:
-        require_known("sign", [str(given)], ("advance", "delay"))
-        return 1.0 if given == "advance" else -1.0
+    if stated is not None:
+        require_known("sign", [str(stated)], ("advance", "delay"))
+        return 1.0 if stated == "advance" else -1.0
     if heading.key in DELAYS or re.match(r"(an? )?delay", noted.lower()):
         raise InputError(
             "it speaks of a delay, and pulselock counts an advance as positive. Give the option "
@@ -275,11 +287,13 @@ def is_rough(x: Floats, y: Floats, groups: Integers) -> bool:
     steps = np.diff(y[known][order])
     within = np.diff(groups[known][order]) == 0
     triples = within[1:] & within[:-1]
-    if triples.sum() < 8 * len(np.unique(groups)):
+    if triples.sum() < _MIN_TRIPLES * len(np.unique(groups)):
         return False
-    large = np.abs(steps) > 1e-4 * np.ptp(y[known])
+    large = np.abs(steps) > _MIN_STEP * np.ptp(y[known])
     turns = (np.sign(steps[1:]) != np.sign(steps[:-1])) & large[1:] & large[:-1] & triples
-    return bool(turns.sum() > max(0.15 * triples.sum(), 3 * len(np.unique(groups))))
+    return bool(
+        turns.sum() > max(_MAX_TURN_FRACTION * triples.sum(), _MAX_TURNS * len(np.unique(groups)))
+    )
 
 
 def require_flags(**flags: object) -> None:
@@ -288,20 +302,21 @@ def require_flags(**flags: object) -> None:
             raise InputError(f"the option {name} must be true or false, not {value!r}.")
 
 
-def is_noisy(found: Measurements, x: Floats, role: str, groups: Any) -> bool:
+def is_noisy(measured: Measurements, x: Floats, role: str, groups: Any) -> bool:
     """Whether the table calls for smoothing. Unless error bars say so, the user is told."""
-    if found.bars(role) is not None:
+    if measured.bars(role) is not None:
         return True
     places = len(np.unique(np.column_stack([x, groups]), axis=0))
     if places < len(x):
         # Another column with a few labels may well tell cells or conditions apart.
-        labelled = (i for i in found.unused() if 1 < len(found.table.groups(i)[0]) <= len(x) / 3)
-        if places < MIN_POINTS * (groups.max() + 1) or any(True for _ in labelled):
+        label_counts = (len(measured.table.groups(i)[0]) for i in measured.unused())
+        labelled = any(1 < labels <= len(x) / 3 for labels in label_counts)
+        if places < MIN_POINTS * (groups.max() + 1) or labelled:
             return False
-    elif not is_rough(x, found.numbers(role, holes=True), groups):
+    elif not is_rough(x, measured.numbers(role, holes=True), groups):
         return False
     warnings.warn(
-        f"The values of '{found.heading(role).text}' scatter, so they were smoothed. "
+        f"The values of '{measured.heading(role).text}' scatter, so they were smoothed. "
         "The option smooth decides that either way.",
         stacklevel=2,
     )

@@ -37,16 +37,16 @@ def read_profile(
     with reading(source), np.errstate(over="ignore"):
         require_flags(smooth=smooth)
         table = read_table(source, known_names(PROFILE, columns), sheet=sheet, decimal=decimal)
-        found = assign(table.where(where), PROFILE, ("period", "factor"), columns)
-        periods = found.numbers("period") * time_factor(
-            found.heading("period").unit, time_unit or ""
+        measured = assign(table.where(where), PROFILE, ("period", "factor"), columns)
+        periods = measured.numbers("period") * time_factor(
+            measured.heading("period").unit, time_unit or ""
         )
-        whole = 100 if found.heading("factor").unit == "percent" else 1
-        factors, bars = found.numbers("factor") / whole, found.bars("factor")
+        full_scale = 100 if measured.heading("factor").unit == "percent" else 1
+        factors, bars = measured.numbers("factor") / full_scale, measured.bars("factor")
         if smooth is None:
-            smooth = is_noisy(found, periods, "factor", np.zeros(len(periods), dtype=np.int64))
+            smooth = is_noisy(measured, periods, "factor", np.zeros(len(periods), dtype=np.int64))
         if smooth:
-            errors = None if bars is None else bars / whole
+            errors = None if bars is None else bars / full_scale
             return MeasuredProfile(periods=periods, factors=factors, errors=errors)
-        (nodes,), rows = grid_of({"period": periods}, found.table.lines)
+        (nodes,), rows = grid_of({"period": periods}, measured.table.lines)
         return Profile(periods=nodes, factors=factors[rows])

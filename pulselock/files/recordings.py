@@ -5,6 +5,7 @@ from __future__ import annotations
 import dataclasses
 import re
 import warnings
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,34 +18,40 @@ from pulselock.files.acquisition import read_abf, read_nwb
 from pulselock.files.headings import CELLS, SECONDS, Heading, key_of, keys, time_factor
 from pulselock.files.tables import Source, Table, Where, read_table, reading, suffix_of
 
-_SPIKES = keys("spike_time spike_times peak_time time_of_peak")
-_STIMULI = keys(
+SPIKE_HEADINGS = keys("spike_time spike_times peak_time time_of_peak")
+_STIMULUS_HEADINGS = keys(
     "stimulus_time stimulus_times stim_time stim_times pulse_time pulse_times stimuli onset onsets"
 )
-_TIMES = keys("time times t timestamp timestamps event_time")
+TIME_HEADINGS = keys("time times t timestamp timestamps event_time")
 # Beside a time, such a column only counts the events.
 _LOOSE_SPIKES = keys("spike spikes")
 _LOOSE_STIMULI = keys("stimulus stim pulse start start_time")
 _SIGNALS = keys("v vm voltage potential membrane_potential signal")
 _CURRENTS = keys("i current input stimulus stim command")
-_SWEEPS = keys("sweep sweep_number trial trial_number episode")
+SWEEP_HEADINGS = keys("sweep sweep_number trial trial_number episode")
 _KINDS = keys("event type kind")
 _STRENGTHS = keys("strength amplitude")
 _EDGE = re.compile("(?:burst)?(start|onset|begin|end|offset|stop)s?(?:time)?([a-z]{0,2}|[0-9]+)")
 _EDGES = keys("start end onset offset stop burst_start burst_end")
-_KNOWN = {
-    *_SPIKES,
+KNOWN_HEADINGS = {
+    *SPIKE_HEADINGS,
     *_LOOSE_SPIKES,
-    *_STIMULI,
-    *_TIMES,
+    *_STIMULUS_HEADINGS,
+    *TIME_HEADINGS,
     *_SIGNALS,
     *_CURRENTS,
-    *_SWEEPS,
+    *SWEEP_HEADINGS,
     *_EDGES,
     *CELLS,
 }
 
 Recorded = Spikes | Bursts | Trace
+# Fewer rows may be evenly spaced by chance, and would be of no use as a trace.
+_MIN_TRACE_ROWS = 20
+# Sampling times differ only by the rounding of their digits. Recorded spikes vary by more.
+_EVEN_SPACING = 0.02
+# Times fall only where a sweep begins, but unordered values fall at half of their rows.
+_MAX_FALLING = 0.2
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -80,7 +87,8 @@ def read_spikes(
     )
     with reading(source):
         table, choice = _load(source, choice)
-        table.require_single(table.named_any(_SWEEPS) if _restarts(table, choice) else [])
+        if _restarts(table, choice):
+            table.require_single(table.named_any(SWEEP_HEADINGS))
         return _spikes(table, choice)
 
 
@@ -123,7 +131,7 @@ def read_trace(
     )
     with reading(source):
         table, choice = _load(source, choice)
-        table.require_single(table.named_any(_SWEEPS))
+        table.require_single(table.named_any(SWEEP_HEADINGS))
         return _trace(table, choice)
 
 
@@ -137,13 +145,15 @@ def read_sweeps(
     with reading(source):
         table, choice = _load(source, choice)
         marked = not (choice.sampled or choice.stimulus or choice.column) and _edges(table)
-        read = _trace if choice.sampled else _bursts if marked else _spikes
-        index = table.find(_SWEEPS)
+        read: Callable[[Table, Selection], Recorded] = _bursts if marked else _spikes
+        if choice.sampled:
+            read = _trace
+        index = table.find(SWEEP_HEADINGS)
         if by is not None:
             index = table.find(keys(by.replace(" ", "_"))) if choice.stimulus else table.pick(by)
         if index is None or not split:
-            if choice.sampled or _restarts(table, choice):
-                table.require_single([] if index is None else [index])
+            if index is not None and (choice.sampled or _restarts(table, choice)):
+                table.require_single([index])
             return {None: read(table, choice)}
         labels, codes = table.groups(index)
         if not choice.sampled and by is None and len(labels) == len(codes) and not choice.stimulus:
@@ -172,33 +182,35 @@ def _load(source: Source, choice: Selection) -> tuple[Table, Selection]:
         table = read_abf(source)
     else:
         named = [str(name) for name in (choice.column, *(choice.where or ())) if name is not None]
-        known = _KNOWN | {Heading.of(name).key for name in named}
+        known = KNOWN_HEADINGS | {Heading.of(name).key for name in named}
         table = read_table(source, known, sheet=choice.sheet, decimal=choice.decimal)
     return table.where(choice.where), choice
 
 
 def _identities(table: Table, choice: Selection) -> list[int]:
     """The columns whose values must not be pooled."""
-    found = table.named_any({*CELLS, *(_STRENGTHS if choice.stimulus else ())})
-    found += [index for index in table.named_any(_KINDS) if not table.is_numeric(index)]
-    return [i for i in found if choice.column is None or i != table.pick(choice.column)]
+    columns = table.named_any({*CELLS, *(_STRENGTHS if choice.stimulus else ())})
+    columns += [index for index in table.named_any(_KINDS) if not table.is_numeric(index)]
+    return [i for i in columns if choice.column is None or i != table.pick(choice.column)]
 
 
 def _time_column(table: Table, choice: Selection) -> int:
     if choice.column is not None:
         return table.pick(choice.column)
-    own, loose = (_STIMULI, _LOOSE_STIMULI) if choice.stimulus else (_SPIKES, _LOOSE_SPIKES)
-    if (index := table.find((*own, *_TIMES))) is not None:
+    exact, loose = (
+        (_STIMULUS_HEADINGS, _LOOSE_STIMULI) if choice.stimulus else (SPIKE_HEADINGS, _LOOSE_SPIKES)
+    )
+    if (index := table.find((*exact, *TIME_HEADINGS))) is not None:
         return index
-    if (index := table.find(loose)) is not None and not _counts(table, index):
+    if (index := table.find(loose)) is not None and not is_row_counter(table, index):
         return index
     numeric = [
         index
         for index, heading in enumerate(table.headings)
-        if table.is_numeric(index) and heading.key not in (*_SWEEPS, *CELLS) and heading.text
+        if table.is_numeric(index) and heading.key not in (*SWEEP_HEADINGS, *CELLS) and heading.text
     ]
     timed = [index for index in numeric if table.headings[index].unit in SECONDS]
-    for candidates in (numeric, timed, [i for i in numeric if not _counts(table, i)]):
+    for candidates in (numeric, timed, [i for i in numeric if not is_row_counter(table, i)]):
         if len(candidates) == 1:
             key = table.headings[candidates[0]].key
             if key in _SIGNALS or key in keys("isi isis interval intervals"):
@@ -215,7 +227,7 @@ def _time_column(table: Table, choice: Selection) -> int:
 
 def _restarts(table: Table, choice: Selection) -> bool:
     """Whether the sweeps overlap in time, rather than number the parts of one recording."""
-    index = table.find(_SWEEPS)
+    index = table.find(SWEEP_HEADINGS)
     if index is None or _edges(table):
         return False
     codes = table.groups(index)[1]
@@ -237,7 +249,9 @@ def _spikes(table: Table, choice: Selection) -> Spikes:
     missing = np.isnan(times)
     # Beside a longer column, a list of times simply ends early.
     size = len(times) - int(np.argmin(missing[::-1])) if not missing.all() else 0
-    paired = table.named_any(_SPIKES + _LOOSE_SPIKES) and table.named_any(_STIMULI + _LOOSE_STIMULI)
+    paired = table.named_any(SPIKE_HEADINGS + _LOOSE_SPIKES) and table.named_any(
+        _STIMULUS_HEADINGS + _LOOSE_STIMULI
+    )
     if missing[:size].any() or (size < len(times) and choice.column is None and not paired):
         if not (paired or choice.column is not None):
             raise InputError(
@@ -254,7 +268,8 @@ def _spikes(table: Table, choice: Selection) -> Spikes:
     _refuse_blocks(table, index, times)
     factor, unit = _scale(table, index, choice)
     spikes = Spikes(times[~missing] * factor, time_unit=unit)
-    if len(twice := spikes.times[1:][np.diff(spikes.times) == 0]):
+    twice = spikes.times[1:][np.diff(spikes.times) == 0]
+    if len(twice):
         first, second = lines[times * factor == twice[0]][:2]
         warnings.warn(
             f"{len(twice)} times are repeated, first on lines {first} and {second}. All were kept.",
@@ -264,18 +279,24 @@ def _spikes(table: Table, choice: Selection) -> Spikes:
 
 
 def _refuse_trace(table: Table, index: int, times: Floats) -> None:
-    if len(times) < 20 or table.headings[index].key in (*_SPIKES, *_STIMULI):
+    if len(times) < _MIN_TRACE_ROWS or table.headings[index].key in (
+        *SPIKE_HEADINGS,
+        *_STIMULUS_HEADINGS,
+    ):
         return
     steps = np.diff(np.sort(times))
     others = [i for i in range(len(table.columns)) if i != index and table.is_numeric(i)]
-    if np.ptp(steps) <= 0.02 * steps.mean() and any(
-        len(table.groups(i)[0]) > 1 and not _counts(table, i) for i in others
+    if np.ptp(steps) <= _EVEN_SPACING * steps.mean() and any(
+        len(table.groups(i)[0]) > 1 and not is_row_counter(table, i) for i in others
     ):
         raise InputError(
             "its times are evenly spaced, as in a sampled trace. Give the option threshold to "
             "find the events in it, or name the times of events with the option column."
         )
-    if table.headings[index].key not in _TIMES and (np.diff(times) < 0).mean() >= 0.2:
+    if (
+        table.headings[index].key not in TIME_HEADINGS
+        and (np.diff(times) < 0).mean() >= _MAX_FALLING
+    ):
         warnings.warn(
             "The values are out of order, and were sorted as times. They must not be intervals, "
             "and a sampled trace needs the option threshold.",
@@ -283,7 +304,7 @@ def _refuse_trace(table: Table, index: int, times: Floats) -> None:
         )
 
 
-def _counts(table: Table, index: int) -> bool:
+def is_row_counter(table: Table, index: int) -> bool:
     """Whether a column only numbers the rows."""
     labels = table.groups(index)[0]
     size = len(table.lines)
@@ -293,7 +314,7 @@ def _counts(table: Table, index: int) -> bool:
 def _refuse_blocks(table: Table, index: int, times: Floats) -> None:
     """Times that start afresh wherever another column changes are several trains."""
     falls = np.flatnonzero(np.diff(times) < 0)
-    if not 0 < len(falls) < len(times) / 5:
+    if not 0 < len(falls) < _MAX_FALLING * len(times):
         return
     for other in range(len(table.columns)):
         if other != index:
@@ -309,31 +330,33 @@ def _refuse_blocks(table: Table, index: int, times: Floats) -> None:
 
 def _edges(table: Table) -> list[tuple[int, int]]:
     """The columns of each start of a burst and of its end."""
-    found: dict[str, dict[bool, int]] = {}
+    by_suffix: dict[str, dict[bool, int]] = {}
     for index, heading in enumerate(table.headings):
         # The H of "Burst start H" is no unit.
         plain = key_of(heading.text) if re.search(r" [A-Z]$", heading.text) else heading.key
         if edge := _EDGE.fullmatch(plain):
             is_start = edge[1] in ("start", "onset", "begin")
-            if found.setdefault(edge[2], {}).setdefault(is_start, index) != index:
+            if by_suffix.setdefault(edge[2], {}).setdefault(is_start, index) != index:
                 raise InputError(f"two columns stand for '{heading.text}'. Rename one.")
-    pairs = [(pair[True], pair[False]) for pair in found.values() if len(pair) == 2]
-    for pair in found.values() if pairs else ():
-        if len(pair) == 1:
+    pairs = [(pair[True], pair[False]) for pair in by_suffix.values() if len(pair) == 2]
+    for pair in by_suffix.values():
+        if pairs and len(pair) == 1:
             (lone,) = pair.values()
             raise InputError(f"the column '{table.headings[lone].text}' has no partner. Add it.")
     return pairs
 
 
 def _bursts(table: Table, choice: Selection) -> Bursts:
-    pairs = _edges(table) if table.named else [(0, 1)] * (len(table.columns) == 2)
+    pairs = _edges(table) if table.named else []
+    if not table.named and len(table.columns) == 2:
+        pairs = [(0, 1)]
     if not pairs:
         raise InputError(f"bursts need the columns start and end, but {table.listing()}.")
     edges = {index for pair in pairs for index in pair}
     if len(pairs) > 1 and len(table.lines) > 1:
         others = [index for index in range(len(table.columns)) if index not in edges]
         table.require_single(sorted(others, key=lambda i: -len(table.groups(i)[0])))
-    table.require_single(table.named_any({*CELLS, *_SWEEPS}))
+    table.require_single(table.named_any({*CELLS, *SWEEP_HEADINGS}))
     units = {
         table.headings[i].unit for i in edges if not re.search(" [A-Z]$", table.headings[i].text)
     }
@@ -345,42 +368,45 @@ def _bursts(table: Table, choice: Selection) -> Bursts:
     )
     lacking = np.isnan(starts) | np.isnan(ends)
     faulty = np.isnan(starts) != np.isnan(ends) if len(pairs) > 1 else lacking
-    for line in np.tile(table.lines, len(pairs))[faulty][:1]:
+    if faulty.any():
+        line = np.tile(table.lines, len(pairs))[faulty][0]
         raise InputError(f"line {line}: a burst lacks its start or its end. Fill it in.")
     return Bursts(starts[~lacking], ends[~lacking], time_unit=choice.time_unit or stated)
 
 
 def _trace(table: Table, choice: Selection) -> Trace:
-    clock = table.find(_TIMES)
-    if clock is None and choice.sampling_interval is None:
+    time_column = table.find(TIME_HEADINGS)
+    if time_column is None and choice.sampling_interval is None:
         timed = [i for i, heading in enumerate(table.headings) if heading.unit in SECONDS]
         if len(timed) != 1 and (table.named or len(table.columns) == 1):
             raise InputError(
                 f"no column has the time: {table.listing()}. Name one 'time', or give the option "
                 "sampling_interval."
             )
-        clock = timed[0] if timed else 0
-    if clock is not None and choice.sampling_interval is not None:
+        time_column = timed[0] if timed else 0
+    if time_column is not None and choice.sampling_interval is not None:
         raise InputError("it has its own times. Leave out the option sampling_interval.")
     signals = [
         index
         for index, heading in enumerate(table.headings)
-        if index != clock and heading.key not in (*_SWEEPS, *CELLS) and table.is_numeric(index)
+        if index != time_column
+        and heading.key not in (*SWEEP_HEADINGS, *CELLS)
+        and table.is_numeric(index)
     ]
     if choice.column is not None:
         signal: int | None = table.pick(choice.column)
     else:
         named = table.find(_CURRENTS if choice.stimulus else _SIGNALS)
         signal = signals[0] if len(signals) == 1 else named
-    if signal is None or signal == clock:
+    if signal is None or signal == time_column:
         raise InputError(
             f"it is not clear which is the signal: {table.listing()}. Name it with the option column."
         )
     table.require_single(index for index in table.named_any(CELLS) if index != signal)
-    if clock is None:
+    if time_column is None:
         step = number("the option sampling_interval", choice.sampling_interval, above=0)
         time, unit = step * np.arange(len(table.lines)), choice.time_unit or ""
     else:
-        factor, unit = _scale(table, clock, choice)
-        time = table.numbers(clock) * factor
+        factor, unit = _scale(table, time_column, choice)
+        time = table.numbers(time_column) * factor
     return Trace(time, table.numbers(signal), unit=table.headings[signal].unit, time_unit=unit)

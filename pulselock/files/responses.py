@@ -40,6 +40,11 @@ from pulselock.files.tables import Source, Where, read_table, reading, suffix_of
 
 # Jitter carries the phases of single trials a little past the end of the cycle.
 _LATEST_TRIAL = 1.5
+# A last phase that is printed as 6.283 radians, or as a rounded period, is the end of the cycle.
+_PRINTED_ROUNDING = 1e-4
+# Phases that all lie this early were in cycles, though their heading names another unit: percent,
+# degrees or ms would shrink them further. A few points may lie there on purpose.
+_MIN_PHASE_SPAN, _MIN_POINTS_FOR_SPAN = 0.05, 5
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -92,8 +97,8 @@ def read_response(
     `columns` maps roles such as "first_order" to headings, or lists a name for each column.
     `where` picks rows, as in ``{"cell": 5}``.
     """
-    given = locals()
-    options = {field.name: given[field.name] for field in dataclasses.fields(ResponseOptions)}
+    arguments = locals()
+    options = {field.name: arguments[field.name] for field in dataclasses.fields(ResponseOptions)}
     return read_response_and_notes(source, ResponseOptions(**options))[0]
 
 
@@ -114,9 +119,11 @@ def read_response_and_notes(
         known = known_names(RESPONSE, options.columns)
         table = read_table(source, known, sheet=options.sheet, decimal=options.decimal)
         require_readable(noted(table.notes, "format"))
-        found = assign(table.where(options.where), RESPONSE, ("phase", CURVES[0]), options.columns)
+        measured = assign(
+            table.where(options.where), RESPONSE, ("phase", CURVES[0]), options.columns
+        )
         with np.errstate(over="ignore"):
-            return _response(found, options), table.notes
+            return _response(measured, options), table.notes
 
 
 def _refuse_conversion(options: ResponseOptions) -> None:
@@ -132,8 +139,9 @@ def _time_scale(notes: Mapping[str, Any], options: ResponseOptions) -> float:
 
 def _facts(notes: Mapping[str, Any], options: ResponseOptions) -> dict[str, Any]:
     scale, period, linear = _time_scale(notes, options), options.period, options.infinitesimal
-    if period is None and (period := noted(notes, "period")) is not None:
-        period *= scale
+    if period is None:
+        stated = noted(notes, "period")
+        period = None if stated is None else stated * scale
     if period is None:
         raise InputError("the table does not state the cell's free period. Give the option period.")
     linear = notes.get("infinitesimal") == "yes" if linear is None else linear
@@ -157,38 +165,41 @@ def _with_durations_converted(
 ) -> tuple[dict[str, Any], dict[str, Any]]:
     scale, usual = _time_scale(notes, options), noted(notes, "usual_duration")
     return (
-        {name: scale * own if name == "duration" else own for name, own in axes.items()},
+        {name: scale * nodes if name == "duration" else nodes for name, nodes in axes.items()},
         {**notes, **({"usual_duration": scale * usual} if usual else {})},
     )
 
 
-def _notes_of(found: Measurements, options: ResponseOptions) -> dict[str, Any]:
+def _notes_of(measured: Measurements, options: ResponseOptions) -> dict[str, Any]:
     """The file's notes, and what its columns say in their place."""
-    notes: dict[str, Any] = dict(found.table.notes)
+    notes: dict[str, Any] = dict(measured.table.notes)
     if measure := re.fullmatch(r"(\S+) +(\w+)", notes.get("period", "")):
         notes["period"], notes["time_unit"] = measure[1], measure[2]
-    if "period" in found and options.period is None and "period" not in notes:
-        periods = found.numbers("period", holes=True)
-        if len(np.unique(periods := periods[~np.isnan(periods)])) != 1:
+    if "period" in measured and options.period is None and "period" not in notes:
+        periods = measured.numbers("period", holes=True)
+        periods = periods[~np.isnan(periods)]
+        if len(np.unique(periods)) != 1:
             raise InputError(
-                f"{found.heading('period').text} is not one number for all rows. Give the option "
+                f"{measured.heading('period').text} is not one number for all rows. Give the option "
                 "period, or pick one cell with the option where."
             )
         notes["period"] = periods[0]
-        notes |= {"time_unit": unit} if (unit := found.heading("period").unit) else {}
-    if "strength" in found and found.heading("strength").unit:
-        notes.setdefault("strength_unit", found.heading("strength").unit)
-    heading = found.heading(CURVES[0])
+        if measured.heading("period").unit:
+            notes["time_unit"] = measured.heading("period").unit
+    if "strength" in measured and measured.heading("strength").unit:
+        notes.setdefault("strength_unit", measured.heading("strength").unit)
+    heading = measured.heading(CURVES[0])
     per = re.split(r"/|\bper\b", heading.unit, maxsplit=1)[1:]
-    if "strength" not in found and (per or heading.key == "iprc"):
+    if "strength" not in measured and (per or heading.key == "iprc"):
         notes.setdefault("infinitesimal", "yes")
-        notes |= {"strength_unit": per[0].strip()} if per else {}
+        if per:
+            notes["strength_unit"] = per[0].strip()
     return notes
 
 
-def _response(found: Measurements, options: ResponseOptions) -> ResponseTable:
-    notes = _notes_of(found, options)
-    unit = unit_in(found.heading("phase"), options.phase_unit, "phase_unit")
+def _response(measured: Measurements, options: ResponseOptions) -> ResponseTable:
+    notes = _notes_of(measured, options)
+    unit = unit_in(measured.heading("phase"), options.phase_unit, "phase_unit")
     if unit in SECONDS:
         notes.setdefault("time_unit", unit)
     facts, scale = _facts(notes, options), _time_scale(notes, options)
@@ -197,75 +208,83 @@ def _response(found: Measurements, options: ResponseOptions) -> ResponseTable:
     times = {name: number(name, facts[name]) / scale for name in ("period", "burst")}
     in_file = {**facts, **times, "units": {"time": stated}}
     cycle = cycle_in(unit or "cycles", times["period"], stated)
-    # Rounding must not carry the end of the cycle beyond it.
-    phase = found.numbers("phase") / cycle
-    phase[np.abs(phase - 1) < (1e-4 if cycle != 1 else 0)] = 1
-    curves, errors = _curves(found, options, in_file, phase_unit=unit)
-    axes = {name: found.numbers(name) for name in GRID[:2] if name in found}
+    phase = measured.numbers("phase") / cycle
+    if cycle != 1:
+        phase[np.abs(phase - 1) < _PRINTED_ROUNDING] = 1
+    curves, errors = _curves(measured, options, in_file, phase_unit=unit)
+    axes = {name: measured.numbers(name) for name in GRID[:2] if name in measured}
     if "duration" in axes:
-        own = found.heading("duration").unit
-        axes["duration"] = axes["duration"] * time_factor(own, stated)
+        duration_unit = measured.heading("duration").unit
+        axes["duration"] = axes["duration"] * time_factor(duration_unit, stated)
     axes, notes = _with_durations_converted(axes, notes, options)
     if options.strength is not None:
-        if "strength" in found:
+        if "strength" in measured:
             raise InputError("it has its own strengths. Leave out the option strength.")
         axes["strength"] = np.full(len(phase), number("strength", options.strength))
-    groups = np.unique(
-        np.column_stack([0 * phase.clip(0, 1), *axes.values()]), axis=0, return_inverse=True
-    )[1].ravel()
+    # Rows with the same duration and strength form one curve.
+    conditions = np.column_stack([np.zeros(len(phase)), *axes.values()])
+    groups = np.unique(conditions, axis=0, return_inverse=True)[1].ravel()
     smooth = options.smooth
     if smooth is None:
-        smooth = "pulselock" not in notes and is_noisy(found, phase, CURVES[0], groups)
-    _check_phases(found, phase, unit, _LATEST_TRIAL if smooth else 1)
+        smooth = "pulselock" not in notes and is_noisy(measured, phase, CURVES[0], groups)
+    _check_phases(measured, phase, unit, _LATEST_TRIAL if smooth else 1)
     if smooth:
         return _smoothed(phase, axes, curves, errors, facts)
     axes["phase"] = phase
-    nodes, rows = grid_of(axes, found.table.lines)
-    arrays = {name: values[rows] for name, values in curves.items()} | extras_in(found.table, rows)
+    nodes, rows = grid_of(axes, measured.table.lines)
+    arrays = {name: values[rows] for name, values in curves.items()} | extras_in(
+        measured.table, rows
+    )
     return assemble(dict(zip(axes, nodes, strict=True)), arrays, notes, **facts)
 
 
-def _check_phases(found: Measurements, phase: Floats, unit: str, latest: float) -> None:
-    if phase.min() < 0 or phase.max() > latest or (unit and len(phase) > 4 and phase.max() < 0.05):
+def _check_phases(measured: Measurements, phase: Floats, unit: str, latest: float) -> None:
+    too_early = unit and len(phase) >= _MIN_POINTS_FOR_SPAN and phase.max() < _MIN_PHASE_SPAN
+    if phase.min() < 0 or phase.max() > latest or too_early:
         raise InputError(
-            f"read in {unit or 'cycles'}, {found.heading('phase').text} runs from {phase.min():g} "
+            f"read in {unit or 'cycles'}, {measured.heading('phase').text} runs from {phase.min():g} "
             f"to {phase.max():g} cycles, and it should span 0 to 1. Check the period, or give the "
             "option phase_unit: cycles, percent, degrees, radians or time."
         )
 
 
 def _curves(
-    found: Measurements, options: ResponseOptions, facts: Mapping[str, Any], *, phase_unit: str
+    measured: Measurements, options: ResponseOptions, facts: Mapping[str, Any], *, phase_unit: str
 ) -> tuple[dict[str, Floats], dict[str, Floats]]:
-    """Each curve and any error bars, as shares of the free period or burst, an advance positive."""
-    first = found.heading(CURVES[0])
-    if np.isnan(found.numbers(CURVES[0], holes=True)).all():
+    """Each curve and any error bars, as fractions of the free period or burst, an advance positive."""
+    first = measured.heading(CURVES[0])
+    if np.isnan(measured.numbers(CURVES[0], holes=True)).all():
         raise InputError(f"the column {first.text} has no values. Fill it in.")
+    is_saved = "pulselock" in measured.table.notes
     curves, errors = {}, {}
-    for curve in (name for name in CURVES if name in found):
-        heading = found.heading(curve)
+    for curve in (name for name in CURVES if name in measured):
+        heading = measured.heading(curve)
         unit = unit_in(heading, options.response_unit, "response_unit")
         if not unit and phase_unit not in ("", "cycles") and not heading.key.endswith("order"):
             raise InputError(
                 f"the phase is in {phase_unit}, and '{heading.text}' may be so too, or in cycles. "
                 "Say which with the option response_unit."
             )
-        whole = facts["burst"] if curve.startswith("burst") else facts["period"]
-        if unit in ("time", *SECONDS) and not whole:
+        reference_time = facts["burst"] if curve.startswith("burst") else facts["period"]
+        if unit in ("time", *SECONDS) and not reference_time:
             raise InputError(f"'{heading.text}' is a time, so it needs the option burst.")
         time_unit = facts["units"].get("time", "")
-        curves[curve] = found.numbers(curve, holes=True) / cycle_in(
-            unit or "cycles", whole, time_unit
+        curves[curve] = measured.numbers(curve, holes=True) / cycle_in(
+            unit or "cycles", reference_time, time_unit
         )
-        if (
-            bars := found.bars(curve) if "pulselock" not in found.table.notes else None
-        ) is not None:
-            own = unit_in(found.heading(f"{curve}_error"), options.response_unit, "response_unit")
-            errors[curve] = bars / cycle_in(own or unit or "cycles", whole, time_unit)
-    sign = sign_of(first, options.sign, found.table.notes.get("sign", ""))
+        bars = None if is_saved else measured.bars(curve)
+        if bars is not None:
+            error_unit = unit_in(
+                measured.heading(f"{curve}_error"), options.response_unit, "response_unit"
+            )
+            errors[curve] = bars / cycle_in(
+                error_unit or unit or "cycles", reference_time, time_unit
+            )
+    sign = sign_of(first, options.sign, measured.table.notes.get("sign", ""))
+    # Adding zero turns -0 into 0.
     curves = {name: sign * values + 0.0 for name, values in curves.items()}
     largest = np.nanmax(curves[CURVES[0]])
-    if largest > 1 + 1e-9 and not facts["infinitesimal"] and "pulselock" not in found.table.notes:
+    if largest > 1 + 1e-9 and not facts["infinitesimal"] and not is_saved:
         raise InputError(
             f"'{first.text}' reaches an advance of {largest:g} cycles, and none can exceed 1. Give "
             "the option response_unit; or if it is for each unit of charge, the option infinitesimal."

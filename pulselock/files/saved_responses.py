@@ -79,8 +79,8 @@ def _stored(table: ResponseTable, notes: Mapping[str, object]) -> Stored:
     if isinstance(table, MeasuredResponse):
         facts["infinitesimal"] = "yes" if table.infinitesimal else "no"
         for curve, modes in table.error_modes.items():
-            spread = np.sqrt((modes**2).sum(axis=0))
-            arrays[f"{curve}_error"] = (tuple(axes), spread.reshape(shape))
+            deviation = np.sqrt((modes**2).sum(axis=0))
+            arrays[f"{curve}_error"] = (tuple(axes), deviation.reshape(shape))
             arrays[f"{curve}_modes"] = ((f"{curve}_mode", *axes), modes.reshape(-1, *shape))
     for name in notes:
         if name in {*facts, *stamp(), "kind", "infinitesimal"} or not str(name).isidentifier():
@@ -100,7 +100,9 @@ def grid_of(axes: Mapping[str, Floats], lines: Integers) -> tuple[list[Floats], 
         )
     places = np.ravel_multi_index(indices, shape)
     order = np.argsort(places, kind="stable")
-    for first in np.flatnonzero(np.diff(places[order]) == 0):
+    repeats = np.flatnonzero(np.diff(places[order]) == 0)
+    if len(repeats):
+        first = repeats[0]
         raise InputError(
             f"lines {lines[order[first]]} and {lines[order[first + 1]]} have the same "
             f"{' and '.join(axes)}. Pick one cell with the option where, or for repeated trials "
@@ -144,14 +146,14 @@ def assemble(
     grid: dict[str, Any] = {"strength": 1.0, **axes}
     if len(grid.get("duration", ())) == 1 and "usual_duration" not in notes:
         grid["duration"] = grid["duration"][0]
-    given = {name: arrays[name] for name in (*CURVES, "reason") if name in arrays}
+    curves = {name: arrays[name] for name in (*CURVES, "reason") if name in arrays}
     modes = {curve: arrays[f"{curve}_modes"] for curve in CURVES if f"{curve}_modes" in arrays}
-    if "phase" not in axes or "first_order" not in given or axes.keys() - set(GRID):
+    if "phase" not in axes or "first_order" not in curves or axes.keys() - set(GRID):
         raise InputError("it lacks the phase or the first order of a response. It is damaged.")
-    response = ResponseTable(**grid, **given, **facts)
+    response = ResponseTable(**grid, **curves, **facts)
     if modes or infinitesimal or "strength" not in axes or "infinitesimal" in notes:
         response = MeasuredResponse(
-            **grid, **given, **facts, modes=modes, infinitesimal=infinitesimal
+            **grid, **curves, **facts, modes=modes, infinitesimal=infinitesimal
         )
     if response.durations is not None:
         response.duration = noted(notes, "usual_duration") or response.duration

@@ -10,12 +10,12 @@ from maps.arrays import Floats
 from maps.errors import InputError
 from pulselock.files.headings import CELLS, Heading, keys
 from pulselock.files.recordings import (
-    _KNOWN,
-    _SPIKES,
-    _SWEEPS,
-    _TIMES,
+    KNOWN_HEADINGS,
+    SPIKE_HEADINGS,
+    SWEEP_HEADINGS,
+    TIME_HEADINGS,
     Selection,
-    _counts,
+    is_row_counter,
     read_spikes,
 )
 from pulselock.files.tables import Source, Table, read_table, reading, suffix_of
@@ -28,13 +28,13 @@ def read_series(source: Source, choice: Selection, *, of_spikes: bool) -> tuple[
     if not (of_spikes or suffix_of(source) == ".nwb"):
         with reading(source):
             named = (str(name) for name in (choice.column, *(choice.where or ())) if name)
-            known = {*_KNOWN, *_VALUES, *(Heading.of(name).key for name in named)}
+            known = {*KNOWN_HEADINGS, *_VALUES, *(Heading.of(name).key for name in named)}
             table = read_table(source, known, sheet=choice.sheet, decimal=choice.decimal)
             table = table.where(choice.where)
             if len(table.lines) == 1 and not table.named and choice.column is None:
                 table = table.transposed()
             index = _column(table) if choice.column is None else table.pick(choice.column)
-            if table.headings[index].key not in _SPIKES:
+            if table.headings[index].key not in SPIKE_HEADINGS:
                 return _values(table, index), False
     spikes = read_spikes(
         source, column=choice.column, where=choice.where, sheet=choice.sheet, decimal=choice.decimal
@@ -43,14 +43,18 @@ def read_series(source: Source, choice: Selection, *, of_spikes: bool) -> tuple[
 
 
 def _column(table: Table) -> int:
-    if (index := table.find((*_VALUES, *_SPIKES))) is not None:
+    if (index := table.find((*_VALUES, *SPIKE_HEADINGS))) is not None:
         return index
     numeric = [
         index
         for index, heading in enumerate(table.headings)
-        if table.is_numeric(index) and heading.key not in (*_SWEEPS, *CELLS)
+        if table.is_numeric(index) and heading.key not in (*SWEEP_HEADINGS, *CELLS)
     ]
-    measured = [i for i in numeric if not _counts(table, i) and table.headings[i].key not in _TIMES]
+    measured = [
+        i
+        for i in numeric
+        if not is_row_counter(table, i) and table.headings[i].key not in TIME_HEADINGS
+    ]
     for candidates in (measured, numeric):
         if len(candidates) == 1:
             return candidates[0]
@@ -60,7 +64,9 @@ def _column(table: Table) -> int:
 
 
 def _values(table: Table, index: int) -> Floats:
-    labels = table.named_any(CELLS) + [i for i in table.named_any(_SWEEPS) if not _counts(table, i)]
+    labels = table.named_any(CELLS) + [
+        i for i in table.named_any(SWEEP_HEADINGS) if not is_row_counter(table, i)
+    ]
     table.require_single(other for other in labels if other != index)
     values = table.numbers(index, holes=True)
     present = np.flatnonzero(~np.isnan(values))
@@ -68,13 +74,15 @@ def _values(table: Table, index: int) -> Floats:
         raise InputError(
             f"'{table.headings[index].text}' is empty. Name another with the option column."
         )
-    for gap in np.flatnonzero(np.diff(present) > 1)[:1]:
+    gaps = np.flatnonzero(np.diff(present) > 1)
+    if len(gaps):
         raise InputError(
-            f"line {table.lines[present[gap] + 1]}: a value is missing, and the order of a series "
+            f"line {table.lines[present[gaps[0]] + 1]}: a value is missing, and the order of a series "
             "matters. Fill it in, or put # before the line to leave it out."
         )
     # The first spike has no interval, and beside a longer column a series simply ends early.
-    if len(lines := table.lines[np.isnan(values)]):
+    lines = table.lines[np.isnan(values)]
+    if len(lines):
         warnings.warn(
             f"{len(lines)} row(s) before or after the series have no value and were left out, the "
             f"first on line {lines[0]}.",
@@ -87,11 +95,12 @@ def _values(table: Table, index: int) -> Floats:
             "them, give the option spikes.",
             stacklevel=3,
         )
-    for clock in table.named_any(_TIMES):
-        if clock != index and table.is_numeric(clock):
-            for row in np.flatnonzero(np.diff(table.numbers(clock, holes=True)) < 0)[:1]:
+    for time_column in table.named_any(TIME_HEADINGS):
+        if time_column != index and table.is_numeric(time_column):
+            falls = np.flatnonzero(np.diff(table.numbers(time_column, holes=True)) < 0)
+            if len(falls):
                 warnings.warn(
-                    f"The time falls on line {table.lines[row + 1]}. The values were taken in the "
+                    f"The time falls on line {table.lines[falls[0] + 1]}. The values were taken in the "
                     "order of the rows.",
                     stacklevel=3,
                 )

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import math
 import os
 import re
 from collections.abc import Collection, Iterable, Mapping, Sequence
@@ -26,7 +27,8 @@ Source = PathLike | Any
 Column = list[str] | Floats
 Where = Mapping[str, object]
 
-MOST_COLUMNS, MOST_CELLS = 16_384, 50_000_000
+# A spreadsheet's limit on columns, and as many cells as take some gigabytes as strings.
+MAX_COLUMNS, MAX_CELLS = 16_384, 50_000_000
 # Text that a spreadsheet would run, or that would be read back as a comment or as escaped.
 _ACTIVE = re.compile(r"'*(\s*[-=+@#]|[\t\r])")
 
@@ -48,21 +50,21 @@ class Table:
 
     def listing(self) -> str:
         texts = [f"'{heading.text}'" for heading in self.headings]
-        shown = ", ".join(texts[:12] + ["..."] * (len(texts) > 12))
+        shown = _first_few(texts, 12)
         return f"the columns are {shown}" if self.named else f"{len(texts)} columns have no header"
 
     def find(self, names: Iterable[str]) -> int | None:
         """The column with the first of these keys that any has."""
         for name in names:
-            found = [i for i, h in enumerate(self.headings) if name in (h.key, key_of(h.text))]
-            if len(found) > 1:
-                first, second = (self.headings[index].text for index in found[:2])
+            matches = [i for i, h in enumerate(self.headings) if name in (h.key, key_of(h.text))]
+            if len(matches) > 1:
+                first, second = (self.headings[index].text for index in matches[:2])
                 raise InputError(
-                    f"columns {found[0] + 1} ('{first}') and {found[1] + 1} ('{second}') have the "
+                    f"columns {matches[0] + 1} ('{first}') and {matches[1] + 1} ('{second}') have the "
                     "same name. Rename one."
                 )
-            if found:
-                return found[0]
+            if matches:
+                return matches[0]
         return None
 
     def pick(self, column: object) -> int:
@@ -72,9 +74,10 @@ class Table:
             return texts.index(name)
         if re.fullmatch("[0-9]{1,9}", name) and 1 <= int(name) <= len(texts):
             return int(name) - 1
-        if (found := self.find([key_of(name)] if key_of(name) else [])) is None:
+        index = self.find([key_of(name)]) if key_of(name) else None
+        if index is None:
             raise InputError(f"there is no column '{name}'. {suggestion(name, texts)}")
-        return found
+        return index
 
     def numbers(self, index: int, *, holes: bool = False) -> Floats:
         """A column as numbers. With `holes`, an empty cell is NaN rather than an error."""
@@ -83,14 +86,16 @@ class Table:
             return read_numbers(
                 column, self.lines, name, holes=holes, decimal=self.decimal, shown=self.shown_marks
             )
-        for row in np.flatnonzero(np.isinf(column) if holes else ~np.isfinite(column))[:1]:
+        invalid = np.isinf(column) if holes else ~np.isfinite(column)
+        if invalid.any():
+            row = np.argmax(invalid)
             raise InputError(f"row {self.lines[row]}: {name} must be a number, not {column[row]}.")
         return column
 
     def text(self, index: int) -> list[str]:
         column = self.columns[index]
         if not isinstance(column, list):
-            return ["" if x != x else f"{x:.15g}" for x in column.tolist()]
+            return ["" if math.isnan(x) else f"{x:.15g}" for x in column.tolist()]
         return [c[1:] if c[:1] == "'" and _ACTIVE.match(c) else c.strip() for c in column]
 
     def groups(self, index: int) -> tuple[list[str], Integers]:
@@ -142,7 +147,7 @@ class Table:
             (labels, codes), name = self.groups(index), self.headings[index].text
             if len(labels) > 1:
                 labels = self.rows(np.unique(codes, return_index=True)[1]).text(index)
-                shown = ", ".join(labels[:8] + ["..."] * (len(labels) > 8))
+                shown = _first_few(labels, 8)
                 raise InputError(
                     f"its rows belong to {len(labels)} values of {name} ({shown}). "
                     f"Pick one with the option where, as in {name}={labels[0]}."
@@ -157,6 +162,11 @@ class Table:
         if not isinstance(column, list):
             return True
         return is_number(next((c.strip() for c in column if c.strip().lower() not in MISSING), ""))
+
+
+def _first_few(texts: Sequence[str], count: int) -> str:
+    shown = ", ".join(texts[:count])
+    return f"{shown}, ..." if len(texts) > count else shown
 
 
 def _label(value: object) -> str:
@@ -198,9 +208,9 @@ def read_table(
         from pulselock.files.workbooks import read_sheet
 
         rows = read_sheet(source, sheet)
-        found, separator = layout.find_layout(rows[: layout.SAMPLE], known, ","), ","
-        _check_size(len(rows), found.width)
-        rows = [row for row in rows if row[0] >= found.first]
+        table_layout, separator = layout.find_layout(rows[: layout.SAMPLE_ROWS], known, ","), ","
+        _check_size(len(rows), table_layout.width)
+        rows = [row for row in rows if row[0] >= table_layout.first]
     elif sheet is not None:
         raise InputError("only an .xlsx file has sheets. Leave out the option sheet.")
     elif is_file(source):
@@ -209,37 +219,42 @@ def read_table(
         lines = text.split("\n")
         separator = layout.find_separator(lines, known, decimal)
         # A first estimate, since finding the layout of a huge table is itself slow.
-        sample = lines[: layout.SAMPLE]
+        sample = lines[: layout.SAMPLE_ROWS]
         widths = sorted(len(x.split()) if separator == " " else x.count(separator) for x in sample)
         _check_size(1, widths[-1])
         _check_size(len(lines), widths[len(widths) // 2])
-        found = layout.find_layout(layout.sample_of(lines, separator), known, separator)
-        _check_size(len(lines), found.width)
-        rows = layout.split(lines, separator, found.first)
+        table_layout = layout.find_layout(layout.sample_of(lines, separator), known, separator)
+        _check_size(len(lines), table_layout.width)
+        rows = layout.split(lines, separator, table_layout.first)
     else:
         return dataclasses.replace(_in_memory(source), decimal=decimal)
-    table = _gather(rows, found, aligned=separator == layout.BLANKS)
+    table = _gather(rows, table_layout, aligned=separator == layout.BLANKS)
     starts = (cell for column in table.columns[:20] for cell in column[:100])
     return dataclasses.replace(table, decimal=decimal, shown_marks=decimal_in(map(str, starts)))
 
 
 def _check_size(rows: int, columns: int) -> None:
-    if columns > MOST_COLUMNS or rows * columns > MOST_CELLS:
+    if columns > MAX_COLUMNS or rows * columns > MAX_CELLS:
         raise InputError(
-            f"the table is beyond the limit of {MOST_COLUMNS} columns and {MOST_CELLS} cells. "
+            f"the table is beyond the limit of {MAX_COLUMNS} columns and {MAX_CELLS} cells. "
             "Give each record a row of its own, or split the file."
         )
 
 
-def _gather(rows: Iterable[layout.Row], found: layout.Layout, *, aligned: bool) -> Table:
-    width, lines = found.width, []
+def _gather(
+    rows: Iterable[layout.Row], table_layout: layout.TableLayout, *, aligned: bool
+) -> Table:
+    width, lines = table_layout.width, []
     flat: list[str] = []
     for line, cells in rows:
+        # A quick test that most rows fail: an empty cell, a blank and "#" all sort before "$".
         if len(cells) != width or cells[0][:1] < "$" or cells[0].isspace():
             if not "".join(cells).strip() or layout.is_comment(cells):
                 continue
             if "".join(cells[width:]).strip() or (aligned and len(cells) < width):
-                above = f"under {width} headings" if found.headings else f"in {width} columns"
+                above = (
+                    f"under {width} headings" if table_layout.headings else f"in {width} columns"
+                )
                 raise InputError(
                     f"line {line}: {len(cells)} cells stand {above}. Give each column a heading "
                     "and each row all its cells; decimal commas need another separator."
@@ -249,15 +264,17 @@ def _gather(rows: Iterable[layout.Row], found: layout.Layout, *, aligned: bool) 
         lines.append(line)
     if not lines:
         raise InputError("the table has a header but no rows.")
-    headings = found.headings or [Heading(f"column {n + 1}", "") for n in range(width)]
+    headings = table_layout.headings or [Heading(f"column {n + 1}", "") for n in range(width)]
     columns = [flat[index::width] for index in range(width)]
-    kept = [i for i in range(width) if any(columns[i]) or (found.headings and headings[i].text)]
+    kept = [
+        i for i in range(width) if any(columns[i]) or (table_layout.headings and headings[i].text)
+    ]
     table = Table(
         [headings[i] for i in kept],
         [columns[i] for i in kept],
         np.array(lines),
-        found.headings is not None,
-        found.notes,
+        table_layout.headings is not None,
+        table_layout.notes,
     )
     return _with_units_lifted(table)
 
@@ -278,7 +295,7 @@ def _with_units_lifted(table: Table) -> Table:
 def _in_memory(source: Any) -> Table:
     if isinstance(source, Mapping) or hasattr(source, "columns"):
         names = list(source if isinstance(source, Mapping) else source.columns)
-        given = [source[name] for name in names]
+        arrays = [source[name] for name in names]
         named = names != list(range(len(names)))
     else:
         try:
@@ -288,9 +305,9 @@ def _in_memory(source: Any) -> Table:
         if values.ndim not in (1, 2):
             raise InputError("expected a file, a data frame, or an array of one or two dimensions.")
         names = list(values.dtype.names or ())
-        given = [values[name] for name in names] or list(np.atleast_2d(values.T))
+        arrays = [values[name] for name in names] or list(np.atleast_2d(values.T))
         named = bool(names)
-    columns = [_column(values) for values in given]
+    columns = [_column(values) for values in arrays]
     if len({len(column) for column in columns}) != 1 or not len(columns[0]):
         raise InputError("it needs at least one row, and columns of equal length.")
     headings = [
@@ -300,8 +317,8 @@ def _in_memory(source: Any) -> Table:
     return Table(headings, columns, np.arange(1, len(columns[0]) + 1), named)
 
 
-def _column(given: Any) -> Column:
-    values = np.asarray(given)
+def _column(array: Any) -> Column:
+    values = np.asarray(array)
     if values.ndim != 1:
         raise InputError("each column must be flat, with a name of its own.")
     if values.dtype.kind in "fiu":
@@ -321,7 +338,8 @@ def write_table(
     def cell(value: object) -> str:
         if isinstance(value, str):
             return quoted(f"'{value}" if _ACTIVE.match(value) else value)
-        return "" if value is None or value != value else str(value)
+        is_nan = isinstance(value, float | np.floating) and math.isnan(value)
+        return "" if value is None or is_nan else str(value)
 
     lines = [quoted(f"# {key}: {' '.join(str(value).split())}") for key, value in notes.items()]
     lines.append(",".join(map(cell, columns)))

@@ -17,7 +17,8 @@ from maps.errors import InputError
 
 PathLike = str | os.PathLike[str]
 
-MOST_BYTES = 256 * 2**20
+# Split into cells, a text takes some ten times its size in memory.
+MAX_BYTES = 256 * 2**20
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -37,27 +38,27 @@ def opened(path: PathLike) -> Iterator[BinaryIO]:
         yield file
 
 
-def read_bytes(path: PathLike, *, most_bytes: int = MOST_BYTES) -> bytes:
+def read_bytes(path: PathLike, *, max_bytes: int = MAX_BYTES) -> bytes:
     with opened(path) as file:
         # A pipe has no size until it is read.
-        fits = os.fstat(file.fileno()).st_size <= most_bytes
+        fits = os.fstat(file.fileno()).st_size <= max_bytes
         try:
-            raw = file.read(most_bytes + 1) if fits else b""
+            raw = file.read(max_bytes + 1) if fits else b""
         except OSError as error:
             raise InputError(f"cannot be read: {error.strerror}. Check the path.") from None
-    if not fits or len(raw) > most_bytes:
-        raise InputError(f"is larger than the limit of {most_bytes / 2**20:g} MiB.")
+    if not fits or len(raw) > max_bytes:
+        raise InputError(f"is larger than the limit of {max_bytes / 2**20:g} MiB.")
     return raw
 
 
-def read_text(path: PathLike, *, most_bytes: int = MOST_BYTES) -> str:
+def read_text(path: PathLike, *, max_bytes: int = MAX_BYTES) -> str:
     """The file's text with plain line ends, in whatever usual encoding it was saved."""
-    raw = read_bytes(path, most_bytes=most_bytes)
+    raw = read_bytes(path, max_bytes=max_bytes)
     try:
         text = _decode(raw, path)
     except UnicodeError:
-        text = "\0"
-    if "\0" in text:
+        text = None
+    if text is None or "\0" in text:
         raise InputError("is not a text file. Save it as plain text, in UTF-8.")
     # Where CR alone ends the lines, each one counts, so that errors name the right line.
     ending = r"\r+\n?" if "\n" in text else r"\r"

@@ -11,9 +11,10 @@ from maps.errors import InputError, require_known
 from pulselock.files.extras import library
 from pulselock.files.layout import Row
 from pulselock.files.numerals import is_number
-from pulselock.files.text import MOST_BYTES, PathLike, read_bytes
+from pulselock.files.text import MAX_BYTES, PathLike, read_bytes
 
-_MOST_ROWS = 2**20
+# Excel's own limit.
+_MAX_ROWS = 2**20
 
 
 def read_sheet(path: PathLike, sheet: str | int | None) -> list[Row]:
@@ -21,25 +22,25 @@ def read_sheet(path: PathLike, sheet: str | int | None) -> list[Row]:
     with library("openpyxl", path, "an .xlsx workbook") as openpyxl:
         raw = read_bytes(path)
         with zipfile.ZipFile(io.BytesIO(raw)) as archive:
-            if sum(part.file_size for part in archive.infolist()) > MOST_BYTES:
-                raise InputError(f"unpacks to more than the limit of {MOST_BYTES // 2**20} MiB.")
+            if sum(part.file_size for part in archive.infolist()) > MAX_BYTES:
+                raise InputError(f"unpacks to more than the limit of {MAX_BYTES // 2**20} MiB.")
 
         def rows(*, computed: bool) -> dict[int, list[str]]:
             book = openpyxl.load_workbook(io.BytesIO(raw), read_only=True, data_only=computed)
             with contextlib.closing(book):
                 return _rows(_choose(book, sheet))
 
-        found = rows(computed=False)
-        if any(cell.startswith("=") for cells in found.values() for cell in cells):
+        written = rows(computed=False)
+        if any(cell.startswith("=") for cells in written.values() for cell in cells):
             results = rows(computed=True)
-            for line, cells in found.items():
+            for line, cells in written.items():
                 # A formula that was never computed stays as it is, and is refused as a number.
                 cells[: len(results.get(line, ()))] = [
                     result or cell
                     for cell, result in zip(cells, results.get(line, ()), strict=False)
                 ]
-    width = max(map(len, found.values()), default=0)
-    return [(line, cells + [""] * min(width - len(cells), 256)) for line, cells in found.items()]
+    width = max(map(len, written.values()), default=0)
+    return [(line, cells + [""] * min(width - len(cells), 256)) for line, cells in written.items()]
 
 
 def _choose(book: Any, sheet: str | int | None) -> Any:
@@ -65,13 +66,13 @@ def _choose(book: Any, sheet: str | int | None) -> Any:
 
 
 def _rows(page: Any) -> dict[int, list[str]]:
-    found = {}
+    rows = {}
     for line, row in enumerate(page.iter_rows(), 1):
-        if line > _MOST_ROWS:
-            raise InputError(f"the sheet has more than the limit of {_MOST_ROWS} rows.")
+        if line > _MAX_ROWS:
+            raise InputError(f"the sheet has more than the limit of {_MAX_ROWS} rows.")
         if any(cells := [_text(cell) for cell in row]):
-            found[line] = cells
-    return found
+            rows[line] = cells
+    return rows
 
 
 def _text(cell: Any) -> str:

@@ -24,7 +24,8 @@ def expand(lines: Iterable[Line]) -> list[tuple[Line, bool]]:
                 f"with its arrays written out, the text passes the limit of {MAX_CHARACTERS} "
                 "characters here. Make them shorter."
             )
-        groups += [(group, counter)] if group else []
+        if group:
+            groups.append((group, counter))
     return [
         (_written_out(line, counter, j), counter is not None)
         for group, counter in groups
@@ -56,10 +57,12 @@ def _inside(bracket: re.Match[str]) -> str:
 
 
 def _range(line: Line, bracket: re.Match[str]) -> range | None:
-    found = _RANGE.fullmatch(_inside(bracket))
-    if found and int(found[1]) > int(found[2]):
+    ends = _RANGE.fullmatch(_inside(bracket))
+    if ends is None:
+        return None
+    if int(ends[1]) > int(ends[2]):
         raise line.error("this range runs backwards. Put its lower end first.", bracket.start())
-    return range(int(found[1]), int(found[2]) + 1) if found else None
+    return range(int(ends[1]), int(ends[2]) + 1)
 
 
 def _written_out(line: Line, counter: Sequence[int] | None, j: int) -> Line:
@@ -81,7 +84,7 @@ def _written_out(line: Line, counter: Sequence[int] | None, j: int) -> Line:
             raise line.error("[j] needs a range, as in x[1..3]'=-x[j].", start)
         else:
             step = int(index[2] or 0)
-            value = j * step if index[1] == "*" else j - step if index[1] == "-" else j + step
+            value = {"*": j * step, "-": j - step}.get(index[1], j + step)
         if value < 0 and re.match(r"\w", line.text[start - 1 : start]):
             raise line.error(f"at j = {j} this index is {value}, which makes no name.", start)
         changes.append((start, end, str(value)))

@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from maps.formulas.tree import ZERO, Expr, apply, is_constant, nodes, rewrite, select, substitute
 from neurons.models.equations import Equations
 
+# What XPPAUT divides by in place of zero.
 STAND_IN = 2.23e-15
 
 
@@ -18,11 +19,13 @@ def guard_divisions(
     value = dict(zip(parts, substitute(parts, start), strict=True))
     divisors: dict[Expr, frozenset[Expr]] = {}
     for node in parts:
-        live = node.arguments
-        if node.operation == "select" and is_constant(choice := value[live[0]]):
-            live = (live[0], live[2 if choice is ZERO else 1])
-        own = live[1:] if node.operation == "divide" and value[live[1]] is ZERO else ()
-        divisors[node] = frozenset(own).union(*(divisors[part] for part in live))
+        evaluated = node.arguments
+        if node.operation == "select" and is_constant(choice := value[evaluated[0]]):
+            evaluated = (evaluated[0], evaluated[2 if choice is ZERO else 1])
+        zero_divisor = (
+            evaluated[1:] if node.operation == "divide" and value[evaluated[1]] is ZERO else ()
+        )
+        divisors[node] = frozenset(zero_divisor).union(*(divisors[part] for part in evaluated))
     zeros = frozenset().union(*(divisors[rate] for rate in equations.rates.values()))
     if not zeros:
         return equations, []

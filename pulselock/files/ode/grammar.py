@@ -60,22 +60,22 @@ def parse(line: Line, spell: Spellings, notes: Notes, arguments: Collection[str]
 def _tokens(line: Line, spell: Spellings, arguments: Collection[str]) -> Iterator[Token]:
     at = 0
     while at < len(line.text):
-        found = _TOKEN.match(line.text, at)
-        if found is None:
+        matched = _TOKEN.match(line.text, at)
+        if matched is None:
             raise line.error(f"{line.text[at]!r} has no meaning in a formula.", at)
-        kind, text = str(found.lastgroup), found[0].lower()
+        kind, text = str(matched.lastgroup), matched[0].lower()
         if kind == "name" and text not in arguments and text not in WORDS and text != COUNTER:
-            yield spell(line.token(at, kind, found[0]))
+            yield spell(line.token(at, kind, matched[0]))
         elif kind != "blank":
             yield line.token(at, "sign" if text in WORDS else kind, text)
-        at = found.end()
+        at = matched.end()
 
 
 class _Parser(Parser):
     def __init__(self, tokens: list[Token], notes: Notes) -> None:
         super().__init__("", tokens)
         self._notes = notes
-        self._bare: set[Syntax] = set()  # comparisons that no bracket encloses
+        self._unbracketed: set[Syntax] = set()  # comparisons that no bracket encloses
 
     def formula(self) -> Syntax:
         self.descend()
@@ -83,7 +83,7 @@ class _Parser(Parser):
         while self.next.text in ("+", "-", "|"):
             left = self._join(self.take(), left, self._product())
         self._depth -= 1
-        self._bare.discard(left)
+        self._unbracketed.discard(left)
         return left
 
     def _product(self) -> Syntax:
@@ -106,7 +106,7 @@ class _Parser(Parser):
         while self.next.text in _TIGHTEST:
             token = self.take()
             # In x^2<1 the order is the usual one.
-            if chained and (token.text not in COMPARISONS or left in self._bare):
+            if chained and (token.text not in COMPARISONS or left in self._unbracketed):
                 self._notes.add(
                     token,
                     "powers and comparisons group from the left, as in XPPAUT: a^b^c is (a^b)^c, "
@@ -114,13 +114,15 @@ class _Parser(Parser):
                 )
             left, chained = Syntax("operator", token, (left, self._signed(tight=True))), True
             if token.text in COMPARISONS:
-                self._bare.add(left)
+                self._unbracketed.add(left)
         return left
 
     def _join(self, token: Token, *parts: Syntax) -> Syntax:
         if token.text in _LOGIC:
             return Syntax("operator", replace(token, text=_LOGIC[token.text]), parts)
-        for part in self._bare.intersection(parts) if token.text != "not" else ():
+        if token.text == "not":
+            return Syntax("operator", token, parts)
+        for part in self._unbracketed.intersection(parts):
             self._notes.add(
                 part.token,
                 f"'{part.token.text}' binds tighter than arithmetic, as in XPPAUT: v-1>2 is "
@@ -144,8 +146,8 @@ class _Parser(Parser):
     def _clause(self, word: str, count: int = 1) -> tuple[Syntax, ...]:
         self.expect(word)
         parts = []
-        for opening in "(" + "," * (count - 1):
-            self.expect(opening)
+        for index in range(count):
+            self.expect("," if index else "(")
             parts.append(self.formula())
         self.expect(")")
         return tuple(parts)

@@ -11,10 +11,13 @@ from maps.errors import InputError
 from maps.formulas.syntax import MAX_CHARACTERS, Token
 from pulselock.files.text import read_text
 
-_MOST_INCLUDES = 100
+# Files that each include the next twice would be read exponentially often.
+_MAX_INCLUDES = 100
 _INCLUDE = re.compile(r"#include\s+(\S.*)", re.IGNORECASE)
 _END = re.compile(r"d[a-z]*$|done\s+[^\s=]|done\W*$", re.IGNORECASE)
 _INTEGRAL = re.compile(r"\bint(?:\[[^\[\]]*\])?\{", re.IGNORECASE)
+# About one screen.
+_MAX_WARNINGS = 20
 
 
 @dataclass(frozen=True)
@@ -60,15 +63,17 @@ class Line:
 class Notes:
     """Warnings, one for each place, however often an array repeats it."""
 
-    found: dict[tuple[str, int], tuple[Token, str]] = field(default_factory=dict)
+    by_place: dict[tuple[str, int], tuple[Token, str]] = field(default_factory=dict)
 
     def add(self, token: Token, message: str) -> None:
-        self.found.setdefault((token.origin, token.position), (token, message))
+        self.by_place.setdefault((token.origin, token.position), (token, message))
 
-    def sentences(self, most: int = 20) -> list[str]:
-        first = (self.found[place] for place in sorted(self.found)[:most])
-        more = [f"there are {len(self.found) - most} more warnings."] * (len(self.found) > most)
-        return [f"{token.place}: {message}" for token, message in first] + more
+    def sentences(self) -> list[str]:
+        shown = (self.by_place[place] for place in sorted(self.by_place)[:_MAX_WARNINGS])
+        sentences = [f"{token.place}: {message}" for token, message in shown]
+        if len(self.by_place) > _MAX_WARNINGS:
+            sentences.append(f"there are {len(self.by_place) - _MAX_WARNINGS} more warnings.")
+        return sentences
 
 
 def read_beside(line: Line) -> tuple[Path, str]:
@@ -77,7 +82,7 @@ def read_beside(line: Line) -> tuple[Path, str]:
     try:
         if not path.is_file():
             raise InputError("is no file. Put it beside the model, or correct its name.")
-        return path, read_text(path, most_bytes=4 * MAX_CHARACTERS)
+        return path, read_text(path, max_bytes=4 * MAX_CHARACTERS)
     except (InputError, OSError) as error:
         raise line.error(f"'{line.text[:80]}' {error}") from None
 
@@ -88,7 +93,7 @@ class Reader:
     def __init__(self, notes: Notes) -> None:
         self._notes = notes
         self._characters = self._includes = 0
-        self._open: list[Path] = []
+        self._including: list[Path] = []
 
     def lines(self, path: Path, source: str, origin: str = "") -> Iterator[Line]:
         self._characters += len(source)
@@ -96,7 +101,7 @@ class Reader:
             raise InputError(
                 f"the text has {self._characters} characters; the limit is {MAX_CHARACTERS}."
             )
-        self._open.append(path.resolve())
+        self._including.append(path.resolve())
         for line in self._joined(Line(source, range(len(source) + 1), source, origin, path.parent)):
             if included := _INCLUDE.match(line.text):
                 yield from self._include(line.part(included.start(1)))
@@ -107,23 +112,24 @@ class Reader:
                 yield line
             elif origin and line.text.lower() == "#done":
                 break
-        self._open.pop()
+        self._including.pop()
 
     def _include(self, name: Line) -> Iterator[Line]:
         path, source = read_beside(name)
         self._includes += 1
-        if path.resolve() in self._open:
+        if path.resolve() in self._including:
             raise name.error("this file includes itself. Remove the line.")
-        if self._includes > _MOST_INCLUDES:
-            raise name.error(f"more than {_MOST_INCLUDES} files are included.")
+        if self._includes > _MAX_INCLUDES:
+            raise name.error(f"more than {_MAX_INCLUDES} files are included.")
         return self.lines(path, source, path.name)
 
     def _joined(self, whole: Line) -> Iterator[Line]:
-        for found in re.finditer(r"(?:[^\n\\]+|\\[^\n]*\n?)+", whole.text):
-            line = whole.part(*found.span())
+        for logical in re.finditer(r"(?:[^\n\\]+|\\[^\n]*\n?)+", whole.text):
+            line = whole.part(*logical.span())
             joins = [(*join.span(), "") for join in re.finditer(r"\\[^\n]*\n?", line.text)]
-            for start, end, _ in joins if _is_comment(line.text) else ():
-                if (rest := line.text[end : end + 80].strip()) and not _is_comment(rest):
+            for start, end, _ in joins:
+                rest = line.text[end : end + 80].strip()
+                if _is_comment(line.text) and not _is_comment(rest):
                     self._notes.add(
                         line.token(start),
                         "this backslash makes the next line part of the comment, as in XPPAUT.",

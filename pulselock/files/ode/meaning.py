@@ -35,6 +35,9 @@ from pulselock.files.ode.statements import Global, Statements
 
 # Targets of a reset that steer only XPPAUT's output.
 _IGNORED_TARGETS = ("out_put", "no_interp")
+# Each outcome of these comparisons is tried, so the cost doubles with each. It only affects a
+# warning.
+_MAX_COMPARISONS = 4
 
 
 def equations_of(statements: Statements, options: Options) -> Equations:
@@ -44,7 +47,7 @@ def equations_of(statements: Statements, options: Options) -> Equations:
     for token in statements.defined:
         if token.text in TAKEN:
             raise token.error(f"the name '{token.text}' is taken. Choose another.")
-    return _Meaning(statements, options).equations()
+    return _EquationBuilder(statements, options).equations()
 
 
 def _decide(outcomes: Mapping[Expr, Expr], node: Expr) -> Expr:
@@ -53,7 +56,8 @@ def _decide(outcomes: Mapping[Expr, Expr], node: Expr) -> Expr:
 
 def _can_rest_at_zero(level: Expr) -> bool:
     """Whether some outcome of its first few comparisons makes `level` zero throughout."""
-    comparisons = [node for node in nodes([level]) if node.operation in ("at_least", "equal")][:4]
+    comparisons = [node for node in nodes([level]) if node.operation in ("at_least", "equal")]
+    comparisons = comparisons[:_MAX_COMPARISONS]
     for outcome in itertools.product((ZERO, ONE), repeat=len(comparisons)):
         decided = dict(zip(comparisons, outcome, strict=True))
         if rewrite([level], functools.partial(_decide, decided))[0] is ZERO:
@@ -61,29 +65,26 @@ def _can_rest_at_zero(level: Expr) -> bool:
     return False
 
 
-class _Meaning:
+class _EquationBuilder:
     def __init__(self, statements: Statements, options: Options) -> None:
         self.statements, self.options, self.notes = statements, options, statements.notes
         self.names = Names(statements)
         self.quantities = self.names.quantities()
         self.rates = {name: self.names.as_written(x) for name, x in statements.rates.items()}
-        self.initial = {name: self._start(*given) for name, given in statements.initial.items()}
+        self.initial = {
+            name: self._start(*statement) for name, statement in statements.initial.items()
+        }
         self.assigned: dict[str, Token] = {}  # parameters that resets change
 
     def equations(self) -> Equations:
         statements, options = self.statements, self.options
-        for definition in statements.derived:
-            if not self.quantities[definition.token.text].symbols <= statements.parameters.keys():
-                raise definition.token.error(
-                    "a derived parameter can use only parameters. Without the '!' it follows "
-                    "states, time and noise."
-                )
+        self._check_derived()
         outputs = self._outputs()
-        self.names.veil()
-        resets = [reset for given in statements.globals if (reset := self._reset(given))]
+        self.names.keep_quantities_as_symbols()
+        resets = [reset for statement in statements.globals if (reset := self._reset(statement))]
         if not options.discrete:
             resets += self._wraps()
-            for token in self.names.instants:
+            for token in self.names.time_equalities:
                 self.notes.add(
                     token,
                     "an equality with the time holds for an instant, and so moves no state. In "
@@ -124,10 +125,20 @@ class _Meaning:
         )
         return equations if options.discrete else self._guarded(equations)
 
+    def _check_derived(self) -> None:
+        statements = self.statements
+        for definition in statements.derived:
+            if not self.quantities[definition.token.text].symbols <= statements.parameters.keys():
+                raise definition.token.error(
+                    "a derived parameter can use only parameters. Without the '!' it follows "
+                    "states, time and noise."
+                )
+
     def _guarded(self, equations: Equations) -> Equations:
         start = {**equations.parameters, **Model.from_equations(equations).initial, TIME.name: 0.0}
         equations, states = guard_divisions(equations, start)
-        for token in (token for token in self.statements.defined if token.text in states[:1]):
+        if states:
+            token = next(token for token in self.statements.defined if token.text == states[0])
             self.notes.add(
                 token,
                 f"the rate of '{token.text}' divides by zero at the start. As in XPPAUT, that "
@@ -175,54 +186,55 @@ class _Meaning:
             outputs[name] = columns[name.lower()] = formula
         return outputs
 
-    def _reset(self, given: Global) -> Reset | None:
-        level = self._unveiled(self.names.as_written(given.condition), {})
-        sets = self._assignments(given)
-        if given.sign == 0:
-            self._set_at_start(given, level, sets)
+    def _reset(self, statement: Global) -> Reset | None:
+        level = self._expanded(self.names.as_written(statement.condition), {})
+        sets = self._assignments(statement)
+        if statement.sign == 0:
+            self._set_at_start(statement, level, sets)
             return None
         if self.options.discrete:
-            raise given.token.error("a map cannot have resets. Use if(...)then(...)else(...).")
+            raise statement.token.error("a map cannot have resets. Use if(...)then(...)else(...).")
         if level.operation in TRUTH_OPERATIONS:
             self.notes.add(
-                given.token,
+                statement.token,
                 "this reset never fires, as in XPPAUT: true and false do not pass through zero. "
                 "Write v-1 for v>1.",
             )
             return None
         if _can_rest_at_zero(level):
             self.notes.add(
-                given.token,
+                statement.token,
                 "this condition can stay at exactly zero. The reset fires on reaching zero, where "
                 "XPPAUT needs a change of sign within one step. Offset it, as in heav(x)-0.5.",
             )
-        for token, _ in given.assignments:
+        for token, _ in statement.assignments:
             if token.text in self.statements.parameters:
                 self.assigned[token.text] = token
-        return Reset(level >= 0 if given.sign > 0 else level <= 0, sets) if sets else None
+        return Reset(level >= 0 if statement.sign > 0 else level <= 0, sets) if sets else None
 
-    def _unveiled(self, formula: Expr, states: Mapping[str, Expr]) -> Expr:
+    def _expanded(self, formula: Expr, states: Mapping[str, Expr]) -> Expr:
         known = {n: self.quantities[n] for n in formula.symbols if n in self.quantities}
         return substitute([formula], {**known, **states})[0]
 
-    def _assignments(self, given: Global) -> dict[str, Expr]:
+    def _assignments(self, statement: Global) -> dict[str, Expr]:
         """Each sees the states assigned before it. Parameters and fixed quantities lag behind."""
         states: dict[str, Expr] = {}
         parameters: dict[str, Expr] = {}
-        for token, syntax in given.assignments:
+        for token, syntax in statement.assignments:
             formula = self.names.as_written(syntax)
             named = (self.quantities[name] for name in formula.symbols if name in self.quantities)
             behind = symbols_of(named)
-            if stale := (behind & states.keys()) | (behind | formula.symbols) & parameters.keys():
+            stale = (behind & states.keys()) | ((behind | formula.symbols) & parameters.keys())
+            if stale:
                 self.notes.add(
                     token,
                     f"as in XPPAUT, this sees '{min(stale)}' as it was before the reset: parameters "
                     "and fixed quantities are renewed only afterwards.",
                 )
             if token.text in self.statements.parameters:
-                parameters[token.text] = self._unveiled(formula, states)
+                parameters[token.text] = self._expanded(formula, states)
             elif token.text in self.rates:
-                states[token.text] = self._unveiled(formula, states)
+                states[token.text] = self._expanded(formula, states)
             elif token.text.lower() == "arret":
                 raise token.error("stopping a run with 'arret' is not supported. Remove it.")
             elif token.text.lower() not in _IGNORED_TARGETS:
@@ -232,16 +244,16 @@ class _Meaning:
                 )
         return states | parameters
 
-    def _set_at_start(self, given: Global, level: Expr, sets: Mapping[str, Expr]) -> None:
-        slope = derivative(level, TIME.name)
+    def _set_at_start(self, statement: Global, level: Expr, sets: Mapping[str, Expr]) -> None:
+        rate = derivative(level, TIME.name)
         (first,) = substitute([level], {TIME.name: self.options.start})
-        if first is not ZERO or slope is ZERO or not is_constant(slope):
-            raise given.token.error(
+        if first is not ZERO or rate is ZERO or not is_constant(rate):
+            raise statement.token.error(
                 "sign 0 fires only if a step lands exactly on zero, so it is supported only at the "
                 "start, as in 'global 0 t {v=el}'. Use sign 1 or -1."
             )
         before = dict.fromkeys(self.rates, ZERO) | self.initial
-        targets = {token.text: token for token, _ in given.assignments}
+        targets = {token.text: token for token, _ in statement.assignments}
         for name, formula in sets.items():
             self.initial[name] = self._at_start(targets[name], formula, before)
             if name in self.statements.parameters:

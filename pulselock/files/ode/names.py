@@ -23,7 +23,7 @@ from maps.formulas.tree import (
 )
 from pulselock.files.ode.grammar import COUNTER, WORDS, Sum
 from pulselock.files.ode.statements import Statements
-from pulselock.files.ode.tables import MOST_VALUES, Table
+from pulselock.files.ode.tables import MAX_VALUES, Table
 
 _SHARED = (
     *("exp", "sqrt", "abs", "sin", "cos", "tan", "asin", "acos", "atan", "atan2", "sinh", "cosh"),
@@ -34,8 +34,8 @@ _FUNCTIONS = {
     "flr": FUNCTIONS["floor"],
     "lgamma": (1, special.log_gamma),
 }
-_OWN = {"shift": 2, "ran": 1, "normal": 2, "besselj": 2}
-TAKEN = frozenset({"t", "pi", *_FUNCTIONS, *_OWN, *WORDS})
+_SPECIAL_ARITIES = {"shift": 2, "ran": 1, "normal": 2, "besselj": 2}
+TAKEN = frozenset({"t", "pi", *_FUNCTIONS, *_SPECIAL_ARITIES, *WORDS})
 NO_DELAY = "delays are not supported. A chain of first-order equations can stand in for one."
 _UNSUPPORTED = {
     "pow": "XPPAUT has no 'pow'. Write a^b.",
@@ -59,7 +59,7 @@ class Names(Scope):
         self._statements = statements
         self.noises = {token.text: ("white", token) for token in statements.wieners}
         self.frozen: dict[str, Token] = {}
-        self.instants: list[Token] = []  # tests for equality with the time
+        self.time_equalities: list[Token] = []  # tests for equality with the time
         self.delays: dict[str, Token] = {}  # stand-ins, which only an output may use
         self._generator = random.Random(0)
         self._sampled: dict[str, tuple[Expr, dict[str, list[float]]]] = {}
@@ -70,7 +70,7 @@ class Names(Scope):
             for place, name in enumerate(order)
         }
         self._named = [*statements.derived, *statements.fixed]
-        self._veiled = False
+        self._quantities_as_symbols = False
         self._serial = itertools.count(1)
         super().__init__(
             [TIME.name, *statements.rates, *statements.parameters, *self.noises],
@@ -81,9 +81,9 @@ class Names(Scope):
         named = {d.token.text: self._expand(d.token, ()) for d in self._named}
         return {name: constant(value) for name, value in self._statements.numbers.items()} | named
 
-    def veil(self) -> None:
+    def keep_quantities_as_symbols(self) -> None:
         """From now on, leave fixed and derived quantities as symbols."""
-        self._veiled = True
+        self._quantities_as_symbols = True
         self._expanded = {key: tree for key, tree in self._expanded.items() if not key[1]}
 
     def _combine(self, syntax: Syntax, parts: tuple[Expr, ...], local: Mapping[str, Expr]) -> Expr:
@@ -91,7 +91,7 @@ class Names(Scope):
         if isinstance(syntax, Sum):
             return self._sum(syntax, parts, local)
         if name in ("==", "!=") and derivative(parts[0] - parts[1], TIME.name) is not ZERO:
-            self.instants.append(token)
+            self.time_equalities.append(token)
         if syntax.kind not in ("name", "call") or name in local:
             return super()._combine(syntax, parts, local)
         self.term_count += _COSTS.get(name, 0)
@@ -100,15 +100,20 @@ class Names(Scope):
         if name in statements.tables:
             check_count(token, 1, len(parts))
             return self._look_up(statements.tables[name], parts[0])
-        if name in _OWN:
-            check_count(token, _OWN[name], len(parts))
+        if name in _SPECIAL_ARITIES:
+            check_count(token, _SPECIAL_ARITIES[name], len(parts))
             return self._call(syntax, parts)
-        if name in self.definitions and self._veiled and not self.definitions[name].arguments:
+        if (
+            name in self.definitions
+            and self._quantities_as_symbols
+            and not self.definitions[name].arguments
+        ):
             check_count(token, 0, len(parts))
             return symbol(name)
         if name not in self.definitions and name not in self.symbols and name not in TAKEN:
             if parts and name.lower() in ("delay", "del_shft"):
-                self.delays[stand_in := f"@delay {len(self.delays)}"] = token
+                stand_in = f"@delay {len(self.delays)}"
+                self.delays[stand_in] = token
                 return symbol(stand_in)
             if parts and name.lower() in _UNSUPPORTED:
                 raise token.error(_UNSUPPORTED[name.lower()])
@@ -142,7 +147,7 @@ class Names(Scope):
         if token.text == "normal":
             return parts[0] + parts[1] * self._draw("normal", token)
         if token.text == "besselj":
-            order = self._whole(parts[0], token, "the order")
+            order = self._fixed_integer(parts[0], token, "the order")
             if order is not None and not 0 <= order <= special.MAX_BESSEL_ORDER:
                 raise token.error(f"the order must be from 0 to {special.MAX_BESSEL_ORDER}.")
             return special.bessel(order or 0, parts[1])
@@ -150,7 +155,7 @@ class Names(Scope):
         if first.kind != "name" or first.token.text not in self._places:
             raise token.error("shift starts from the name of a state, fixed quantity or parameter.")
         order_of_names, place = self._places[first.token.text]
-        place += self._whole(parts[1], token, "a shift") or 0
+        place += self._fixed_integer(parts[1], token, "a shift") or 0
         if not 0 <= place < len(order_of_names):
             raise token.error(f"this shift leaves the names declared with '{first.token.text}'.")
         target = Token("name", order_of_names[place], token.position, token.source, token.origin)
@@ -170,8 +175,8 @@ class Names(Scope):
             kind, token = self.noises[name]
             if kind not in draw:
                 raise token.error("white noise has no single value for a table or a start.")
-            if count > MOST_VALUES:
-                raise token.error(f"a random table may have {MOST_VALUES} points.")
+            if count > MAX_VALUES:
+                raise token.error(f"a random table may have {MAX_VALUES} points.")
             self._statements.notes.add(
                 token, "this is drawn as the file is read, alike each time and unlike in XPPAUT."
             )
@@ -179,11 +184,11 @@ class Names(Scope):
             values[name] = [draw[kind]() for _ in range(count)]
         return values
 
-    def _whole(self, formula: Expr, token: Token, what: str) -> int | None:
+    def _fixed_integer(self, formula: Expr, token: Token, what: str) -> int | None:
         """A number that shapes the equations. None while a function is checked with no arguments."""
         if any("." in name for name in formula.symbols):
             return None
-        if self._veiled and formula.symbols:
+        if self._quantities_as_symbols and formula.symbols:
             (formula,) = substitute([formula], self.quantities())
         parameters = self._statements.parameters
         used = {name: parameters[name] for name in formula.symbols if name in parameters}
@@ -205,7 +210,7 @@ class Names(Scope):
 
     def _sum(self, syntax: Sum, ends: tuple[Expr, ...], local: Mapping[str, Expr]) -> Expr:
         assert syntax.term is not None
-        first, last = (self._whole(end, syntax.token, "each end of a sum") for end in ends)
+        first, last = (self._fixed_integer(end, syntax.token, "each end of a sum") for end in ends)
         if first is None or last is None:
             return symbol("sum.unknown")
         if self.term_count + last - first > MAX_TERMS:
@@ -230,7 +235,7 @@ class Names(Scope):
             if isinstance(table.values, tuple):
                 return entry(table.values, index)
             formula, draws = self._formula_of(table, table.values)
-            values = {name: entry(own, index) for name, own in draws.items()}
+            values = {name: entry(drawn, index) for name, drawn in draws.items()}
             return substitute([formula], {TIME.name: table.low + spacing * index, **values})[0]
 
         return special.interpolate(sample, table.points, (x - table.low) / spacing)

@@ -28,7 +28,7 @@ class Options:
 
 def apply_set(statements: Statements, name: str) -> None:
     """Put the values of the named set in place of the file's own."""
-    name = next((own for own in statements.sets if own.lower() == str(name).lower()), name)
+    name = next((spelt for spelt in statements.sets if spelt.lower() == str(name).lower()), name)
     require_known("named set", [name], statements.sets)
     for written, value in items(statements.sets[name]):
         token = statements.spell(name_of(written))
@@ -54,8 +54,11 @@ def read_options(statements: Statements) -> Options:
             raise values[-1].error(f"{start} must be above 0.")
         return number
 
+    # XPPAUT reads only the first letter of a method. These defaults are its own.
     method = "r"
-    for value in [value for name, value in statements.options if name.startswith("meth")][-1:]:
+    methods = [value for name, value in statements.options if name.startswith("meth")]
+    if methods:
+        value = methods[-1]
         method = value.text[:1].lower()
         if method == "d" and not "discrete".startswith(value.text.lower()[:4]):
             notes.add(

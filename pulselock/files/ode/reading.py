@@ -46,7 +46,7 @@ def read_ode(path: PathLike, *, named_set: str | None = None) -> OdeFile:
     """Read an XPPAUT file, with the values of `named_set` if one is given."""
     notes = Notes()
     with concerning(str(path)):
-        source = read_text(path, most_bytes=4 * MAX_CHARACTERS)
+        source = read_text(path, max_bytes=4 * MAX_CHARACTERS)
         lines = expand(Reader(notes).lines(Path(path), source))
         spell = Spellings(read_long_names(source) | {name: name for name in TAKEN})
         statements = Statements(spell, notes)

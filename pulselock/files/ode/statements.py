@@ -11,10 +11,11 @@ from maps.formulas.syntax import Syntax, Token
 from neurons.models.equations import refuse_repeats
 from pulselock.files.ode.grammar import Spellings, parse, without_blanks
 from pulselock.files.ode.lines import Line, Notes
-from pulselock.files.ode.tables import MOST_VALUES, Table, read_table
+from pulselock.files.ode.tables import MAX_VALUES, Table, read_table
 from pulselock.files.ode.values import NAME, items, leading_number, name_of
 
-MOST_NAMES = 5000
+# Far more than a published model has. Compiling a larger one would seem to hang.
+MAX_NAMES = 5000
 
 _KEYWORD = re.compile(r"([a-z]\w*)(?:\s+(?=[^\s=])|$)", re.IGNORECASE)
 _OPERATOR = re.compile(r"(?<!\de)(?<=[\w)])[-+*/^]", re.IGNORECASE)
@@ -25,7 +26,7 @@ _LEFT_SIDE = re.compile(
 )
 _UNSUPPORTED = {
     "sp": "'special' (network sums) is not supported. Write the sum with sum(...)of(...).",
-    "ma": "'markov' chains are not supported. Write equations for the share of each state.",
+    "ma": "'markov' chains are not supported. Write equations for the fraction in each state.",
     "v": "Volterra equations are not supported. Write them as differential equations.",
     "so": "algebraic equations ('solve') are not supported. Solve for the variable in a formula.",
     "ex": "'export' calls a compiled library, which is never loaded. Write its formulas here.",
@@ -101,8 +102,8 @@ class Statements:
         return self.spell(name_of(line))
 
     def _define(self, line: Line) -> Token:
-        if len(self.defined) == MOST_NAMES:
-            raise line.error(f"the file defines more than {MOST_NAMES} names.")
+        if len(self.defined) == MAX_NAMES:
+            raise line.error(f"the file defines more than {MAX_NAMES} names.")
         self.defined.append(self._name(line))
         return self.defined[-1]
 
@@ -116,8 +117,8 @@ class Statements:
             return
         name = self._define(written)
         if kind == "function":
-            given = left.part(*form.span("arguments"))
-            tokens = [name_of(argument) for argument, _ in items(given)]
+            listed = left.part(*form.span("arguments"))
+            tokens = [name_of(argument) for argument, _ in items(listed)]
             arguments = tuple(token.text.lower() for token in tokens)
             refuse_repeats(map(Spellings(), tokens), "an argument")
             self.functions.append(Definition(name, arguments, self._formula(right, set(arguments))))
@@ -205,14 +206,14 @@ class Statements:
         name = self._define(line.part(0, end))
         self.tables[name.text] = read_table(name, line.part(end), self._formula)
         listed = (table for table in self.tables.values() if isinstance(table.values, tuple))
-        if sum(table.points for table in listed) > 4 * MOST_VALUES:
-            raise line.error(f"the tables in files hold more than {4 * MOST_VALUES} points in all.")
+        if sum(table.points for table in listed) > 4 * MAX_VALUES:
+            raise line.error(f"the tables in files hold more than {4 * MAX_VALUES} points in all.")
 
     def _read_set(self, line: Line) -> None:
-        found = re.fullmatch(r"([^{}]+)\{([^{}]*)\}?", line.text)
-        if not found:
+        parts = re.fullmatch(r"([^{}]+)\{([^{}]*)\}?", line.text)
+        if not parts:
             raise line.error("a named set reads 'set NAME {a=1,b=2}'.")
-        self.sets[found[1].strip()] = line.part(*found.span(2))
+        self.sets[parts[1].strip()] = line.part(*parts.span(2))
 
     def _read_options(self, line: Line) -> None:
         if line.text[1:2].strip() or re.search(r"\s=|=\s", line.text):

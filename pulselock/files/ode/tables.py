@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -11,7 +12,7 @@ from pulselock.files.ode.lines import Line, read_beside
 from pulselock.files.ode.values import exact_number
 
 # Each value from a file becomes a part of the compiled equations.
-MOST_VALUES = 5000
+MAX_VALUES = 5000
 
 
 @dataclass(frozen=True)
@@ -25,9 +26,9 @@ class Table:
     values: tuple[float, ...] | Syntax
 
 
-def _words(line: Line, most: int) -> list[Line]:
-    found = zip(re.finditer(r"\S+", line.text), range(most), strict=False)
-    return [line.part(*word.span()) for word, _ in found]
+def _words(line: Line, count: int) -> list[Line]:
+    words = itertools.islice(re.finditer(r"\S+", line.text), count)
+    return [line.part(*word.span()) for word in words]
 
 
 def _extent(line: Line, words: list[Line]) -> tuple[int, float, float]:
@@ -47,18 +48,18 @@ def read_table(name: Token, line: Line, parse: Callable[[Line], Syntax]) -> Tabl
         raise line.error("tables of two variables are not supported. Write a function instead.")
     if line.text.startswith("%"):
         line = line.part(1)
-        extent = _extent(line, _words(line, 4))
-        return Table(
-            name, *extent, parse(line.part(len(line.text) - len(line.text.split(None, 3)[3])))
-        )
+        words = _words(line, 4)
+        extent = _extent(line, words)
+        formula = line.text.split(None, 3)[3]
+        return Table(name, *extent, parse(line.part(len(line.text) - len(formula))))
     path, source = read_beside(line)
     file = Line(source, range(len(source) + 1), source, path.name, path.parent)
-    words = _words(file, MOST_VALUES + 3)
+    words = _words(file, MAX_VALUES + 3)
     if words and words[0].text[0].isalpha():
         raise words[0].error("a table begins with its count; steps and splines are not supported.")
     points, low, high = _extent(file, words)
-    if points > MOST_VALUES:
-        raise words[0].error(f"a table in a file may have {MOST_VALUES} points. Thin it out.")
+    if points > MAX_VALUES:
+        raise words[0].error(f"a table in a file may have {MAX_VALUES} points. Thin it out.")
     if len(words) < points + 3:
         raise words[0].error(f"this promises {points} values, but {len(words) - 3} follow.")
     return Table(name, points, low, high, tuple(map(exact_number, words[3 : points + 3])))

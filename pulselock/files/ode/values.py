@@ -22,9 +22,9 @@ _ITEM = re.compile(r"(?=[^\s,])([^\s,=]*)(?:\s*=(?:\s+(?![^\s,=]+\s*=))?([^\s,]*
 
 def name_of(line: Line) -> Token:
     if not re.fullmatch(NAME, line.text):
-        found = repr(line.text[:40]) if line.text else "none"
+        actual = repr(line.text[:40]) if line.text else "none"
         raise line.error(
-            f"expected a name, found {found}. Names have letters, digits and '_', and numbers "
+            f"expected a name, found {actual}. Names have letters, digits and '_', and numbers "
             "a decimal point."
         )
     return line.token(kind="name")
@@ -39,12 +39,12 @@ def items(line: Line) -> Iterator[tuple[Line, Line | None]]:
 def leading_number(value: Line | None, notes: Notes) -> float:
     if value is None:
         return 0.0
-    found = _LEADING.match(value.text)
-    number = float(found[0]) if found else 0.0
+    leading = _LEADING.match(value.text)
+    number = float(leading[0]) if leading else 0.0
     if math.isinf(number):
         raise value.error("this number is too large.")
-    rest = value.text[found.end() if found else 0 :]
-    if rest.strip("; \t") or not found:
+    rest = value.text[leading.end() if leading else 0 :]
+    if rest.strip("; \t") or not leading:
         other = ""
         with contextlib.suppress(InputError):
             if len(value.text) < 80 and is_constant(meant := parse_formula(value.text.lower(), ())):

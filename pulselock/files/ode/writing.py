@@ -18,18 +18,23 @@ from pulselock.files.ode.names import TAKEN
 from pulselock.files.ode.remarks import KEYS, write_remarks
 from pulselock.files.ode.values import NAME
 
-_LONGEST_NAME = 9
+# XPPAUT's limit.
+_MAX_NAME_LENGTH = 9
 _RESERVED = {
     *TAKEN,
     *("delay", "del_shft", "ishift", "hom_bcs", "poisson", "bessely", "besseli", "besselis"),
     *("start", "end", "set", "int", "mouse_x", "mouse_y", "mouse_vx", "mouse_vy", "nxxqq"),
     *("out_put", "arret", "no_interp", *(f"arg{index}" for index in range(21))),
 }
+# The step and the number of steps that a written file asks for: 1000 units of time.
 _STEP, _STEPS = 0.005, 200_000
 _DRAWS = {"uniform": "ran(1)", "normal": "normal(0,1)"}
 # XPPAUT binds comparisons like powers, and takes no sign after an operator.
 _FORMS: dict[str, Form] = {
-    **{name: (text.replace(" ", ""), own, needs) for name, (text, own, needs) in FORMS.items()},
+    **{
+        name: (text.replace(" ", ""), binding, needs)
+        for name, (text, binding, needs) in FORMS.items()
+    },
     "at_least": ("{}>={}", LOOSE, (ATOM, ATOM)),
     "below": ("{}<{}", LOOSE, (ATOM, ATOM)),
     "equal": ("{}=={}", LOOSE, (ATOM, ATOM)),
@@ -61,9 +66,9 @@ def _short_names(names: Iterable[str]) -> dict[str, str]:
     used = set(_RESERVED)
     stems = {name: re.sub(r"^(?=\d)|\W", "_", name, flags=re.ASCII) for name in names}
     # Names that need no change are served first.
-    for name in sorted(stems, key=lambda name: stems[name][:_LONGEST_NAME] != name):
+    for name in sorted(stems, key=lambda name: stems[name][:_MAX_NAME_LENGTH] != name):
         endings = itertools.chain([""], (f"_{index}" for index in itertools.count(2)))
-        tries = (stems[name][: _LONGEST_NAME - len(ending)] + ending for ending in endings)
+        tries = (stems[name][: _MAX_NAME_LENGTH - len(ending)] + ending for ending in endings)
         short[name] = next(text for text in tries if text.lower() not in used)
         used.add(short[name].lower())
     return short
@@ -81,14 +86,14 @@ def _level(condition: Expr) -> Expr:
 def _in_turn(sets: Mapping[str, Expr]) -> tuple[list[str], list[str]]:
     """An order in which no assignment spoils a later one, and those for which there is none."""
     order: list[str] = []
-    left = dict(sets)
+    remaining = dict(sets)
     while True:
-        read = frozenset().union(*(value.symbols - {name} for name, value in left.items()))
-        free = [name for name in left if name not in read]
+        read = frozenset().union(*(value.symbols - {name} for name, value in remaining.items()))
+        free = [name for name in remaining if name not in read]
         if not free:
-            return order, list(left)
+            return order, list(remaining)
         order += free
-        left = {name: value for name, value in left.items() if name in read}
+        remaining = {name: value for name, value in remaining.items() if name in read}
 
 
 def _prepared(model: Model) -> Equations:
@@ -129,12 +134,12 @@ def _solver(equations: Equations) -> str:
 
 def ode_text(model: Model) -> str:
     equations = _prepared(model)
-    own = [*equations.rates, *model.parameters, *equations.noises, *equations.quantities]
+    names = [*equations.rates, *model.parameters, *equations.noises, *equations.quantities]
     # An output may bear the name of the quantity that it shows, in any case.
-    by_lower = {name.lower(): name for name in own if name not in equations.rates}
+    by_lower = {name.lower(): name for name in names if name not in equations.rates}
     columns = {name: by_lower.get(name.lower(), name) for name in equations.outputs}
-    short = _short_names([*own, *columns.values()])
-    symbols = {name: symbol(short[name]) for name in own if name not in equations.quantities}
+    short = _short_names([*names, *columns.values()])
+    symbols = {name: symbol(short[name]) for name in names if name not in equations.quantities}
     equations = equations.rewritten(lambda formulas: substitute(formulas, symbols))
     resets = [{short[name]: x for name, x in reset.sets.items()} for reset in equations.resets]
     formulas = [*equations.dynamics, *equations.outputs.values()]
@@ -149,7 +154,9 @@ def ode_text(model: Model) -> str:
     def values(keyword: str, pairs: Iterable[tuple[str, float]]) -> Sequence[str]:
         return rows((f"{short[name]}={numeral(value)}" for name, value in pairs), keyword)
 
-    lines = [f"# {' '.join(model.name.replace(chr(92), '/').split())}", *_remarks(model, short)]
+    # A backslash would continue the comment on the next line.
+    title = " ".join(model.name.replace("\\", "/").split())
+    lines = [f"# {title}", *_remarks(model, short)]
     lines += values("par ", model.parameters.items())
     for name, kind in equations.noises.items():
         lines.append(f"{short[name]}={_DRAWS[kind]}" if kind in _DRAWS else f"wiener {short[name]}")
