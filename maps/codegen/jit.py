@@ -6,6 +6,7 @@ import contextlib
 import ctypes
 import functools
 import hashlib
+import math
 import os
 import tempfile
 import threading
@@ -14,8 +15,10 @@ from typing import Any
 
 import llvmlite
 import llvmlite.binding as llvm
+import numpy as np
 import platformdirs
 
+from maps.arrays import Floats
 from maps.codegen.lanes import Module
 
 _SIGNATURE = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_void_p, ctypes.c_int64)
@@ -40,6 +43,14 @@ def _processor() -> tuple[str, str]:
 def native_width() -> int:
     """How many doubles to treat as one vector."""
     return 8 if "+avx512f" in _processor()[1].split(",") else 4
+
+
+def aligned_zeros(shape: tuple[int, ...]) -> Floats:
+    """A work array that starts on a cache line of 64 bytes, so that no vector straddles two."""
+    size = math.prod(shape)
+    memory = np.zeros(size + 8)
+    first = -memory.ctypes.data % 64 // 8
+    return memory[first : first + size].reshape(shape)
 
 
 def _target_machine() -> Any:

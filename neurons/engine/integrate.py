@@ -11,13 +11,13 @@ from numpy.typing import ArrayLike
 
 from maps import progress
 from maps.arrays import Floats, Integers
-from maps.codegen.jit import native_width
+from maps.codegen.jit import aligned_zeros, native_width
 from maps.cores import share_out, stop_if_cancelled, workers_or_all
 from maps.errors import count, number
 from maps.formulas.tree import nodes
 from neurons.engine import layout as rows
 from neurons.engine.automaton import Automaton, lower
-from neurons.engine.kernel import Kernel, compile_kernel
+from neurons.engine.kernel import compile_kernel
 from neurons.engine.layout import Status
 from neurons.engine.runs import Log, Runs
 from neurons.engine.system import Assignments, Event, System
@@ -179,7 +179,7 @@ class _Batch:
         stiff = False
         while len(trials):
             kernel = compile_kernel(self.automaton, self.width, stiff)
-            work, log_length = _aligned_work_array(kernel), np.zeros(1, dtype=np.int64)
+            work, log_length = aligned_zeros(kernel.shape), np.zeros(1, dtype=np.int64)
             job = driver.IntegrationJob(
                 work=work,
                 address=work.ctypes.data,
@@ -206,14 +206,6 @@ class _Batch:
             self.table[trials, rows.STATUS] = Status.RUNNING
             stiff = not stiff
         return np.concatenate(entries)
-
-
-def _aligned_work_array(kernel: Kernel) -> Floats:
-    """A work array that starts on a cache line, so that no vector straddles two."""
-    size = kernel.shape[0] * kernel.shape[1]
-    memory = np.zeros(size + 8)
-    first = -memory.ctypes.data % 64 // 8
-    return memory[first : first + size].reshape(kernel.shape)
 
 
 def _read_log(entries: Floats, event: int, names: Sequence[str]) -> Log:

@@ -21,7 +21,7 @@ def _mean(values: Floats) -> float:
     return float(known.mean()) if len(known) else math.nan
 
 
-@internal("onset_lengths")
+@internal("onset_lengths", "sure_onsets")
 @dataclass(frozen=True, init=False, repr=False, eq=False)
 class Bursts(display.Shown):
     """The `start` and `end` of each burst, as `find_bursts` finds them or as they were marked.
@@ -46,7 +46,9 @@ class Bursts(display.Shown):
         order = np.argsort(starts, kind="stable")
         starts, ends = starts[order], ends[order]
         following = np.append(starts[1:], np.inf)[: len(starts)]
-        for index in np.flatnonzero((ends < starts) | (ends > following) | (starts == following)):
+        faulty = (ends < starts) | (ends > following) | (starts == following)
+        if faulty.any():
+            index = np.argmax(faulty)
             raise InputError(
                 f"the burst from {starts[index]:.12g} to {ends[index]:.12g} ends before it starts, "
                 "or overlaps the next. Give the bursts of one cell."
@@ -63,18 +65,18 @@ class Bursts(display.Shown):
         return self._unsure_start | self._unsure_end
 
     @property
-    def _onsets(self) -> Floats:
+    def sure_onsets(self) -> Floats:
         return self.start[~self._unsure_start]
 
     @property
     def onset_lengths(self) -> Floats:
-        """That of the burst at each of the `_onsets`."""
+        """The length of the burst at each of the `sure_onsets`; NaN if its end may be missing."""
         return np.where(self._unsure_end, np.nan, self.end - self.start)[~self._unsure_start]
 
     @property
     def period(self) -> float:
         """The mean time from one start to the next."""
-        return _mean(np.diff(self._onsets))
+        return _mean(np.diff(self.sure_onsets))
 
     @property
     def duration(self) -> float:
@@ -82,8 +84,8 @@ class Bursts(display.Shown):
 
     @property
     def duty_cycle(self) -> float:
-        """The mean share of a cycle that its burst takes."""
-        return _mean(self.onset_lengths[:-1] / np.diff(self._onsets))
+        """The mean fraction of a cycle that its burst takes."""
+        return _mean(self.onset_lengths[:-1] / np.diff(self.sure_onsets))
 
     def __repr__(self) -> str:
         lone = len(self.lone_spikes)
@@ -141,5 +143,5 @@ Train = Spikes | Bursts | ArrayLike
 def onsets_of(name: str, train: Train) -> Spikes:
     """The events at phase zero: spikes, or the starts of bursts."""
     if isinstance(train, Bursts):
-        return Spikes(train._onsets, time_unit=train.time_unit)
+        return Spikes(train.sure_onsets, time_unit=train.time_unit)
     return as_spikes(name, train)

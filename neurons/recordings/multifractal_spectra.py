@@ -15,7 +15,10 @@ from neurons.recordings.spikes import series as flat_numbers
 
 SCALES = (16, 32, 64, 128, 256)
 MOMENTS = tuple(step / 2 for step in range(-10, 11))
-_MOST_ORDER, _FEWEST_PIECES = 10, 4
+# Orders of 1 to 3 are usual. One far beyond would take out the fluctuations with the trend.
+_MAX_ORDER = 10
+# A mean over fewer pieces is mostly chance.
+_MIN_PIECES = 4
 # Intervals are differences of far larger times, and carry the rounding of those.
 _ROUNDING = 1e-10
 
@@ -78,7 +81,7 @@ def multifractal(
     """
     values, moments = flat_numbers("the series", series), axis("q", q)
     number("the largest size of q", np.abs(moments).max(), most=1000)
-    number("order", count("order", order, least=0), most=_MOST_ORDER)
+    number("order", count("order", order, least=0), most=_MAX_ORDER)
     lengths = _lengths(scales, order, len(values))
     size = np.abs(values).max()
     if np.ptp(values) <= _ROUNDING * size:
@@ -116,16 +119,16 @@ def _lengths(scales: ArrayLike, order: int, size: int) -> Integers:
             f"at {order + 2} or above."
         )
     if lengths[-1] > size:
-        fitting = size // _FEWEST_PIECES
+        fitting = size // _MIN_PIECES
         cure = f", or scales up to about {fitting}" if fitting > order + 2 else ""
         raise InputError(
             f"the series has {size} values, which is too short for the scale {lengths[-1]:g}. "
             f"Give a longer one{cure}."
         )
-    if lengths[-1] * _FEWEST_PIECES > size:
+    if lengths[-1] * _MIN_PIECES > size:
         warnings.warn(
-            f"The scale {lengths[-1]:g} cuts {size} values into under {_FEWEST_PIECES} pieces, so "
-            f"the exponents are rough. Scales up to {size // _FEWEST_PIECES} are safer.",
+            f"The scale {lengths[-1]:g} cuts {size} values into under {_MIN_PIECES} pieces, so "
+            f"the exponents are rough. Scales up to {size // _MIN_PIECES} are safer.",
             stacklevel=3,
         )
     return lengths.astype(np.int64)
@@ -136,17 +139,19 @@ def _residuals(pieces: Floats, order: int) -> Floats:
     length = pieces.shape[1]
     basis = np.linalg.qr(np.polynomial.legendre.legvander(np.linspace(-1, 1, length), order))[0]
     # A trend takes out the piece's own mean anyway, and doing so first keeps small details.
-    sums = np.cumsum(pieces - pieces.mean(axis=1, keepdims=True) * (order > 0), axis=1)
-    found = np.sqrt(np.mean((sums - sums @ basis @ basis.T) ** 2, axis=1))
-    return np.where(found > 1e-14 * np.abs(sums).max(axis=1) + _ROUNDING / 100, found, 0.0)
+    if order > 0:
+        pieces = pieces - pieces.mean(axis=1, keepdims=True)
+    sums = np.cumsum(pieces, axis=1)
+    residuals = np.sqrt(np.mean((sums - sums @ basis @ basis.T) ** 2, axis=1))
+    return np.where(residuals > 1e-14 * np.abs(sums).max(axis=1) + _ROUNDING / 100, residuals, 0.0)
 
 
 def _log_means(logs: Floats, pieces: int, moments: Floats) -> Floats:
     """The logarithm of the power mean for each moment, where further `pieces` are zero."""
-    found = np.full(len(moments), logs.mean())
+    means = np.full(len(moments), logs.mean())
     for index in np.flatnonzero(moments):
         largest = logs.max() if moments[index] > 0 else logs.min()
         # This form stays exact as the moment tends to zero.
         excess = np.expm1(moments[index] * (logs - largest)).sum() - (pieces - len(logs))
-        found[index] = largest + np.log1p(excess / pieces) / moments[index]
-    return found
+        means[index] = largest + np.log1p(excess / pieces) / moments[index]
+    return means

@@ -28,21 +28,35 @@ from maps.visibility import internal
 from neurons.recordings.cycles import (
     NO_RHYTHM,
     Cycles,
-    Drift,
+    DriftModel,
     Sweeps,
     cycles_of,
-    irregularity,
-    without_lapses,
+    irregularity_warnings,
+    without_outliers,
 )
 from neurons.recordings.spikes import MEDIAN_DEVIATION, Spikes, as_spikes, common_unit
 
-_FEWEST = 10
-"""Trials for a fit, and free cycles for a measure of jitter."""
-
-_MOST_ON_LIMIT = 0.05
+# Trials for a fit, and free cycles for a measure of jitter. Ten fix a deviation to about a quarter.
+_MIN_SAMPLES = 10
+# Even a weak stimulus lands just before a spike now and then. More than this means a strong one.
+_MAX_CAUSAL_FRACTION = 0.05
 # A wait this short, in cycles, follows hardly any stimulus by chance.
 _AT_ONCE = 0.002
 _OUTSIDE, _CROWDED = "outside the recorded cycles", "in one cycle with another stimulus"
+# A longer wait is still prompt if it is under this fraction of a cycle and of the time that was
+# left, and the advance is more than twice the jitter.
+_PROMPT, _PROMPT_OF_REMAINDER = 0.02, 0.2
+# Phases that all lie this early come from a period in another unit.
+_MIN_PHASE_SPAN = 0.02
+# A stated period is rounded, so a smaller difference from the free cycles earns no warning.
+_MIN_PERIOD_ERROR = 0.01
+# The fraction of trials whose free period may be extrapolated, without a warning.
+_MAX_ONE_SIDED = 0.2
+# A trial is far from the curve beyond this many robust standard deviations, which noise never
+# reaches, and this fraction of a cycle, which spares the small misfits of noise-free data.
+_OUTLIER_DEVIATIONS, _OUTLIER_CYCLES = 6, 0.1
+# A lobe of a PRC could hide in a wider gap between the stimuli.
+_MAX_PHASE_GAP = 0.25
 
 
 @internal("measured_curves")
@@ -131,10 +145,10 @@ def estimate_response(
     fixed = None if period is None else number("period", period, above=0)
     number("strength", strength)
     number("latency", latency, least=0)
-    time, cycle, unit = _place(cycles, stimuli, fixed)
+    time, cycle, unit = _assign_to_cycles(cycles, stimuli, fixed)
     received = np.bincount(cycle[cycle >= 0], minlength=len(cycles.start))
-    after = np.roll(received > 0, 1) & (np.diff(cycles.sweep, prepend=-1) == 0)
-    base = _Baseline(cycles, (received == 0) & ~after, fixed)
+    follows_stimulus = np.roll(received > 0, 1) & (np.diff(cycles.sweep, prepend=-1) == 0)
+    baseline = _Baseline(cycles, (received == 0) & ~follows_stimulus, fixed)
     used = (cycle >= 0) & (received[cycle] == 1)
     reasons = np.where(cycle < 0, _OUTSIDE, _CROWDED)
     skipped = tuple(zip(time[~used].tolist(), reasons[~used].tolist(), strict=True))
@@ -144,53 +158,64 @@ def estimate_response(
             "Check that spikes and stimuli share one clock and one unit."
         )
     time, cycle = time[used], cycle[used]
-    own = base.period[0, cycle]
-    phase = (time - cycles.start[cycle]) / own
-    responses = base.responses(received, base.period)[:, cycle]
-    # The onset came in a small part of the time that was left, and jitter cannot explain it.
-    wait, left = 1 - phase - responses[0], 1 - phase
-    prompt = wait <= latency / own + np.minimum(0.02, 0.2 * left)
-    causal = prompt & (responses[0] > 2 * np.nan_to_num(base.variation) + 1e-9)
-    causal |= wait <= latency / own + _AT_ONCE
-    first, second, burst_first, burst_second = responses
-    trials = Trials(time, own, phase, first, second, burst_first, burst_second, causal)
+    trials = _trials(time, cycle, baseline, received, latency)
+    phase, causal = trials.phase, trials.causal
 
-    notes = [f"Stimuli were left out: {_tally(skipped)}."] * bool(skipped)
-    notes += base.doubts(cycle)
-    if after[cycle].any():
+    notes = [f"Stimuli were left out: {_tally(skipped)}."] if skipped else []
+    notes += baseline.warnings(cycle)
+    if follows_stimulus[cycle].any():
         notes.append(
-            f"{after[cycle].sum()} stimuli came in the cycle after another, so their first-order "
+            f"{follows_stimulus[cycle].sum()} stimuli came in the cycle after another, so their first-order "
             "response includes its second-order one."
         )
-    if causal.mean() > _MOST_ON_LIMIT:
+    if causal.mean() > _MAX_CAUSAL_FRACTION:
         notes.append(
             f"The stimulus was too strong: in {causal.sum()} of {len(trials)} trials, from phase "
             f"{phase[causal].min():.2f} on, it fired the cell at once. There the curve is the "
             "causal limit, 1 - phase, and does not scale to a weaker input."
         )
-    free_period = float(own.mean()) if fixed is None else fixed
-    burst = float(np.nan_to_num(base.burst[0, cycle].mean()))
+    free_period = float(trials.period.mean()) if fixed is None else fixed
+    burst = float(np.nan_to_num(baseline.burst[0, cycle].mean()))
     fit = None
-    if len(trials) < _FEWEST or len(np.unique(phase.round(6))) < MIN_POINTS:
-        notes.append(f"No curve was fitted: that needs {_FEWEST} trials, at various phases.")
-    elif base.variation > NO_RHYTHM:
+    if len(trials) < _MIN_SAMPLES or len(np.unique(phase.round(6))) < MIN_POINTS:
+        notes.append(f"No curve was fitted: that needs {_MIN_SAMPLES} trials, at various phases.")
+    elif baseline.variation > NO_RHYTHM:
         notes.append("No curve was fitted, since such a cell has no phase.")
-    elif np.median(phase) > 1 or phase.max() < 0.02:
+    elif np.median(phase) > 1 or phase.max() < _MIN_PHASE_SPAN:
         notes.append("No curve was fitted: the phases do not suit the period. Check its unit.")
     else:
         facts = {"period": free_period, "burst": burst, "spikes": cycles.spikes}
-        fit = _fit(trials, base, received, strength=[strength], units={"time": unit}, **facts)
-        notes += _misfits(trials, fit)
+        fit = _fit(trials, baseline, received, strength=[strength], units={"time": unit}, **facts)
+        notes += _fit_warnings(trials, fit)
     return PulseEstimate(
-        free_period, burst, base.variation, trials, fit, skipped, tuple(notes), unit
+        free_period, burst, baseline.variation, trials, fit, skipped, tuple(notes), unit
     )
+
+
+def _trials(
+    time: Floats, cycle: Integers, baseline: _Baseline, received: Integers, latency: float
+) -> Trials:
+    """The responses to the stimuli at these times, each alone in its `cycle`."""
+    period = baseline.period[0, cycle]
+    phase = (time - baseline.cycles.start[cycle]) / period
+    first, second, burst_first, burst_second = baseline.responses(received, baseline.period)[
+        :, cycle
+    ]
+    remainder = 1 - phase
+    wait = remainder - first
+    prompt = wait <= latency / period + np.minimum(_PROMPT, _PROMPT_OF_REMAINDER * remainder)
+    beyond_jitter = first > 2 * np.nan_to_num(baseline.variation) + 1e-9
+    causal = (prompt & beyond_jitter) | (wait <= latency / period + _AT_ONCE)
+    return Trials(time, period, phase, first, second, burst_first, burst_second, causal)
 
 
 def _tally(skipped: tuple[tuple[float, str], ...]) -> str:
     return ", and ".join(f"{n} {why}" for why, n in Counter(why for _, why in skipped).items())
 
 
-def _place(cycles: Cycles, stimuli: Any, period: float | None) -> tuple[Floats, Integers, str]:
+def _assign_to_cycles(
+    cycles: Cycles, stimuli: Any, period: float | None
+) -> tuple[Floats, Integers, str]:
     """The time of each stimulus, the cycle in which it came or else -1, and the unit of time."""
     trains = [
         as_spikes("stimuli", [] if s is None else s) for s in cycles.inputs("stimuli", stimuli)
@@ -201,13 +226,15 @@ def _place(cycles: Cycles, stimuli: Any, period: float | None) -> tuple[Floats, 
     time = np.concatenate([train.times for train in trains])
 
     def find(shift: float) -> Integers:
-        found = []
+        indices = []
         for sweep, train in enumerate(trains):
-            own = cycles.within(sweep)
-            edges = np.append(cycles.start[own], cycles.end[own][-1:])
+            of_sweep = cycles.within(sweep)
+            edges = np.append(cycles.start[of_sweep], cycles.end[of_sweep][-1:])
             index = np.searchsorted(edges, train.times + shift) - 1
-            found.append(np.where((index >= 0) & (index < len(edges) - 1), own.start + index, -1))
-        return np.concatenate(found)
+            indices.append(
+                np.where((index >= 0) & (index < len(edges) - 1), of_sweep.start + index, -1)
+            )
+        return np.concatenate(indices)
 
     # A stimulus at the very time of an onset either caused it, or was triggered by it. If it
     # caused it, the cycle that ends there is short.
@@ -215,9 +242,10 @@ def _place(cycles: Cycles, stimuli: Any, period: float | None) -> tuple[Floats, 
     tied = ending[(ending != opening) & (ending >= 0)]
     others = np.delete(cycles.length, tied)
     jitter = np.median(np.abs(others - typical)) / MEDIAN_DEVIATION if len(others) else 0.0
-    caused = len(tied) and cycles.length[tied].mean() < typical - 3 * (
-        jitter / math.sqrt(len(tied)) + rounding
-    )
+    caused = False
+    if len(tied):
+        standard_error = jitter / math.sqrt(len(tied)) + rounding
+        caused = cycles.length[tied].mean() < typical - 3 * standard_error
     silent = stimuli.keys() - set(cycles.labels) if isinstance(stimuli, Mapping) else ()
     stray = np.sort([t for label in silent for t in as_spikes("stimuli", stimuli[label]).times])
     cycle = np.append(ending if caused else opening, np.full(len(stray), -1))
@@ -234,9 +262,9 @@ class _Baseline:
                 "every cycle has a stimulus or follows one, so none shows the free period. "
                 "Give it with the option period."
             )
-        self.free = without_lapses(lengths, untouched) if untouched.any() else untouched
-        self.size, self.lapses = int(self.free.sum()), int(untouched.sum() - self.free.sum())
-        self.drift = Drift.chosen_for(lengths, self.free, cycles.sweep)
+        self.free = without_outliers(lengths, untouched) if untouched.any() else untouched
+        self.size, self.outliers = int(self.free.sum()), int(untouched.sum() - self.free.sum())
+        self.drift = DriftModel.chosen_for(lengths, self.free, cycles.sweep)
         self.followed = self._follow(lengths, self.drift)
         self.variation = math.nan
         if self.size > 2:
@@ -246,10 +274,12 @@ class _Baseline:
             self.followed[:] = lengths[self.free].mean()
         self.period = self.followed if fixed is None else np.full(self.followed.shape, fixed)
         whole = self.free & (cycles.burst > 0)
-        self.burst = self._follow(cycles.burst, Drift.chosen_for(cycles.burst, whole, cycles.sweep))
+        self.burst = self._follow(
+            cycles.burst, DriftModel.chosen_for(cycles.burst, whole, cycles.sweep)
+        )
 
     @staticmethod
-    def _follow(values: Floats, drift: Drift) -> Floats:
+    def _follow(values: Floats, drift: DriftModel) -> Floats:
         """The free value for each cycle, and for the next."""
         if not drift.free.any():
             return np.full((2, len(values)), np.nan)
@@ -257,43 +287,44 @@ class _Baseline:
 
     def responses(self, received: Integers, period: Floats) -> Floats:
         """The four curves' values for every cycle, as if it had a stimulus."""
-        cycles, found = self.cycles, []
+        cycles, curves = self.cycles, []
         for actual, free in ((cycles.length, period), (cycles.burst, self.burst)):
             both = np.array([actual, cycles.following(np.where(received == 0, actual, np.nan))])
-            found.append((free - both) / free)
-        return np.concatenate(found)
+            curves.append((free - both) / free)
+        return np.concatenate(curves)
 
-    def doubts(self, trials: Integers) -> Iterator[str]:
-        if text := irregularity(self.variation):
-            yield text
-        if self.lapses:
+    def warnings(self, trials: Integers) -> Iterator[str]:
+        yield from irregularity_warnings(self.variation)
+        if self.outliers:
             yield (
-                f"{self.lapses} free cycles were far from the usual length, as after a missed or "
+                f"{self.outliers} free cycles were far from the usual length, as after a missed or "
                 "doubled spike, and were left out of the free period."
             )
-        if self.size < _FEWEST <= len(trials):
+        if self.size < _MIN_SAMPLES <= len(trials):
             yield (
                 f"Only {self.size} cycles are free of stimuli, too few to measure jitter. "
                 "If the cell has any, late phases are biased towards delay."
             )
         if self.fixed and self.size:
             lengths = self.cycles.length[self.free]
-            allowed = max(0.01, 3 * np.nan_to_num(self.variation) / math.sqrt(self.size))
+            allowed = max(
+                _MIN_PERIOD_ERROR, 3 * np.nan_to_num(self.variation) / math.sqrt(self.size)
+            )
             if abs(lengths.mean() / self.fixed - 1) > allowed:
                 yield (
                     f"The free cycles last {lengths.mean():.6g} on average, not {self.fixed:g}. "
                     "The difference counts as a response; leave out the period to avoid that."
                 )
-        elif self.drift.found:
+        elif self.drift.is_drifting:
             first, last = np.flatnonzero(self.free)[[0, -1]]
-            if np.mean((trials < first) | (trials > last)) > 0.2:
+            if np.mean((trials < first) | (trials > last)) > _MAX_ONE_SIDED:
                 yield (
                     "The period drifts, and many trials have free cycles on one side only. "
                     "Further drift there counts as a response."
                 )
 
 
-def _lateness(phase: Floats, lengths: Floats) -> Floats:
+def _jitter_bias(phase: Floats, lengths: Floats) -> Floats:
     """The mean advance that jitter alone gives a trial at each phase. It is negative.
 
     A late stimulus can only land in a cycle that is long anyway (Phoka et al. 2010). The free
@@ -302,16 +333,16 @@ def _lateness(phase: Floats, lengths: Floats) -> Floats:
     ordered = np.sort(lengths / lengths.mean())
     tails = np.cumsum(ordered[::-1])[::-1] / np.arange(len(ordered), 0, -1)
     # Beyond the last few free cycles, the time that is left stays as it was there.
-    last = len(ordered) - min(_FEWEST, len(ordered) // 3)
+    last = len(ordered) - min(_MIN_SAMPLES, len(ordered) // 3)
     reached = np.minimum(phase, ordered[last])
     return 1 - tails[np.searchsorted(ordered, reached)] - (phase - reached)
 
 
-def _fit(trials: Trials, base: _Baseline, received: Integers, **facts: Any) -> MeasuredResponse:
-    controls = base.responses(received, base.followed)[:, base.free]
+def _fit(trials: Trials, baseline: _Baseline, received: Integers, **facts: Any) -> MeasuredResponse:
+    controls = baseline.responses(received, baseline.followed)[:, baseline.free]
     shift = np.zeros(len(trials))
-    if base.size >= _FEWEST:
-        shift = _lateness(trials.phase, 1 - controls[0])
+    if baseline.size >= _MIN_SAMPLES:
+        shift = _jitter_bias(trials.phase, 1 - controls[0])
     # Such a cycle was also that much further from its end than its phase says.
     phase = np.maximum(trials.phase + shift, 0)
     splines = {}
@@ -319,15 +350,17 @@ def _fit(trials: Trials, base: _Baseline, received: Integers, **facts: Any) -> M
         values, both = getattr(trials, curve), ~np.isnan(control)
         known = ~np.isnan(values)
         if curve != CURVES[0] and (
-            known.sum() < _FEWEST or len(np.unique(phase[known])) < MIN_POINTS
+            known.sum() < _MIN_SAMPLES or len(np.unique(phase[known])) < MIN_POINTS
         ):
             continue
         error = 0.0
         if both.sum() > 2:
-            spread = np.cov(controls[0, both], control[both])
+            covariance = np.cov(controls[0, both], control[both])
             # The other curves share the bias as far as they vary with the cycle's length.
-            values = values - shift * (spread[0, 1] / spread[0, 0] if spread[0, 0] > 1e-24 else 0)
-            error = math.sqrt(spread[1, 1] / both.sum())
+            values = values - shift * (
+                covariance[0, 1] / covariance[0, 0] if covariance[0, 0] > 1e-24 else 0
+            )
+            error = math.sqrt(covariance[1, 1] / both.sum())
         ends = phase_range(np.r_[phase[known], np.minimum(trials.phase[known], 1)])
         spline = smooth(phase, values, ends=ends)
         # An error in the free value is common to all trials, and so does not show as scatter.
@@ -336,11 +369,11 @@ def _fit(trials: Trials, base: _Baseline, received: Integers, **facts: Any) -> M
     return response_from(splines, causal=True, **facts)
 
 
-def _misfits(trials: Trials, fit: MeasuredResponse) -> Iterator[str]:
+def _fit_warnings(trials: Trials, fit: MeasuredResponse) -> Iterator[str]:
     inside = trials.phase <= 1
     expected = np.interp(trials.phase[inside], fit.phase, fit.first_order[0])
     misfit = np.abs(trials.first_order[inside] - expected)
-    far = misfit > max(6 * np.median(misfit) / MEDIAN_DEVIATION, 0.1)
+    far = misfit > max(_OUTLIER_DEVIATIONS * np.median(misfit) / MEDIAN_DEVIATION, _OUTLIER_CYCLES)
     if far.any():
         yield (
             f"{far.sum()} trials lie far from the curve, the first at time "
@@ -349,7 +382,7 @@ def _misfits(trials: Trials, fit: MeasuredResponse) -> Iterator[str]:
         )
     edges = np.sort(np.concatenate([[0, 1], trials.phase[inside]]))
     widest = np.argmax(np.diff(edges))
-    if edges[widest + 1] - edges[widest] > 0.25:
+    if edges[widest + 1] - edges[widest] > _MAX_PHASE_GAP:
         yield (
             f"No stimulus came between phases {edges[widest]:.2f} and {edges[widest + 1]:.2f}, "
             "so the trials say nothing of the response there."

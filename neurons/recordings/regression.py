@@ -10,41 +10,49 @@ from __future__ import annotations
 import textwrap
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from maps import display, progress
-from maps.arrays import Flags, Floats
+from maps.arrays import Flags, Floats, Integers
 from maps.errors import ComputationError, InputError, number
-from maps.responses.smoothing import MeasuredResponse, basis, fit_spline, response_from
+from maps.responses.smoothing import MeasuredResponse, Spline, basis, fit_spline, response_from
 from neurons.recordings.cycles import (
-    NO_RHYTHM,
     Cycles,
-    Drift,
+    DriftModel,
     Sweeps,
     cycles_of,
-    irregularity,
-    without_lapses,
+    irregularity_warnings,
+    require_rhythm,
+    without_outliers,
 )
 from neurons.recordings.spikes import Trace, common_unit
 
+# The spline's numbers of segments, of which the finest that the input can probe is taken.
 _SEGMENTS = (25, 16, 10, 7, 5, 4, 3, 2, 1)
-# The input's effect on the least probed shape, relative to that on the best probed.
-_LEAST_PROBED = 0.25
-_SLICES, _ROUNDS = 100, 4
+# The input's effect on the least probed shape, relative to that on the best probed. Errors are
+# magnified by its inverse.
+_MIN_PROBED = 0.25
+# Each cycle is integrated in this many slices, four to the finest segment.
+_SLICES = 100
+# The first round takes the phase as even. For weak input each further one corrects by much less.
+_ROUNDS = 4
 _EVEN = (np.arange(_SLICES) + 0.5) / _SLICES
-_FEWEST_CYCLES = 50
+# About twice the coefficients of the finest spline.
+_MIN_CYCLES = 50
 _NODES = np.linspace(0, 1, 201)
-# The spread of the intervals, as a share of the period, from which an input is not weak.
+# The spread of the intervals, as a fraction of the period, from which an input is not weak.
 _STRONG = 0.2
+# A current that varies by less than this fraction is constant, to single precision.
+_CONSTANT = 1e-7
 
 
 @dataclass(frozen=True, repr=False, eq=False)
 class RegressionEstimate(display.Shown):
     """The `fit`, in cycles for each unit of charge, and how well it predicts the cycles.
 
-    `observed` and `predicted` are the advance of each cycle, and `explained` is the share of its
+    `observed` and `predicted` are the advance of each cycle, and `explained` is the fraction of its
     variance that the input accounts for. `variation` is the standard deviation of the rest.
     """
 
@@ -84,48 +92,27 @@ def regress_response(
     if len({trace.unit for trace in traces}) > 1:
         raise InputError("the sweeps' currents are in different units. Convert them to one.")
     charges, covered = _charges(cycles, traces)
-    if covered.sum() < _FEWEST_CYCLES:
+    if covered.sum() < _MIN_CYCLES:
         raise InputError(
             f"the current covers {covered.sum()} whole cycles, and a regression needs "
-            f"{_FEWEST_CYCLES}. Check that it shares one clock and one unit with the spikes."
+            f"{_MIN_CYCLES}. Check that it shares one clock and one unit with the spikes."
         )
-    used = without_lapses(cycles.length, covered)
+    used = without_outliers(cycles.length, covered)
     lengths, charges, sweep = cycles.length[used], charges[used], cycles.sweep[used]
     currents = charges / lengths[:, None] * _SLICES
-    if currents.std() <= 1e-7 * np.abs(currents).max():
+    if currents.std() <= _CONSTANT * np.abs(currents).max():
         raise InputError("the current is constant, so it reveals no response. Check its column.")
     if fixed is None:
         charges = charges - charges.sum() / lengths.sum() * lengths[:, None] / _SLICES
 
-    everywhere = np.ones(len(lengths), dtype=bool)
-    curve, predicted = np.zeros(len(_NODES)), np.zeros(len(lengths))
-    phases = np.broadcast_to(_EVEN, charges.shape)
     segments = _resolution(charges / lengths[:, None])
-    with progress.task("fitting the response") as report:
-        for done in range(_ROUNDS):
-            phases = _phases(np.interp(phases, _NODES, curve) * charges)
-            design = raw = _at_nodes(phases, charges) @ basis(_NODES, 0, 1, segments)
-            free = np.full(len(lengths), fixed or np.nan)
-            if fixed is None:
-                unforced = lengths / np.maximum(1 - predicted, 0.2)
-                drift = Drift.chosen_for(unforced, everywhere, sweep)
-                free = np.maximum(drift(lengths), lengths.min() / 2)
-                # What the drift takes from the intervals, it must take from the input too.
-                design = raw - np.column_stack([drift(column) for column in raw.T])
-                observed = (free - lengths) / np.maximum(drift(unforced), unforced.min() / 2)
-            else:
-                observed = 1 - lengths / free
-            spline = fit_spline(design, observed, (0.0, 1.0))
-            curve, predicted = spline.at(_NODES)[0], raw @ spline.coefficients
-            report((done + 1) / _ROUNDS)
-
-    predicted = design @ spline.coefficients
-    rest = observed - predicted
-    variation = float(np.std(rest * free) / lengths.mean())
-    if variation > NO_RHYTHM:
-        raise ComputationError("t" + irregularity(variation)[1:])
-    explained = float(1 - rest.var() / observed.var()) if observed.std() > 1e-12 else 0.0
-    notes = [*filter(None, [irregularity(variation)]), *_doubts(segments, observed, predicted)]
+    regression = _regress(charges, lengths, sweep, segments, fixed)
+    observed, predicted = regression.observed, regression.predicted
+    residuals = observed - predicted
+    variation = float(np.std(residuals * regression.free) / lengths.mean())
+    require_rhythm(variation)
+    explained = float(1 - residuals.var() / observed.var()) if observed.std() > 1e-12 else 0.0
+    notes = [*irregularity_warnings(variation), *_fit_warnings(segments, observed, predicted)]
     for left_out, why in (
         (~covered, "lie outside the current's trace"),
         (
@@ -135,14 +122,59 @@ def regress_response(
     ):
         if left_out.any():
             notes.append(f"{left_out.sum()} cycles were left out: they {why}.")
-    free_period = fixed or float(lengths.sum() / (1 - raw @ spline.coefficients).sum())
-    units = {"time": unit, "strength": f"{traces[0].unit} {unit}" * bool(unit and traces[0].unit)}
+    free_period = fixed or float(lengths.sum() / (1 - regression.forced).sum())
+    charge_unit = f"{traces[0].unit} {unit}" if unit and traces[0].unit else ""
+    units = {"time": unit, "strength": charge_unit}
     fit = response_from(
-        {"first_order": [spline]}, strength=[1], infinitesimal=True, period=free_period, units=units
+        {"first_order": [regression.spline]},
+        strength=[1],
+        infinitesimal=True,
+        period=free_period,
+        units=units,
     )
     return RegressionEstimate(
         free_period, variation, explained, observed, predicted, fit, tuple(notes)
     )
+
+
+class _Regression(NamedTuple):
+    """The fitted curve, and for each cycle its `free` period and its advance.
+
+    `observed` and `predicted` are relative to the drift. `forced` is the input's whole effect.
+    """
+
+    spline: Spline
+    free: Floats
+    observed: Floats
+    predicted: Floats
+    forced: Floats
+
+
+def _regress(
+    charges: Floats, lengths: Floats, sweep: Integers, segments: int, fixed: float | None
+) -> _Regression:
+    """Fit the curve, in rounds that each take the phases from the curve of the last."""
+    everywhere = np.ones(len(lengths), dtype=bool)
+    curve, forced = np.zeros(len(_NODES)), np.zeros(len(lengths))
+    phases = np.broadcast_to(_EVEN, charges.shape)
+    with progress.task("fitting the response") as report:
+        for done in range(_ROUNDS):
+            phases = _phases(np.interp(phases, _NODES, curve) * charges)
+            design = raw = _at_nodes(phases, charges) @ basis(_NODES, 0, 1, segments)
+            free = np.full(len(lengths), fixed or np.nan)
+            if fixed is None:
+                unforced = lengths / np.maximum(1 - forced, 0.2)
+                drift = DriftModel.chosen_for(unforced, everywhere, sweep)
+                free = np.maximum(drift(lengths), lengths.min() / 2)
+                # What the drift takes from the intervals, it must take from the input too.
+                design = raw - np.column_stack([drift(column) for column in raw.T])
+                observed = (free - lengths) / np.maximum(drift(unforced), unforced.min() / 2)
+            else:
+                observed = 1 - lengths / free
+            spline = fit_spline(design, observed, (0.0, 1.0))
+            curve, forced = spline.at(_NODES)[0], raw @ spline.coefficients
+            report((done + 1) / _ROUNDS)
+    return _Regression(spline, free, observed, design @ spline.coefficients, forced)
 
 
 def _charges(cycles: Cycles, traces: list[Trace]) -> tuple[Floats, Flags]:
@@ -150,11 +182,11 @@ def _charges(cycles: Cycles, traces: list[Trace]) -> tuple[Floats, Flags]:
     charges = np.zeros((len(cycles.start), _SLICES))
     covered = np.zeros(len(cycles.start), dtype=bool)
     for sweep, trace in enumerate(traces):
-        own, (time, values) = cycles.within(sweep), (trace.time, trace.values)
+        of_sweep, (time, values) = cycles.within(sweep), (trace.time, trace.values)
         total = np.concatenate([[0], np.cumsum(np.diff(time) * (values[1:] + values[:-1]) / 2)])
-        edges = np.linspace(cycles.start[own], cycles.end[own], _SLICES + 1, axis=-1)
-        charges[own] = np.diff(np.interp(edges, time, total))
-        covered[own] = (cycles.start[own] >= time[0]) & (cycles.end[own] <= time[-1])
+        edges = np.linspace(cycles.start[of_sweep], cycles.end[of_sweep], _SLICES + 1, axis=-1)
+        charges[of_sweep] = np.diff(np.interp(edges, time, total))
+        covered[of_sweep] = (cycles.start[of_sweep] >= time[0]) & (cycles.end[of_sweep] <= time[-1])
     return charges, covered
 
 
@@ -182,7 +214,7 @@ def _resolution(charges: Floats) -> int:
     for segments in _SEGMENTS:
         shapes = np.linalg.qr(basis(_EVEN, 0, 1, segments))[0]
         probed = np.linalg.eigvalsh(shapes.T @ power @ shapes)
-        if probed[0] > _LEAST_PROBED**2 * probed[-1]:
+        if probed[0] > _MIN_PROBED**2 * probed[-1]:
             return segments
     raise ComputationError(
         "the current is too slow or too regular to probe each phase apart. Use one that "
@@ -190,7 +222,7 @@ def _resolution(charges: Floats) -> int:
     )
 
 
-def _doubts(segments: int, observed: Floats, predicted: Floats) -> Iterator[str]:
+def _fit_warnings(segments: int, observed: Floats, predicted: Floats) -> Iterator[str]:
     if predicted.std() > _STRONG:
         yield (
             f"The input may be too strong: it changes the cycles by {predicted.std():.0%} of the "

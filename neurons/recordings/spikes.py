@@ -15,27 +15,35 @@ from maps.errors import InputError, number
 
 # The median absolute deviation of a normal distribution, in standard deviations.
 MEDIAN_DEVIATION = 0.6745
-_LARGEST = 1e100
+# Sums of squares of such values are still finite.
+_MAX_VALUE = 1e100
+# The default hysteresis: noise hardly ever spans so many standard deviations. The fraction of the
+# range is for noise that is filtered, and so does not show between samples.
+_NOISE_DEVIATIONS, _MIN_HYSTERESIS = 6, 0.02
+# With fewer samples above the threshold for each spike, some spikes are likely to have none.
+_MIN_SAMPLES_ABOVE = 1.2
 
 
 def series(name: str, values: Any) -> Floats:
     """A list, an array, or a data frame of one column, as flat finite numbers."""
-    if len(getattr(values, "columns", "1")) != 1:
+    if hasattr(values, "columns") and len(values.columns) != 1:
         raise InputError(
             f"{name} is a data frame with {len(values.columns)} columns. Give one, as in "
             f"frame[{values.columns[-1]!r}], with the rows of one cell."
         )
     try:
-        given = np.asarray(values)
-        found = given.astype(np.float64) if given.dtype.kind in "fiuOU" else None
+        array = np.asarray(values)
+        numbers = array.astype(np.float64) if array.dtype.kind in "fiuOU" else None
     except (TypeError, ValueError):
-        found = None
-    if found is None or found.ndim > 2 or (found.ndim == 2 and 1 not in found.shape):
+        numbers = None
+    if numbers is None or numbers.ndim > 2 or (numbers.ndim == 2 and 1 not in numbers.shape):
         raise InputError(f"{name} must be a flat list of numbers.")
-    found = found.ravel()
-    for index in np.flatnonzero(~(np.abs(found) < _LARGEST))[:1]:
-        raise InputError(f"{name} must be finite, but value {index + 1} is {found[index]}.")
-    return found
+    numbers = numbers.ravel()
+    finite = np.abs(numbers) < _MAX_VALUE
+    if not finite.all():
+        index = np.argmin(finite)
+        raise InputError(f"{name} must be finite, but value {index + 1} is {numbers[index]}.")
+    return numbers
 
 
 @dataclass(frozen=True, init=False, repr=False, eq=False)
@@ -58,9 +66,10 @@ class Trace(display.Shown):
             )
         order = np.argsort(times, kind="stable")
         times, samples = times[order], samples[order]
-        for index in np.flatnonzero(np.diff(times) == 0)[:1]:
+        repeated = times[1:][np.diff(times) == 0]
+        if len(repeated):
             raise InputError(
-                f"the time {times[index]:.12g} occurs twice in the trace. Give one sweep at a "
+                f"the time {repeated[0]:.12g} occurs twice in the trace. Give one sweep at a "
                 "time, with enough digits to tell its samples apart."
             )
         self.__dict__.update(time=times, values=samples, unit=unit, time_unit=time_unit)
@@ -99,10 +108,10 @@ class Spikes(display.Shown):
         starts, stops = starts[order], stops[order]
         extent = (float(starts[0]), float(starts[-1])) if len(starts) else (np.nan, np.nan)
         if span is not None:
-            given = series("span", span)
-            if len(given) != 2 or given[0] > min(extent[0], given[1]) or given[1] < extent[1]:
+            stated = series("span", span)
+            if len(stated) != 2 or stated[0] > min(extent[0], stated[1]) or stated[1] < extent[1]:
                 raise InputError(f"span must be a start and an end around all times, not {span}.")
-            extent = (float(given[0]), float(given[1]))
+            extent = (float(stated[0]), float(stated[1]))
         self.__dict__.update(times=starts, ends=stops, span=extent, time_unit=time_unit)
 
     def __len__(self) -> int:
@@ -118,10 +127,10 @@ class Spikes(display.Shown):
         return f"<{len(self)} spikes from {self.times[0]:g} to {end}>"
 
 
-def as_spikes(name: str, given: Spikes | ArrayLike) -> Spikes:
-    if isinstance(given, Trace):
+def as_spikes(name: str, train: Spikes | ArrayLike) -> Spikes:
+    if isinstance(train, Trace):
         raise InputError(f"{name} is a sampled trace. Use find_spikes on it first.")
-    return given if isinstance(given, Spikes) else Spikes(series(name, given))
+    return train if isinstance(train, Spikes) else Spikes(series(name, train))
 
 
 def common_unit(*units: str) -> str:
@@ -142,7 +151,11 @@ def find_spikes(trace: Trace, *, threshold: float, hysteresis: float | None = No
     if not isinstance(trace, Trace):
         raise InputError("find_spikes takes a trace, as in Trace(time, voltage).")
     time, height = trace.time, trace.values - number("threshold", threshold)
-    depth = _depth(height) if hysteresis is None else number("hysteresis", hysteresis, least=0)
+    depth = (
+        _default_hysteresis(height)
+        if hysteresis is None
+        else number("hysteresis", hysteresis, least=0)
+    )
     above = height >= 0
     rises, falls = np.flatnonzero(~above[:-1] & above[1:]), np.flatnonzero(above[:-1] & ~above[1:])
     low = np.cumsum(height < -depth)
@@ -152,13 +165,14 @@ def find_spikes(trace: Trace, *, threshold: float, hysteresis: float | None = No
     before_next = np.searchsorted(falls, np.append(starts[1:], len(time)))[: len(starts)] - 1
 
     def crossing(index: Integers) -> Floats:
-        share = height[index] / (height[index] - height[index + 1])
-        return np.minimum(time[index] + share * (time[index + 1] - time[index]), time[index + 1])
+        fraction = height[index] / (height[index] - height[index + 1])
+        return np.minimum(time[index] + fraction * (time[index + 1] - time[index]), time[index + 1])
 
     ends = np.full(len(starts), np.nan)
     ended = slice(len(starts) - 1 if above[-1] and len(starts) else len(starts))
     ends[ended] = crossing(falls[before_next[ended]])
-    if hysteresis is None and (ignored := len(rises) - len(starts)):
+    ignored = len(rises) - len(starts)
+    if hysteresis is None and ignored:
         warnings.warn(
             f"{ignored} crossings were taken as noise, since the trace had not fallen {depth:.3g} "
             "below the threshold. If they are spikes, set a smaller hysteresis.",
@@ -170,7 +184,7 @@ def find_spikes(trace: Trace, *, threshold: float, hysteresis: float | None = No
             f"to {trace.values.max():.4g}. Check the threshold and its unit.",
             stacklevel=2,
         )
-    elif len(starts) > 4 and above.sum() < 1.2 * len(starts):
+    elif len(starts) > 4 and above.sum() < _MIN_SAMPLES_ABOVE * len(starts):
         warnings.warn(
             "Most spikes have a single sample above the threshold, so others may have fallen "
             "between samples. Lower the threshold.",
@@ -179,7 +193,10 @@ def find_spikes(trace: Trace, *, threshold: float, hysteresis: float | None = No
     return Spikes(crossing(starts), ends=ends, span=(time[0], time[-1]), time_unit=trace.time_unit)
 
 
-def _depth(height: Floats) -> float:
+def _default_hysteresis(height: Floats) -> float:
+    # A second difference of white noise has six times its variance.
     bends = np.abs(np.diff(height, 2))
     noise = np.median(bends) / MEDIAN_DEVIATION / np.sqrt(6) if len(bends) else 0.0
-    return float(max(min(max(6 * noise, 0.02 * np.ptp(height)), -height.min() / 2), 0))
+    wanted = max(_NOISE_DEVIATIONS * noise, _MIN_HYSTERESIS * np.ptp(height))
+    half_way_down = -height.min() / 2
+    return float(max(min(wanted, half_way_down), 0))

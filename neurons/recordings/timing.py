@@ -13,6 +13,9 @@ from maps.errors import ComputationError, count
 from neurons.recordings.bursts import Train, onsets_of
 from neurons.recordings.spikes import common_unit
 
+# Intervals that vary by less than this fraction of the times differ only by rounding.
+_ROUNDING = 1e-13
+
 
 @dataclass(frozen=True, repr=False, eq=False)
 class IntervalMap(display.Shown):
@@ -45,7 +48,7 @@ def interval_map(train: Train, *, step: int = 1) -> IntervalMap:
     mean = float(intervals.mean()) if len(intervals) else math.nan
     variation = float(intervals.std(ddof=1) / mean) if len(intervals) > 1 and mean else math.nan
     correlation = math.nan
-    if len(first) > 2 and min(first.std(), later.std()) > 1e-13 * np.abs(onsets.times).max():
+    if len(first) > 2 and min(first.std(), later.std()) > _ROUNDING * np.abs(onsets.times).max():
         correlation = float(np.corrcoef(first / mean, later / mean)[0, 1])
     return IntervalMap(first, later, step, mean, variation, correlation, onsets.time_unit)
 
@@ -74,7 +77,7 @@ class PhaseLag(display.Shown):
 
 
 def phase_lag(reference: Train, other: Train) -> PhaseLag:
-    """How far the onsets of `other` follow those of `reference`, as a share of each cycle."""
+    """How far the onsets of `other` follow those of `reference`, as a fraction of each cycle."""
     first, second = onsets_of("reference", reference), onsets_of("other", other)
     unit = common_unit(first.time_unit, second.time_unit)
     cycles = np.searchsorted(first.times, second.times, side="right") - 1
@@ -87,6 +90,7 @@ def phase_lag(reference: Train, other: Train) -> PhaseLag:
     times, cycles = second.times[inside], cycles[inside]
     phases = (times - first.times[cycles]) / np.diff(first.times)[cycles]
     mean = np.exp(2j * np.pi * phases).mean()
+    # Rounding keeps a lag of -1e-16 from showing as 1. A mean of zero has no direction.
     lag = round(float(np.angle(mean)) / (2 * np.pi), 14) % 1 if abs(mean) > 1e-12 else math.nan
     ratio = len(phases) / int(cycles[-1] - cycles[0] + 1)
     return PhaseLag(lag, float(abs(mean)), ratio, phases, times, unit)

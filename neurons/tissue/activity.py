@@ -14,11 +14,12 @@ from maps.errors import ComputationError, InputError
 from maps.visibility import internal
 from neurons.tissue.medium import Place, Stimulus, Tissue
 
-# A check agrees if the share of the nodes that fired differs by less than this.
+# A check agrees if the fraction of the nodes that fired differs by less than this. A finer grid
+# moves a front a little, but a block changes the fraction by much more.
 _SAME_REACH = 0.1
 
 
-@internal("agrees_with", "node_at")
+@internal("agrees_with", "node_at", "spike_nodes", "spike_times")
 @dataclass(frozen=True, repr=False, eq=False)
 class TissueActivity(display.Shown):
     """The `voltage` of each node at the points in `time`, which are its first axis.
@@ -37,23 +38,23 @@ class TissueActivity(display.Shown):
     swing: Floats
     tail: float
     outcome: str
-    _nodes: Integers
-    _times: Floats
+    spike_nodes: Integers
+    spike_times: Floats
     checks: Mapping[str, TissueActivity] = field(default_factory=dict)
 
     @functools.cached_property
     def spikes(self) -> tuple[Floats, ...]:
         """The times of the spikes at each node. In a sheet, y changes fastest."""
-        return tuple(np.split(self._times, np.cumsum(self.counts)[:-1]))
+        return tuple(np.split(self.spike_times, np.cumsum(self.counts)[:-1]))
 
     @property
     def counts(self) -> Integers:
         """The number of spikes at each node."""
-        return np.bincount(self._nodes, minlength=self.swing.size).reshape(self.swing.shape)
+        return np.bincount(self.spike_nodes, minlength=self.swing.size).reshape(self.swing.shape)
 
     @property
     def reach(self) -> float:
-        """The share of the nodes that fired."""
+        """The fraction of the nodes that fired."""
         return float(np.mean(self.counts > 0))
 
     @property
@@ -77,8 +78,8 @@ class TissueActivity(display.Shown):
 
     def _spikes_of(self, node: tuple[int, ...]) -> Floats:
         index = np.ravel_multi_index(node, self.swing.shape)
-        first, end = np.searchsorted(self._nodes, [index, index + 1])
-        return self._times[first:end]
+        first, end = np.searchsorted(self.spike_nodes, [index, index + 1])
+        return self.spike_times[first:end]
 
     def spikes_at(self, place: Place) -> Floats:
         """The times of the spikes at the node nearest to a position."""
@@ -115,19 +116,19 @@ class TissueActivity(display.Shown):
         (node,) = self.node_at(place)
         if not 0 < node < len(self.swing) - 1:
             raise InputError("a velocity needs a node on either side. Move away from the end.")
-        own, delays = self._spikes_of((node,)), []
+        here, delays = self._spikes_of((node,)), []
         for side in (-1, 1):
             other = np.concatenate([[-np.inf], self._spikes_of((node + side,)), [np.inf]])
-            later = np.searchsorted(other, own)
-            pair = np.stack([other[later - 1], other[later]]) - own
+            later = np.searchsorted(other, here)
+            pair = np.stack([other[later - 1], other[later]]) - here
             delays.append(side * np.where(-pair[0] < pair[1], *pair))
         # A neighbour's spike belongs to this pulse only if no other spike here is closer to it.
-        gaps = np.diff(own, prepend=-np.inf, append=np.inf)
+        gaps = np.diff(here, prepend=-np.inf, append=np.inf)
         near = (np.abs(delays) < np.minimum(gaps[:-1], gaps[1:]) / 2).all(axis=0)
         passed = near & (np.sign(delays[0]) * np.sign(delays[1]) > 0)
-        found = np.full(len(own), np.nan)
-        found[passed] = 2 * self.tissue.spacing / (delays[0][passed] + delays[1][passed])
-        return found
+        velocities = np.full(len(here), np.nan)
+        velocities[passed] = 2 * self.tissue.spacing / (delays[0][passed] + delays[1][passed])
+        return velocities
 
     def tips(self) -> Floats:
         """The x and y of the tip of each spiral in a sheet at the end, a row for each.
@@ -141,9 +142,8 @@ class TissueActivity(display.Shown):
         if self.outcome == "quiescent":
             return np.empty((0, 2))
         level, recovery = self.tissue.model.threshold, self.final[others[0]]
-        level = (
-            (self.final[voltage].min() + self.final[voltage].max()) / 2 if level is None else level
-        )
+        if level is None:
+            level = (self.final[voltage].min() + self.final[voltage].max()) / 2
         angle = np.arctan2(
             recovery - (recovery.min() + recovery.max()) / 2, self.final[voltage] - level
         )

@@ -22,7 +22,8 @@ from neurons.models.values import spread_values
 Field = ArrayLike | Callable[..., ArrayLike]
 Place = float | tuple[float, float]
 
-MOST_NODES = 20_000_000
+# A cell of two states needs some twenty rows, which at this size take 3 GB.
+MAX_NODES = 20_000_000
 # The weights of a node and of its neighbours on either side, in the second difference.
 STENCILS = {3: (-2.0, 1.0, 0.0), 5: (-30 / 12, 16 / 12, -1 / 12)}
 
@@ -63,8 +64,8 @@ class Tissue:
             )
         if isinstance(self.nodes, tuple | list) and len(self.nodes) != 2:
             raise InputError(f"nodes must be one count, or two for a sheet, not {self.nodes!r}.")
-        if math.prod(count("nodes", size, least=3) for size in self.shape) > MOST_NODES:
-            raise InputError(f"a tissue can have up to {MOST_NODES} nodes. Use a coarser grid.")
+        if math.prod(count("nodes", size, least=3) for size in self.shape) > MAX_NODES:
+            raise InputError(f"a tissue can have up to {MAX_NODES} nodes. Use a coarser grid.")
         number("spacing", self.spacing, above=0)
         number("diffusion", self.diffusion, least=0)
         if not math.isfinite(self.diffusion / self.spacing / self.spacing):
@@ -78,9 +79,9 @@ class Tissue:
             raise InputError("the splitting scheme has only the stencil of 3 points. Use that.")
         if not isinstance(self.values, Mapping):
             raise InputError(f"values must map names to arrays or functions, not {self.values!r}.")
-        own = {n: x if callable(x) else floats(n, x).copy() for n, x in self.values.items()}
-        object.__setattr__(self, "values", own)
-        _ = self.spatial_values
+        copied = {n: x if callable(x) else floats(n, x).copy() for n, x in self.values.items()}
+        object.__setattr__(self, "values", copied)
+        _ = self.spatial_values  # Evaluating them refuses bad ones at once.
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -94,17 +95,19 @@ class Tissue:
     @functools.cached_property
     def spatial_values(self) -> dict[str, Floats]:
         """Each value that varies in space, at every node."""
-        found = {}
-        for name, given in self.values.items():
-            own = given(*np.meshgrid(*self.axes, indexing="ij")) if callable(given) else given
-            values = floats(f"the values of '{name}'", own)
+        arrays = {}
+        for name, stated in self.values.items():
+            evaluated = (
+                stated(*np.meshgrid(*self.axes, indexing="ij")) if callable(stated) else stated
+            )
+            values = floats(f"the values of '{name}'", evaluated)
             if values.shape not in ((), self.shape):
                 raise InputError(
                     f"the values of '{name}' have the shape {values.shape}, and the nodes "
                     f"{self.shape}. Give one for each node, or a function of the position."
                 )
-            found[name] = np.broadcast_to(values, self.shape)
-        return spread_values(self.model, found)
+            arrays[name] = np.broadcast_to(values, self.shape)
+        return spread_values(self.model, arrays)
 
     @property
     def node_coupling(self) -> float:
@@ -118,12 +121,15 @@ class Tissue:
 
     def in_nodes(self, name: str, place: Place) -> Floats:
         """A position in units of the spacing."""
-        found = np.atleast_1d(floats(name, place)) / self.spacing
+        position = np.atleast_1d(floats(name, place)) / self.spacing
         last = np.array(self.shape) - 1
-        if found.shape != last.shape or not (np.abs(found - last / 2) <= last / 2 + 1e-6).all():
-            ranges = " by ".join(f"0 to {own[-1]:g}" for own in self.axes)
+        if (
+            position.shape != last.shape
+            or not (np.abs(position - last / 2) <= last / 2 + 1e-6).all()
+        ):
+            ranges = " by ".join(f"0 to {axis[-1]:g}" for axis in self.axes)
             raise InputError(f"{name} must be a position within {ranges}, not {place!r}.")
-        return found
+        return position
 
     def refined(self) -> Tissue:
         """The same tissue with a node between each two."""
@@ -157,7 +163,7 @@ class Stimulus:
     """A square pulse of current from the time `start`, over `width` nodes along each axis.
 
     It lies around the position `centre`, by default the middle. A node that its edge cuts gets
-    its share of the `strength`.
+    its fraction of the `strength`.
     """
 
     strength: float

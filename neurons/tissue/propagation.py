@@ -22,18 +22,31 @@ from neurons.tissue.activity import TissueActivity
 from neurons.tissue.medium import Stimulus, Tissue
 from neurons.tissue.stepping import Stepper
 
+# The step of Meier (2016), in ms. It is shortened wherever it would be unstable or coarse.
 USUAL_STEP = 0.01
 # The classical Runge-Kutta method damps a decay as long as the step times its rate is under this.
 _STABLE = 2.785
-# The step times the pace of the cells that we aim at, and that we still accept.
+# The step times the cells' fastest rate that we aim at, and that we still accept. The method's error
+# in a step is about a 120th of the fifth power of these: 1e-4 and 3e-3.
 _AIM, _COARSEST = 0.4, 0.8
-_MOST_SHORTENING, _MOST_STEPS = 4096, 1e10
-_USUAL_NUMBERS, _MOST_NUMBERS = 8_000_000, 500_000_000
+# Crank-Nicolson is stable for any step. At this step times the rate of a sawtooth it still damps
+# that by a fifth in each step; under a much longer one the sawtooth rings on.
+_MAX_IMPLICIT_RATIO = 20
+# A tissue that needs a step so many times shorter than the first is blowing up, and is not stiff.
+_MAX_SHORTENING = 4096
+# So many steps would take hours even on a short cable, which points to a wrong unit.
+_MAX_STEPS = 1e10
+# Voltages that are kept by default (64 MB), and at most (4 GB).
+_USUAL_NUMBERS, _MAX_NUMBERS = 8_000_000, 500_000_000
 # Nodes times steps, about a second.
 _WORK_OF_A_TRIAL = 2e8
-_TAILS = (0.1, 0.25, 0.5)
-# Swings under the first and over the second of these shares of the voltage's scale.
+# Fractions of the run. The outcome is judged over the first that holds this many usual intervals,
+# and so a whole cycle of each node.
+_TAILS, _INTERVALS_IN_TAIL = (0.1, 0.25, 0.5), 1.5
+# A node is quiet if it swings by less than the first of these fractions of the voltage's scale, and
+# active above the second. That is 3 mV and 30 mV: a dying ripple, and less than any spike.
 _QUIET, _ACTIVE = 0.03, 0.3
+_SCALE_IN_MILLIVOLTS = 100
 
 Stimuli = Stimulus | Sequence[Stimulus]
 
@@ -80,9 +93,8 @@ def usual_step(tissue: Tissue, longest: float | None = None) -> float:
     """The step that is tried first."""
     if longest is None and tissue.step is not None:
         return tissue.step
-    # Crank-Nicolson is stable for any step, but a sawtooth rings on under a very long one.
-    reach = 0.8 * _STABLE if tissue.scheme == "explicit" else 20
-    return min(longest or USUAL_STEP, reach / max(tissue.fastest_mode, 1e-300))
+    ratio = 0.8 * _STABLE if tissue.scheme == "explicit" else _MAX_IMPLICIT_RATIO
+    return min(longest or USUAL_STEP, ratio / max(tissue.fastest_mode, 1e-300))
 
 
 class _TooLongError(Exception):
@@ -112,15 +124,17 @@ class Plan:
     ) -> Plan:
         stimuli = tuple(stimulus) if isinstance(stimulus, list | tuple) else (stimulus,)
         until, checked = number("until", until, above=0), []
-        for own in stimuli:
-            if not isinstance(own, Stimulus):
-                raise InputError(f"expected a Stimulus, or a list of them, not {own!r}.")
-            if own.start >= until:
-                raise InputError(f"a stimulus begins at {own.start:g}, after the run. Run longer.")
-            checked.append(own)
+        for pulse in stimuli:
+            if not isinstance(pulse, Stimulus):
+                raise InputError(f"expected a Stimulus, or a list of them, not {pulse!r}.")
+            if pulse.start >= until:
+                raise InputError(
+                    f"a stimulus begins at {pulse.start:g}, after the run. Run longer."
+                )
+            checked.append(pulse)
         if (
             count("samples", samples, least=2) * math.prod(require_tissue(tissue).shape)
-            > _MOST_NUMBERS
+            > _MAX_NUMBERS
         ):
             raise InputError(f"{samples} samples of this tissue need over 4 GB. Ask for fewer.")
         if tail is not None:
@@ -131,7 +145,7 @@ class Plan:
         step = self.tissue.step
         with progress.task("running the tissue") as report:
             if step is None:
-                return self._with_own_step(longest, report)[0]
+                return self._with_automatic_step(longest, report)[0]
             try:
                 return _Run(self, step, _STABLE).finish(report)
             except _TooLongError:
@@ -140,16 +154,18 @@ class Plan:
     def checked(self) -> TissueActivity:
         activity, tissue = self.run(), dataclasses.replace(self.tissue, step=None)
         plan = dataclasses.replace(self, samples=2, tail=activity.tail)
-        wider = tuple(dataclasses.replace(own, width=2 * own.width) for own in self.stimuli)
+        wider = tuple(dataclasses.replace(pulse, width=2 * pulse.width) for pulse in self.stimuli)
         finer = dataclasses.replace(plan, tissue=tissue.refined(), stimuli=wider)
         checks = {"half the spacing": finer.run(activity.step / 2)}
         if tissue.scheme == "explicit":
-            other = dataclasses.replace(tissue, stencil=8 - tissue.stencil)
+            other = dataclasses.replace(tissue, stencil=5 if tissue.stencil == 3 else 3)
             plan = dataclasses.replace(plan, tissue=other)
             checks[f"the stencil of {other.stencil} points"] = plan.run(activity.step)
         return dataclasses.replace(activity, checks=checks)
 
-    def _with_own_step(self, step: float, report: progress.Report) -> tuple[TissueActivity, float]:
+    def _with_automatic_step(
+        self, step: float, report: progress.Report
+    ) -> tuple[TissueActivity, float]:
         """The run, and the longest step that would have been stable in it."""
         first = step = usual_step(self.tissue, step)
         while True:
@@ -158,10 +174,10 @@ class Plan:
                 return run.finish(report), run.longest(_STABLE)
             except _TooLongError as error:
                 step = min(max(error.wanted, step / 8), step / 1.5)
-                if step < first / _MOST_SHORTENING:
+                if step < first / _MAX_SHORTENING:
                     raise BlowUpError(
                         f"the tissue of '{self.tissue.model.name}' blew up by t = {error.time:.6g}, "
-                        f"or became too stiff even for steps of {first / _MOST_SHORTENING:.2g}. Check "
+                        f"or became too stiff even for steps of {first / _MAX_SHORTENING:.2g}. Check "
                         "the signs and sizes of the parameters and the stimulus, and that a runaway "
                         "voltage has a reset."
                     ) from None
@@ -172,47 +188,49 @@ class Plan:
         safe = min(step / 2, 2 / tissue.fastest_mode if tissue.fastest_mode else step)
         until = min(self.until, safe * _WORK_OF_A_TRIAL / math.prod(tissue.shape))
         trial = dataclasses.replace(self, until=until, samples=2, tail=None)
-        longest = min(trial._with_own_step(safe, report)[1], step) * 0.99
+        longest = min(trial._with_automatic_step(safe, report)[1], step) * 0.99
         digit = 10.0 ** (math.floor(math.log10(longest)) - 1)
         seen = "" if until == self.until else f", as far as t = {until:.3g}"
         limit = f"{math.floor(longest / digit) * digit:.2g}"
         by_grid = tissue.scheme == "explicit" and longest * tissue.fastest_mode > _STABLE / 2
+        other_cure = ", or use the splitting scheme" if by_grid else ""
         return InputError(
             f"the time step {step:g} is unstable. The largest that works is about {limit}{seen}. "
-            f"Use that or less, or leave the step out{', or use the splitting scheme' * by_grid}."
+            f"Use that or less, or leave the step out{other_cure}."
         )
 
 
 class _Run:
-    """One attempt, given up as soon as the step times the pace of the cells exceeds `limit`."""
+    """One attempt, given up as soon as the step times the cells' fastest rate exceeds `limit`."""
 
     def __init__(self, plan: Plan, step: float, limit: float) -> None:
-        if plan.until / step > _MOST_STEPS:
+        if plan.until / step > _MAX_STEPS:
             raise InputError(
-                f"a run to {plan.until:g} needs over {_MOST_STEPS:g} steps of {step:.3g}. Check the "
+                f"a run to {plan.until:g} needs over {_MAX_STEPS:g} steps of {step:.3g}. Check the "
                 "units, shorten the run, or use the splitting scheme with a longer step."
             )
         self.plan, self.step, self.limit = plan, step, limit
-        self.pace = self.damping = 0.0
+        self.fastest_rate = self.damping = 0.0
         if step > self.longest(limit):
             raise _TooLongError(0.0, self.longest(_AIM))
-        self.currents = [own.current_in(plan.tissue) for own in plan.stimuli]
+        self.currents = [pulse.current_in(plan.tissue) for pulse in plan.stimuli]
         self.stepper = Stepper(plan.tissue, driven=bool(plan.stimuli), workers=plan.workers)
 
     def longest(self, limit: float) -> float:
         """The longest step that is stable, and within `limit` for the cells, in the run so far."""
-        tissue, own = self.plan.tissue, limit / max(self.pace, 1e-300)
+        tissue = self.plan.tissue
+        for_cells = limit / max(self.fastest_rate, 1e-300)
         if tissue.scheme == "splitting":
-            return 2 * own
-        return min(own, _STABLE / max(self.damping + tissue.fastest_mode, 1e-300))
+            return 2 * for_cells
+        return min(for_cells, _STABLE / max(self.damping + tissue.fastest_mode, 1e-300))
 
     def _moments(self, wanted: Floats) -> Iterator[float]:
         """Advance, and pause at the step nearest to each `wanted` time and often in between."""
         plan, stepper = self.plan, self.stepper
-        edges = {x for own in plan.stimuli for x in (own.start, own.start + own.duration)}
+        edges = {x for pulse in plan.stimuli for x in (pulse.start, pulse.start + pulse.duration)}
         times = sorted({0.0, plan.until, *(x for x in edges if x < plan.until)})
         for begin, end in itertools.pairwise(times):
-            on = (own.start <= begin < own.start + own.duration for own in plan.stimuli)
+            on = (pulse.start <= begin < pulse.start + pulse.duration for pulse in plan.stimuli)
             stepper[rows.CURRENT] = sum(itertools.compress(self.currents, on), np.zeros(()))
             steps = max(1, math.ceil((end - begin) / self.step - 1e-6))
             step, done = (end - begin) / steps, 0
@@ -230,7 +248,9 @@ class _Run:
         row_of = stepper.reaction.rows
         for name in model.equations.floors.keys() & set(model.states):
             require_floor(model, name, stepper[row_of[name]].min()[None], np.array([time]))
-        self.pace, self.damping = (float(stepper[row].max()) for row in (rows.PACE, rows.DAMPING))
+        self.fastest_rate, self.damping = (
+            float(stepper[row].max()) for row in (rows.RATE, rows.DAMPING)
+        )
         if not all(np.abs(stepper[row_of[name]]).max() < 1e100 for name in model.states):
             raise _TooLongError(time, 0.0)
         if self.step > self.longest(self.limit):
@@ -238,7 +258,7 @@ class _Run:
 
     def finish(self, report: progress.Report) -> TissueActivity:
         plan, stepper, until = self.plan, self.stepper, self.plan.until
-        tails = [share * until for share in _TAILS] if plan.tail is None else [plan.tail]
+        tails = [fraction * until for fraction in _TAILS] if plan.tail is None else [plan.tail]
         openings = sorted(until - tail for tail in tails)
         due = np.linspace(0, until, plan.samples)
         frames, times = np.empty((plan.samples, *plan.tissue.shape)), [0.0]
@@ -265,13 +285,13 @@ class _Run:
                     taken = int(np.searchsorted(due, near, side="right"))
         close_part()
         nodes, spikes = stepper.spikes()
-        needed = 1.5 * _usual_interval(nodes, spikes, plan.tissue.model.burst_gap)
+        needed = _INTERVALS_IN_TAIL * _usual_interval(nodes, spikes, plan.tissue.model.burst_gap)
         chosen = next((n for n, tail in enumerate(tails) if tail >= needed), len(tails) - 1)
         lows, highs = np.stack(extremes, axis=1)
         swing = highs[-chosen - 1 :].max(axis=0) - lows[-chosen - 1 :].min(axis=0)
         model = plan.tissue.model
-        scale = 100 if model.units.get(model.voltage) == "mV" else max(highs.max(), -lows.min())
-        quiet, active = (swing <= _QUIET * scale).all(), (swing > _ACTIVE * scale).all()
+        in_millivolts = model.units.get(model.voltage) == "mV"
+        scale = _SCALE_IN_MILLIVOLTS if in_millivolts else max(highs.max(), -lows.min())
         return TissueActivity(
             tissue=plan.tissue,
             stimuli=plan.stimuli,
@@ -281,10 +301,16 @@ class _Run:
             final={name: stepper[stepper.reaction.rows[name]].copy() for name in model.states},
             swing=swing,
             tail=tails[chosen],
-            outcome="quiescent" if quiet else "oscillating" if active else "mixed",
-            _nodes=nodes,
-            _times=spikes,
+            outcome=_outcome(swing, scale),
+            spike_nodes=nodes,
+            spike_times=spikes,
         )
+
+
+def _outcome(swing: Floats, scale: float) -> str:
+    if (swing <= _QUIET * scale).all():
+        return "quiescent"
+    return "oscillating" if (swing > _ACTIVE * scale).all() else "mixed"
 
 
 def _usual_interval(nodes: Integers, times: Floats, burst_gap: float | None) -> float:

@@ -95,7 +95,7 @@ def test_the_schemes_are_those_written_in_numpy():
 @pytest.mark.parametrize("nodes", [70, (37, 22)])
 @pytest.mark.parametrize("scheme", SCHEMES)
 def test_threads_change_nothing(scheme, nodes, monkeypatch):
-    monkeypatch.setattr(stepping, "LEAST_NODES_PER_THREAD", 1)
+    monkeypatch.setattr(stepping, "MIN_NODES_PER_THREAD", 1)
     tissue = Tissue(FHN, nodes=nodes, spacing=0.5, diffusion=1, step=0.03, **scheme)
     one, three = (
         propagate(tissue, Stimulus(strength=1, duration=1), until=9, samples=4, workers=n)
