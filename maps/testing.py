@@ -34,6 +34,8 @@ __all__ = [
 ]
 
 Start = ArrayLike | Mapping[str, float]
+# A multiplier this far from the unit circle changes a distance by a factor of 1e5 in so many steps.
+_NEUTRAL, _MAX_STEPS = 0.02, 600
 
 
 def _between(low: float, high: float) -> st.SearchStrategy[float]:
@@ -99,12 +101,14 @@ def _require(holds: object, message: str) -> None:
 
 def assert_periodic(map: Map, orbit: PeriodicOrbit) -> None:
     """`map` takes each point of `orbit` to the next, and is valid at all of them."""
-    gap = map.distance(map.step(orbit.points), np.roll(orbit.points, -1, axis=0)).max()
-    slope = np.nan_to_num(np.abs(map.jacobian(orbit.points) * map.scales / map.scales[:, None]))
-    allowed = 1e3 * map.accuracy * orbit.period * (1 + slope.max())
-    _require(gap <= allowed, f"The orbit through {orbit.point} misses itself by {gap:.2g}.")
-    for breach in map.breaches(orbit.points):
-        _require(not breach, f"The orbit through {orbit.point} is not valid: {breach}.")
+    error = map.distance(map.step(orbit.points), np.roll(orbit.points, -1, axis=0)).max()
+    scaled_jacobian = np.nan_to_num(
+        np.abs(map.jacobian(orbit.points) * map.scales / map.scales[:, None])
+    )
+    allowed = 1e3 * map.accuracy * orbit.period * (1 + scaled_jacobian.max())
+    _require(error <= allowed, f"The orbit through {orbit.point} misses itself by {error:.2g}.")
+    for violation in map.breaches(orbit.points):
+        _require(not violation, f"The orbit through {orbit.point} is not valid: {violation}.")
 
 
 def assert_stability(map: Map, orbit: PeriodicOrbit) -> None:
@@ -113,12 +117,12 @@ def assert_stability(map: Map, orbit: PeriodicOrbit) -> None:
     One whose largest multiplier is within 0.02 of the unit circle is too slow to tell, and passes.
     """
     largest, whole = abs(orbit.multipliers[0]), repeated(map, orbit.period)
-    if not abs(largest - 1) > 0.02:
+    if not abs(largest - 1) > _NEUTRAL:
         return
     nudge = max(1e-8, 1e3 * whole.accuracy)
     nudges = nudge * np.diag(map.scales)
     near, distance = orbit.point + np.concatenate([nudges, -nudges]), nudge
-    for _ in range(600):
+    for _ in range(_MAX_STEPS):
         near = whole.step(near)
         distance = np.nan_to_num(map.distance(near, orbit.point), nan=np.inf).max()
         if not nudge / 30 < distance < 1e4 * nudge:
@@ -134,13 +138,14 @@ def assert_stability(map: Map, orbit: PeriodicOrbit) -> None:
 def assert_jacobian(map: Map, point: Start) -> None:
     """The Jacobian at `point` agrees with differences of the step, wherever that has a value."""
     at = one_start(map, point)
-    given, differences = (
-        own * map.scales / map.scales[:, None]
-        for own in (map.jacobian(at), Map.linearise(map, at)[1])
+    stated, differences = (
+        jacobian * map.scales / map.scales[:, None]
+        for jacobian in (map.jacobian(at), Map.linearise(map, at)[1])
     )
     if np.isfinite(differences).all():
-        gap = np.abs(given - differences).max() / (1 + np.abs(differences).max())
-        _require(gap <= 10 * map.accuracy**0.4, f"The Jacobian at {at} is off by {gap:.2g}.")
+        error = np.abs(stated - differences).max() / (1 + np.abs(differences).max())
+        # Central differences are good to the power 2/3 of the accuracy; this leaves room for curvature.
+        _require(error <= 10 * map.accuracy**0.4, f"The Jacobian at {at} is off by {error:.2g}.")
 
 
 def assert_complete(map: Map, start: Start, *, period: int = 1) -> None:
@@ -150,9 +155,9 @@ def assert_complete(map: Map, start: Start, *, period: int = 1) -> None:
     path = orbit.record(2 * period)
     if not least_periods(map, path, 100 * map.accuracy)[0] or map.excess(path).any():
         return
-    found = periodic_orbits(map, period=period)
-    gaps = [map.distance(own.points, path[0, -1]).min() for own in found]
+    orbits = periodic_orbits(map, period=period)
+    distances = [map.distance(listed.points, path[0, -1]).min() for listed in orbits]
     _require(
-        min(gaps, default=np.inf) < map.accuracy ** (1 / 3) or len(found.continuum),
+        min(distances, default=np.inf) < map.accuracy ** (1 / 3) or len(orbits.continuum),
         f"The orbit from {start!r} settles at {path[0, -1]}, which the search did not find.",
     )

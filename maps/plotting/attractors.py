@@ -12,9 +12,17 @@ from maps.attractors.averages import OrbitAverage
 from maps.attractors.basins import Basins
 from maps.attractors.diagrams import Hysteresis, OrbitDiagram
 from maps.errors import InputError
-from maps.plotting.style import COLOURS, add_legend, axes_or_new, columns_of, labelled, tint
+from maps.plotting.style import (
+    COLOURS,
+    add_legend,
+    axes_or_new,
+    columns_of,
+    label_axes,
+    labelled,
+    tint,
+)
 
-_MOST_LISTED = 10
+_MAX_LISTED = 10
 
 
 def plot_basins(basins: Basins, /, *, ax: Axes | None = None) -> Axes:
@@ -23,10 +31,11 @@ def plot_basins(basins: Basins, /, *, ax: Axes | None = None) -> Axes:
     if len(free) not in (1, 2):
         raise InputError("a picture of basins needs starts along one coordinate or two.")
     ax = axes_or_new(ax, (6.0, 6.0 if len(free) == 2 else 3.0))
-    found, lost = len(basins.attractors), len(basins) - len(basins.attractors)
-    shades: list[Any] = [tint(number) for number in range(found)]
-    shades += [(level,) * 3 for level in np.linspace(0.93, 0.55, lost)]
-    x, y = (*free.values(), np.array([-0.5, 0.5]))[:2]
+    attractors, failures = len(basins.attractors), len(basins) - len(basins.attractors)
+    shades: list[Any] = [tint(number) for number in range(attractors)]
+    shades += [(level,) * 3 for level in np.linspace(0.93, 0.55, failures)]
+    # Starts along one coordinate are drawn as a strip.
+    x, y = free.values() if len(free) == 2 else (*free.values(), np.array([-0.5, 0.5]))
     labels = np.broadcast_to(basins.labels.T, (len(y), len(x)))
     palette = ListedColormap(shades)
     ax.pcolormesh(x, y, labels, cmap=palette, vmin=-0.5, vmax=len(shades) - 0.5, rasterized=True)
@@ -42,10 +51,10 @@ def plot_basins(basins: Basins, /, *, ax: Axes | None = None) -> Axes:
             places = np.pad(attractor.points[:, columns], [(0, 0), (0, 2 - len(free))])
             ax.plot(*places.T, "o", color="black", markersize=5 if attractor.period else 0.4)
             ax.annotate(str(label), places[0], (-11, 4), textcoords="offset points")
-        if label < _MOST_LISTED or attractor is None:
+        if label < _MAX_LISTED or attractor is None:
             text = labelled(f"{name} ({basin.share:.1%})")
             ax.fill([], [], facecolor=shade, edgecolor="0.5", linewidth=0.5, label=text)
-    ax.set(**{f"{axis}label": labelled(name) for axis, name in zip("xy", free, strict=False)})
+    label_axes(ax, map(labelled, free))
     if len(free) == 1:
         ax.set_yticks([])
     add_legend(ax, below=True)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -14,6 +15,8 @@ from maps.plotting.style import COLOURS, add_legend, add_units, axes_or_new, lab
 
 _MARKERS = {"fold": "o", "flip": "^", "neimark-sacker": "D", "branch-point": "P", "border": "X"}
 _MARKERS |= {"hopf": "s", "homoclinic": "*", "snic": "v", "bautin": "p", "saddle-node-loop": ">"}
+# By whether the branch is stable.
+_LINE_WIDTHS = {True: 1.7, False: 1.0}
 
 
 def plot_branches(
@@ -38,10 +41,10 @@ def plot_branches(
         across, *others = branch.values
         name = coordinate or (*others, *branch.names)[0]
         require_known("parameter or coordinate", [name], [*others, *branch.names])
-        colour = COLOURS[
-            (taken + (0 if label else kinds.index(branch.legend_label))) % len(COLOURS)
-        ]
-        colour = used.get(labelled(label), colour) if label else colour  # type: ignore[assignment]
+        shift = 0 if label else kinds.index(branch.legend_label)
+        colour: Any = COLOURS[(taken + shift) % len(COLOURS)]
+        if label:
+            colour = used.get(labelled(label), colour)
         heights = (
             branch[name][:, None]
             if name in others
@@ -52,12 +55,17 @@ def plot_branches(
         for stable, run in branch.monotone_pieces():
             for height in heights[run].T:
                 line = _without_seams(branch[across][run], height)
-                ax.plot(*line, "-" if stable or plain else "--", color=colour, lw=1 + 0.7 * stable)
+                ax.plot(
+                    *line,
+                    "-" if stable or plain else "--",
+                    color=colour,
+                    lw=_LINE_WIDTHS[bool(stable)],
+                )
         if label or len(kinds) > 1:
             ax.plot([], [], color=colour, label=labelled(label or branch.legend_label))
         for style, text, shown in (("-", "stable", True), ("--", "unstable", False)):
             if not plain and any(stable == shown for stable, _ in branch.monotone_pieces()):
-                ax.plot([], [], style, color="black", linewidth=1 + 0.7 * shown, label=text)
+                ax.plot([], [], style, color="black", lw=_LINE_WIDTHS[shown], label=text)
         for point in branch.bifurcations:
             place = point.at[across], branch.marker_height(point, name)
             ax.plot(

@@ -31,7 +31,7 @@ from maps.solvers.fixed_points import fixed_points
 from maps.solvers.iteration import iterate
 
 Start = ArrayLike | Mapping[str, float]
-_MOST_NUMBERED = 6
+_MAX_NUMBERED = 6
 
 
 def _draw_orbits(ax: Axes, map: Map, starts: Iterable[Any], steps: int) -> None:
@@ -52,9 +52,9 @@ def _frame(ax: Axes, limits: tuple[float, float], name: str, unit: str | None) -
 
 
 def _windows(map: Map, within: Intervals | None) -> list[tuple[float, float]]:
-    given = within or {}
-    require_known("coordinate", given, require_map(map).names)
-    return [interval(n, given[n]) if n in given else map.plot_interval(n) for n in map.names]
+    stated = within or {}
+    require_known("coordinate", stated, require_map(map).names)
+    return [interval(n, stated[n]) if n in stated else map.plot_interval(n) for n in map.names]
 
 
 def plot_cobweb(
@@ -77,15 +77,15 @@ def plot_cobweb(
         )
     ax, windows = axes_or_new(ax, (5.2, 5.0)), _windows(map, within)
     low, high = np.transpose(windows)
-    found = [p for p in fixed_points(map) if ((low <= p.point) & (p.point <= high)).all()]
-    places = np.reshape([p.point for p in found], (-1, len(windows)))
+    fixed_orbits = [p for p in fixed_points(map) if ((low <= p.point) & (p.point <= high)).all()]
+    places = np.reshape([p.point for p in fixed_orbits], (-1, len(windows)))
     if len(windows) == 1:
         x = np.linspace(*windows[0], 1001)
         ax.plot(
             *broken_line(x, _surfaces(map, windows, len(x))[1][:, 0]), color=COLOURS[0], label="map"
         )
         _draw_orbits(ax, map, [start], steps)
-        mark_stability(ax, places[:, 0], places[:, 0], (point.stable for point in found))
+        mark_stability(ax, places[:, 0], places[:, 0], (point.stable for point in fixed_orbits))
         _frame(ax, windows[0], map.names[0], map.known_units.get(map.names[0]))
         return ax
     points, images = _surfaces(map, windows, 161)
@@ -97,7 +97,7 @@ def plot_cobweb(
     ax.plot(*path.T, ".-", color=COLOURS[1], linewidth=0.9, label="iterates")
     for number in _numbered(path, high - low):
         ax.annotate(str(number), path[number], (4, 4), textcoords="offset points", size="small")
-    mark_stability(ax, places[:, 0], places[:, 1], (point.stable for point in found))
+    mark_stability(ax, places[:, 0], places[:, 1], (point.stable for point in fixed_orbits))
     ax.set(xlim=windows[0], ylim=windows[1])
     ax.set(xlabel=labelled(map.names[0]), ylabel=labelled(map.names[1]))
     add_units(ax, map.known_units)
@@ -108,7 +108,7 @@ def plot_cobweb(
 def _numbered(path: Floats, sizes: Floats) -> list[int]:
     """The first iterates, as far as their numbers have room."""
     numbers = [0]
-    for number in range(1, min(len(path), _MOST_NUMBERED)):
+    for number in range(1, min(len(path), _MAX_NUMBERED)):
         if np.abs((path[numbers] - path[number]) / sizes).max(axis=1).min() > 0.03:
             numbers.append(number)
     return numbers
@@ -168,7 +168,8 @@ def plot_cobweb_surface(
         space.plot(*line.T, line[:, index], **style, linewidth=2, label=f"C{index + 1}")
         space.plot(*line.T, floor, **style, linewidth=0.8)
     space.plot(*path.T, floor, ".-", color=COLOURS[1], linewidth=0.9, label="iterates")
-    for number in _numbered(path[:-1], np.ptp(windows, axis=1)) if len(path) > 1 else ():
+    numbers = _numbered(path[:-1], np.ptp(windows, axis=1)) if len(path) > 1 else []
+    for number in numbers:
         lift = [floor, path[number + 1, index]]
         space.plot(*np.tile(path[number], (2, 1)).T, lift, ":o", color=COLOURS[1], markersize=3)
         space.text(*path[number], lift[1], f" {number}", size="small")
@@ -187,11 +188,12 @@ def plot_locking(states: LockedStates[Any], /, *, steps: int = 25, ax: Axes | No
     settled, which meets the diagonal at exactly the locked states. The iterates are those of the
     whole map, and leave the curve as far as the synapses lag behind.
     """
-    if not isinstance(pair := states.map, PairMap):
+    pair = states.map
+    if not isinstance(pair, PairMap):
         raise InputError("a cobweb needs the states of a pair map. Use plot_raster or plot_torus.")
     ax = axes_or_new(ax, (5.0, 5.0))
     points = pair.starts(1500)
-    points = points[[not breach for breach in pair.breaches(points)]]
+    points = points[[not violation for violation in pair.breaches(points)]]
     label = "map" if len(pair.names) == 1 else "map, synapses settled"
     # Dots, since the curve may fold back or jump.
     ax.plot(points[:, 0], pair.step(points)[:, 0], ".", markersize=1.5, color=COLOURS[0])
@@ -201,8 +203,8 @@ def plot_locking(states: LockedStates[Any], /, *, steps: int = 25, ax: Axes | No
         _draw_orbits(
             ax, pair, (points[np.argmin(np.abs(points[:, 0] - x))] for x in (low, high)), steps
         )
-    found = fixed_points(pair)
-    places = [fixed.point[0] for fixed in found]
-    mark_stability(ax, places, places, (fixed.stable for fixed in found))
+    fixed_orbits = fixed_points(pair)
+    places = [fixed.point[0] for fixed in fixed_orbits]
+    mark_stability(ax, places, places, (fixed.stable for fixed in fixed_orbits))
     _frame(ax, (0, 1), f"intrinsic phase of {pair.cells[0]}", "cycles")
     return ax

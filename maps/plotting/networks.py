@@ -13,21 +13,33 @@ from maps.networks.noise import LagDistribution
 from maps.networks.search import FAILED, UNLOCKED, Census
 from maps.patterns.rhythm import Rhythm
 from maps.patterns.spike_pattern import describe
-from maps.plotting.style import COLOURS, LINE_STYLES, add_legend, axes_or_new, labelled, tint
+from maps.plotting.style import (
+    COLOURS,
+    LINE_STYLES,
+    add_legend,
+    axes_or_new,
+    label_axes,
+    labelled,
+    tint,
+)
 
-_MOST_LISTED = 12
+_MAX_LISTED = 12
 
 
 def plot_raster(rhythm: Rhythm, /, *, periods: int = 3, ax: Axes | None = None) -> Axes:
     """A row of ticks for each cell, at its onsets over a few periods."""
     ax = axes_or_new(ax, (7.0, 1.2 + 0.35 * len(rhythm.onsets)))
-    laps = np.arange(count("periods", periods) + 1)[:, None] * rhythm.period
+    period_starts = np.arange(count("periods", periods) + 1)[:, None] * rhythm.period
     for row, times in enumerate(rhythm.onsets.values()):
         ax.vlines(
-            (laps + times).ravel(), row - 0.35, row + 0.35, color=COLOURS[row % len(COLOURS)], lw=2
+            (period_starts + times).ravel(),
+            row - 0.35,
+            row + 0.35,
+            color=COLOURS[row % len(COLOURS)],
+            lw=2,
         )
-    for lap in laps[:, 0]:
-        ax.axvline(lap, color="0.85", linewidth=0.8, zorder=0)
+    for start in period_starts[:, 0]:
+        ax.axvline(start, color="0.85", linewidth=0.8, zorder=0)
     ax.set_yticks(range(len(rhythm.onsets)), [labelled(name) for name in rhythm.onsets])
     ax.set(
         xlim=np.array([-0.05, periods + 0.05]) * rhythm.period,
@@ -55,7 +67,7 @@ def plot_torus(map: EventMap, /, *, size: int = 48, ax: Axes | None = None) -> A
     colours = ListedColormap([shades[entry] for entry in entries])
     style = {"vmin": -0.5, "vmax": len(entries) - 0.5, "rasterized": True}
     ax.pcolormesh(lags, lags, which.reshape(size, size).T, cmap=colours, **style)  # type: ignore[arg-type]
-    for entry in sorted(entries, key=lambda entry: entry < 0)[:_MOST_LISTED]:
+    for entry in sorted(entries, key=lambda entry: entry < 0)[:_MAX_LISTED]:
         name = "unlocked" if entry == UNLOCKED else "the map cannot go on"
         if entry >= 0:
             number, pattern = reached.index(entry) + 1, census.found[entry].pattern
@@ -66,12 +78,7 @@ def plot_torus(map: EventMap, /, *, size: int = 48, ax: Axes | None = None) -> A
         text = labelled(f"{name} ({np.mean(labels == entry):.0%})")
         ax.fill([], [], facecolor=shades[entry], edgecolor="0.5", label=text)
     ax.set(xlim=(0, 1), ylim=(0, 1), aspect="equal")
-    ax.set(
-        **{
-            f"{axis}label": labelled(f"lag of {n}", "cycles")
-            for axis, n in zip("xy", map.cells[1:], strict=True)
-        }
-    )
+    label_axes(ax, (labelled(f"lag of {cell}", "cycles") for cell in map.cells[1:]))
     add_legend(ax, below=True)
     return ax
 

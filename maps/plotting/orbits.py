@@ -15,6 +15,7 @@ from maps.plotting.style import (
     add_legend,
     axes_or_new,
     columns_of,
+    label_axes,
     labelled,
     mark_stability,
     space_or_new,
@@ -22,7 +23,7 @@ from maps.plotting.style import (
 from maps.solvers.fixed_points import PeriodicOrbits
 from maps.solvers.iteration import Orbit
 
-_MOST_JOINED = 200
+_MAX_JOINED = 200
 
 
 def plot_orbit(
@@ -35,7 +36,7 @@ def plot_orbit(
         names, values = ["step", *names], [np.arange(len(orbit)), *values]
     ax = space_or_new(ax) if len(columns) == 3 else axes_or_new(ax)
     colour = COLOURS[len(ax.lines) // 3 % len(COLOURS)]
-    joined = len(orbit) <= _MOST_JOINED
+    joined = len(orbit) <= _MAX_JOINED
     ax.plot(*values, ".-" if joined else ".", color=colour, lw=0.9, ms=5 if joined else 1)
     ax.plot(*(x[:1] for x in values), "s", color=colour, label="start")
     ax.plot(
@@ -44,7 +45,7 @@ def plot_orbit(
         color="black",
         label=labelled(orbit.stopped or "end"),
     )
-    ax.set(**{f"{axis}label": labelled(name) for axis, name in zip("xyz", names, strict=False)})
+    label_axes(ax, map(labelled, names))
     add_legend(ax)
     return ax
 

@@ -18,6 +18,7 @@ from maps.arrays import Flags, Floats, Integers, grid
 from maps.interface import Map
 from maps.solvers.iteration import NO_VALUE
 
+# As a fraction of the window: a thousandth of a pixel, so that errors may grow over some steps.
 TOLERANCE = 1e-6
 # Samples keep this far inside a cell, since maps tend to end or jump exactly on its border.
 INSET = 1e-12
@@ -25,12 +26,12 @@ DIVIDED, UNRESOLVED = -1, -2
 
 
 class _Plan(NamedTuple):
-    """A side is divided into `parts`, from `least` to `most` times, within a budget of `cells`."""
+    """A side is divided into `parts`, from `min_depth` to `max_depth` times, within a budget of `cells`."""
 
     degree: int
     parts: int
-    least: int
-    most: int
+    min_depth: int
+    max_depth: int
     cells: int
 
 
@@ -45,12 +46,12 @@ _PLANS = {
 
 @dataclass(frozen=True, eq=False)
 class Patches:
-    """A tree of cells over the `windows`, whose root is cell 0. Errors are shares of the windows.
+    """A tree of cells over the `windows`, whose root is cell 0. Errors are fractions of the windows.
 
     A cell's `kind` is the number of its patch, or DIVIDED into `parts` along each side with its
     children from `first` on, or UNRESOLVED, or below that: the map stops there, for the reason
     ``reasons[UNRESOLVED - 1 - kind]``. A patch has Chebyshev `coefficients` for each coordinate of the
-    image before it is wrapped, and the largest of the `errors` seen in it. `unresolved` is the share
+    image before it is wrapped, and the largest of the `errors` seen in it. `unresolved` is the fraction
     of the windows that those cells cover.
     """
 
@@ -73,8 +74,10 @@ class _Stencil:
         nodes = -np.cos(np.pi * np.arange(degree + 1) / degree)
         count = degree * (4 if dense else 1)
         between = -np.cos(np.pi * (np.arange(count) + 0.5) / count)
-        own, checks = (grid([x] * dimension).reshape(-1, dimension) for x in (nodes, between))
-        self.places, self.nodes = np.concatenate([own, checks]), len(own)
+        node_places, checks = (
+            grid([x] * dimension).reshape(-1, dimension) for x in (nodes, between)
+        )
+        self.places, self.nodes = np.concatenate([node_places, checks]), len(node_places)
         terms = chebvander(self.places[:, 0], degree)
         if dimension == 2:
             terms = terms[:, :, None] * chebvander(self.places[:, 1], degree)[:, None, :]
@@ -97,7 +100,7 @@ def patches(map: Map, windows: Sequence[tuple[float, float]]) -> Patches:
     """Cover the `windows`. A cell that holds a jump or the border of a hole never gets a patch."""
     ends = np.array(windows, dtype=np.float64)
     low, sizes, dimension = ends[:, 0], ends[:, 1] - ends[:, 0], len(ends)
-    degree, parts, least, most, room = _PLANS[dimension, map.has_costly_step]
+    degree, parts, min_depth, max_depth, cells_left = _PLANS[dimension, map.has_costly_step]
     stencil = _Stencil(dimension, degree, dense=map.steps_in_threads)
     offsets = grid([np.arange(parts, dtype=np.float64)] * dimension).reshape(-1, dimension)
     floor = max(2 * INSET, float(np.max(map.accuracy * map.scales / sizes)))
@@ -105,10 +108,10 @@ def patches(map: Map, windows: Sequence[tuple[float, float]]) -> Patches:
     reasons: dict[str, int] = {}
     corners, cells, samples, unresolved = np.zeros((1, dimension)), 0, 0, 0.0
     with progress.task("sampling the map") as report:
-        for depth in range(most + 1):
+        for depth in range(max_depth + 1):
             side, kind = float(parts) ** -depth, np.full(len(corners), UNRESOLVED)
             divided = np.arange(len(corners))
-            if depth >= least:
+            if depth >= min_depth:
                 places = corners[:, None] + (stencil.places + 1) * side / 2
                 inner = np.clip(places, corners[:, None] + INSET, corners[:, None] + side - INSET)
                 images, stops = _images(map, low + sizes * inner)
@@ -123,11 +126,12 @@ def patches(map: Map, windows: Sequence[tuple[float, float]]) -> Patches:
                 for cell in np.flatnonzero(empty):
                     reason = ", or ".join(why for why, holds in stops.items() if holds[cell].any())
                     kind[cell] = UNRESOLVED - 1 - reasons.setdefault(reason, len(reasons))
-                samples, room = samples + images[..., 0].size, room - len(corners)
+                samples, cells_left = samples + images[..., 0].size, cells_left - len(corners)
                 # If not all can be divided, those go first that come nearest to passing.
                 failed = np.flatnonzero(kind == UNRESOLVED)
                 failed = failed[np.argsort(error[failed], kind="stable")]
-                divided = np.sort(failed[: room // len(offsets) * (depth < most)])
+                affordable = cells_left // len(offsets) if depth < max_depth else 0
+                divided = np.sort(failed[:affordable])
             cells += len(corners)
             first = np.zeros(len(corners), dtype=np.int64)
             kind[divided], first[divided] = DIVIDED, cells + len(offsets) * np.arange(len(divided))
@@ -135,7 +139,7 @@ def patches(map: Map, windows: Sequence[tuple[float, float]]) -> Patches:
             firsts.append(first)
             unresolved += np.sum(kind == UNRESOLVED) * side**dimension
             corners = (corners[divided, None] + offsets * side / parts).reshape(-1, dimension)
-            report(depth / most)
+            report(depth / max_depth)
             if not len(corners):
                 break
     return Patches(

@@ -8,9 +8,13 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 
+from maps.arrays import Floats
 from maps.errors import InputError, require_known
 from maps.plotting.style import add_legend, add_units, axes_or_new, labelled, mark_stability
 from maps.regions.region import LockingRegion
+
+# The marks of points at which states may have been missed.
+_CROSSES: dict[str, Any] = {"color": "0.4", "ms": 3, "label": "search incomplete"}
 
 
 def plot_region(region: LockingRegion, /, quantity: str = "lag", *, ax: Axes | None = None) -> Axes:
@@ -27,53 +31,66 @@ def plot_region(region: LockingRegion, /, quantity: str = "lag", *, ax: Axes | N
     if len(free) not in (1, 2):
         raise InputError("a picture of a region needs one varied parameter or two.")
     ax, axes = axes_or_new(ax), list(free.values())
-    doubtful = np.nonzero(region.reason.squeeze() != "")
-    crosses: dict[str, Any] = {"color": "0.4", "ms": 3, "label": "search incomplete"}
     if len(free) == 1:
-        found = [(x, s) for x, own in zip(axes[0], region.states.flat, strict=True) for s in own]
-        if quantity == "stable":
-            ax.plot(axes[0], region.stable.ravel(), "ko")
-        else:
-            heights = [s.lag[second] if quantity == "lag" else s.period for _, s in found]
-            size = float(np.clip(900 / len(axes[0]), 6, 36))
-            mark_stability(ax, [x for x, _ in found], heights, (s.stable for _, s in found), size)
-        ax.update_datalim([(x, 0) for x in axes[0]], updatey=False)
-        if len(doubtful[0]):
-            lost = axes[0][doubtful]
-            ax.plot(lost, 0.02 + 0 * lost, "x", transform=ax.get_xaxis_transform(), **crosses)
-        ax.autoscale_view()
+        _draw_states(ax, region, axes[0], quantity)
         ax.set_ylabel(label)
     else:
-        order = [np.argsort(values) for values in axes]
-        x, y = (values[own] for values, own in zip(axes, order, strict=True))
-        values, stable = (
-            own.squeeze()[np.ix_(*order)].T for own in (getattr(region, quantity), region.stable)
-        )
-        palette = colormaps["viridis"].with_extremes(bad="0.93")
-        shown = np.where(stable > 0, values, np.nan)
-        mesh = ax.pcolormesh(x, y, shown, cmap=palette, shading="nearest", rasterized=True)
-        if stable.any():
-            ticks = np.arange(1, stable.max() + 1) if quantity == "stable" else None
-            ax.figure.colorbar(mesh, ax=ax, label=label, ticks=ticks)
-        single = np.where(stable == 1, values, np.nan)
-        if quantity != "stable" and (stable == 1).any() and np.nanstd(single) > 1e-6:
-            lines = ax.contour(
-                x, y, single, levels=6, colors="white", linestyles="solid", linewidths=0.6
-            )
-            # White would not show on the bright end of the palette.
-            bright = np.interp(0.6, (0, 1), mesh.get_clim())
-            inks = np.where(np.asarray(lines.levels) > bright, "k", "w").tolist()
-            lines.set_edgecolor(inks)
-            ax.clabel(lines, fontsize="x-small", colors=inks)
-        if stable.max() > 1 and quantity != "stable":
-            ax.contourf(x, y, stable, levels=[1.5, np.inf], colors="none", hatches=["///"])
-            ax.fill([], [], facecolor="none", hatch="///", label="several stable states")
-        if not stable.all():
-            ax.fill([], [], facecolor="0.93", edgecolor="0.5", label="no stable state found")
-        if len(doubtful[0]):
-            ax.plot(axes[0][doubtful[0]], axes[1][doubtful[1]], "x", **crosses)
+        _draw_plane(ax, region, axes, quantity, label)
         ax.set_ylabel(labelled(list(free)[1]))
     ax.set_xlabel(labelled(next(iter(free))))
     add_units(ax, region.map.known_units if region.map else {})
     add_legend(ax, below=len(free) == 2)
     return ax
+
+
+def _draw_states(ax: Axes, region: LockingRegion, values: Floats, quantity: str) -> None:
+    second = region.cells[:2][-1]
+    doubtful = np.nonzero(region.reason.squeeze() != "")
+    states = [
+        (x, s) for x, at_point in zip(values, region.states.flat, strict=True) for s in at_point
+    ]
+    if quantity == "stable":
+        ax.plot(values, region.stable.ravel(), "ko")
+    else:
+        heights = [s.lag[second] if quantity == "lag" else s.period for _, s in states]
+        size = float(np.clip(900 / len(values), 6, 36))
+        mark_stability(ax, [x for x, _ in states], heights, (s.stable for _, s in states), size)
+    ax.update_datalim([(x, 0) for x in values], updatey=False)
+    if len(doubtful[0]):
+        lost = values[doubtful]
+        ax.plot(lost, np.full(len(lost), 0.02), "x", transform=ax.get_xaxis_transform(), **_CROSSES)
+    ax.autoscale_view()
+
+
+def _draw_plane(
+    ax: Axes, region: LockingRegion, axes: list[Floats], quantity: str, label: str
+) -> None:
+    doubtful = np.nonzero(region.reason.squeeze() != "")
+    order = [np.argsort(values) for values in axes]
+    x, y = (values[ranks] for values, ranks in zip(axes, order, strict=True))
+    values, stable = (
+        array.squeeze()[np.ix_(*order)].T for array in (getattr(region, quantity), region.stable)
+    )
+    palette = colormaps["viridis"].with_extremes(bad="0.93")
+    shown = np.where(stable > 0, values, np.nan)
+    mesh = ax.pcolormesh(x, y, shown, cmap=palette, shading="nearest", rasterized=True)
+    if stable.any():
+        ticks = np.arange(1, stable.max() + 1) if quantity == "stable" else None
+        ax.figure.colorbar(mesh, ax=ax, label=label, ticks=ticks)
+    single = np.where(stable == 1, values, np.nan)
+    if quantity != "stable" and (stable == 1).any() and np.nanstd(single) > 1e-6:
+        lines = ax.contour(
+            x, y, single, levels=6, colors="white", linestyles="solid", linewidths=0.6
+        )
+        # White would not show on the bright end of the palette.
+        bright = np.interp(0.6, (0, 1), mesh.get_clim())
+        inks = np.where(np.asarray(lines.levels) > bright, "k", "w").tolist()
+        lines.set_edgecolor(inks)
+        ax.clabel(lines, fontsize="x-small", colors=inks)
+    if stable.max() > 1 and quantity != "stable":
+        ax.contourf(x, y, stable, levels=[1.5, np.inf], colors="none", hatches=["///"])
+        ax.fill([], [], facecolor="none", hatch="///", label="several stable states")
+    if not stable.all():
+        ax.fill([], [], facecolor="0.93", edgecolor="0.5", label="no stable state found")
+    if len(doubtful[0]):
+        ax.plot(axes[0][doubtful[0]], axes[1][doubtful[1]], "x", **_CROSSES)

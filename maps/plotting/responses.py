@@ -14,8 +14,9 @@ from maps.plotting.style import axes_or_new, broken_line, labelled
 from maps.responses.response import CURVES
 from maps.responses.table import ResponseTable
 
-_MOST_CURVES = 8
-_CURVE_LABELS = dict(
+# More strengths than this are drawn as a surface.
+MAX_CURVES = 8
+CURVE_LABELS = dict(
     zip(
         CURVES,
         (
@@ -54,12 +55,12 @@ def plot_response(
         "linewidths": 0.8,
         "label": "no value",
     }
-    if len(table.strength) > _MOST_CURVES:
+    if len(table.strength) > MAX_CURVES:
         norm = CenteredNorm(halfrange=max(np.abs(np.nan_to_num(values)).max(), 1e-6))
         mesh = ax.pcolormesh(
             table.phase, table.strength, values, cmap="RdBu_r", norm=norm, rasterized=True
         )
-        ax.figure.colorbar(mesh, ax=ax, label=_CURVE_LABELS[curve])
+        ax.figure.colorbar(mesh, ax=ax, label=CURVE_LABELS[curve])
         ax.set_ylabel(labelled("strength", unit))
         if len(rows):
             ax.scatter(table.phase[columns], table.strength[rows], **marks)
@@ -82,7 +83,7 @@ def plot_response(
             )
         if len(rows):
             ax.scatter([], [], **marks)
-        ax.set_ylabel(_CURVE_LABELS[curve])
+        ax.set_ylabel(CURVE_LABELS[curve])
         ax.legend(title=labelled("strength", unit), fontsize="small")
     ax.set_xlabel("phase of the input (cycles)")
     return ax

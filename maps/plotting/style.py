@@ -41,7 +41,18 @@ def labelled(name: str, unit: str | None = None) -> str:
     A dollar sign would open a formula, and a legend would leave out a name that starts with "_".
     """
     text = (f"{name} ({unit})" if unit else name).replace("$", r"\$")
-    return "\N{ZERO WIDTH SPACE}" * text.startswith("_") + text
+    return "\N{ZERO WIDTH SPACE}" + text if text.startswith("_") else text
+
+
+def label_axes(ax: Axes, labels: Iterable[str]) -> None:
+    """Label x, y and z in turn, as far as there are `labels`."""
+    ax.set(**{f"{axis}label": label for axis, label in zip("xyz", labels, strict=False)})
+
+
+def handles_by_label(ax: Axes) -> dict[str, Any]:
+    """One artist for each label, for a legend without repeats."""
+    handles, labels = ax.get_legend_handles_labels()
+    return dict(zip(labels, handles, strict=True))
 
 
 def add_units(ax: Axes, units: Mapping[str, str]) -> None:
@@ -91,34 +102,30 @@ def space_or_new(ax: Axes | None) -> Any:
     return space
 
 
-def columns_of(names: Sequence[str], chosen: str | Sequence[str] | None, most: int) -> list[int]:
+def columns_of(
+    names: Sequence[str], chosen: str | Sequence[str] | None, max_count: int
+) -> list[int]:
     """The places of the `chosen` coordinates, by default of the first few."""
     wanted = (
-        [chosen] if isinstance(chosen, str) else list(names[:most] if chosen is None else chosen)
+        [chosen]
+        if isinstance(chosen, str)
+        else list(names[:max_count] if chosen is None else chosen)
     )
     require_known("coordinate", wanted, names)
-    if not 0 < len(wanted) <= most:
-        raise InputError(f"this figure shows up to {most} coordinate(s), not {len(wanted)}.")
+    if not 0 < len(wanted) <= max_count:
+        raise InputError(f"this figure shows up to {max_count} coordinate(s), not {len(wanted)}.")
     return [names.index(name) for name in wanted]
 
 
 def add_legend(ax: Axes, *, below: bool = False) -> None:
-    """Each label once."""
-    handles = dict(zip(*ax.get_legend_handles_labels()[::-1], strict=True))
-    # A legend that is drawn again stays where it was.
-    below = below or ((old := ax.get_legend()) is not None and not old.get_frame_on())
-    under = ax.transAxes + ScaledTranslation(0, -0.5, ax.figure.dpi_scale_trans)
-    place = {
-        "loc": "upper left",
-        "bbox_to_anchor": (0, 0),
-        "bbox_transform": under,
-        "frameon": False,
-    }
-    if handles:
-        columns = 2 if below and max(map(len, handles)) < 36 else 1
-        options: dict[str, Any] = {
-            **(place if below else {}),
-            "fontsize": "small",
-            "ncols": columns,
-        }
-        ax.legend(handles.values(), handles.keys(), **options)
+    """A legend with each label once. One that is drawn again stays where it was."""
+    handles = handles_by_label(ax)
+    if not handles:
+        return
+    old = ax.get_legend()
+    options: dict[str, Any] = {"fontsize": "small"}
+    if below or (old is not None and not old.get_frame_on()):
+        under = ax.transAxes + ScaledTranslation(0, -0.5, ax.figure.dpi_scale_trans)
+        options |= {"loc": "upper left", "bbox_to_anchor": (0, 0), "bbox_transform": under}
+        options |= {"frameon": False, "ncols": 2 if max(map(len, handles)) < 36 else 1}
+    ax.legend(handles.values(), handles.keys(), **options)

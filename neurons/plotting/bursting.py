@@ -24,29 +24,28 @@ _HATCHES = ("", "//", "..", "\\\\", "xx", "--", "oo", "||")
 
 
 def plot_first_return(
-    found: FirstReturn, /, *, valley: bool = False, ax: Axes | None = None
+    result: FirstReturn, /, *, valley: bool = False, ax: Axes | None = None
 ) -> Axes:
     """The map with the cobweb of one burst, over its values or only beside the `valley`."""
-    ax, study = axes_or_new(ax, (5.2, 5.0)), found.study
-    low, high = np.sort([*found.x, *found.x[:1]])[[0, -1]]
+    ax, study = axes_or_new(ax, (5.2, 5.0)), result.study
+    low, high = result.x.min(), result.x.max()
     if valley:
-        if found.valley is None:
+        if result.valley is None:
             raise InputError("this map has no edge, and so no valley.")
-        marks = [*found.valley, *(own.point[0] for own in found.fixed_points[:1])]
-        reach = min(12 * np.abs(np.subtract(marks, study.edge)).max(), 0.3 * abs(study.edge) or 1)
-        low, high = np.sort(study.edge + study.side * reach * np.array([0.3, -1]))
+        marks = [*result.valley, *(fixed.point[0] for fixed in result.fixed_points[:1])]
+        half_width = min(
+            12 * np.abs(np.subtract(marks, study.edge)).max(), 0.3 * abs(study.edge) or 1
+        )
+        low, high = np.sort(study.edge + study.side * half_width * np.array([0.3, -1]))
     elif study.bistable:
-        low, high = np.sort([low, high, study.knee, study.edge + (study.edge - study.knee) / 10])[
-            [0, -1]
-        ]
-    spiking = np.isfinite(found.period)
-    x = np.append(study.nodes, found.x[spiking])
-    image, order = (
-        np.append(study.nodes + study.change, found.image[spiking])[np.argsort(x)],
-        np.sort(x),
-    )
+        marks = [low, high, study.knee, study.edge + (study.edge - study.knee) / 10]
+        low, high = min(marks), max(marks)
+    spiking = np.isfinite(result.period)
+    x = np.append(study.nodes, result.x[spiking])
+    image = np.append(study.nodes + study.change, result.image[spiking])[np.argsort(x)]
+    x = np.sort(x)
     ax.plot([low, high], [low, high], color="0.7", linewidth=0.8)
-    ax.plot(order, image, color=COLOURS[0], label="one spike", zorder=3)
+    ax.plot(x, image, color=COLOURS[0], label="one spike", zorder=3)
     if study.edges.edge is not None:
         ax.axvline(study.edge, color="0.4", linestyle=":", label=f"edge ({study.edges.edge.kind})")
         ax.axhline(study.edge, color="0.4", linestyle=":")
@@ -55,19 +54,20 @@ def plot_first_return(
         ax.plot(beyond, [study.knee] * 2, "--", color=COLOURS[0], label="silent phase")
     if study.bistable:
         path = [study.knee]
-        while len(path) < (found.burst.spikes + 2 if found.burst else 5000):
+        while len(path) < (result.burst.spikes + 2 if result.burst else 5000):
             silent = (path[-1] - study.edge) * study.side > 0
-            path.append(study.knee if silent else float(np.interp(path[-1], order, image)))
+            path.append(study.knee if silent else float(np.interp(path[-1], x, image)))
         steps = np.repeat(path, 2)
         ax.plot(steps[:-1], steps[1:], color=COLOURS[1], linewidth=0.7, label="from the knee")
-    shown = [own for own in found.fixed_points if low <= own.point[0] <= high]
-    places = [own.point[0] for own in shown]
-    mark_stability(ax, places, places, (own.stable for own in shown))
-    limits = (low, high) if high > low else study.map.plot_interval(found.state)
+    shown = [fixed for fixed in result.fixed_points if low <= fixed.point[0] <= high]
+    places = [fixed.point[0] for fixed in shown]
+    mark_stability(ax, places, places, (fixed.stable for fixed in shown))
+    limits = (low, high) if high > low else study.map.plot_interval(result.state)
     ax.set(xlim=limits, ylim=limits)
-    unit = study.map.known_units.get(found.state)
+    unit = study.map.known_units.get(result.state)
     ax.set(
-        xlabel=labelled(found.state, unit), ylabel=labelled(f"{found.state} one spike later", unit)
+        xlabel=labelled(result.state, unit),
+        ylabel=labelled(f"{result.state} one spike later", unit),
     )
     ax.ticklabel_format(useOffset=False)
     ax.locator_params(nbins=5)
@@ -90,7 +90,8 @@ def plot_iterated_map(orbit: IteratedMap, /, *, ax: Axes | None = None) -> Axes:
             lw=0.9,
             label=labelled(name),
         )
-        if len(turns := orbit.branch_points[name]):
+        turns = orbit.branch_points[name]
+        if len(turns):
             ax.plot(x[turns], change[turns], "kD", markersize=5, label="branch point")
     ax.set(xlabel="slow state", ylabel="its change in one spike")
     add_legend(ax)
@@ -121,8 +122,8 @@ def plot_nullclines(
     ):
         for line in lines:
             ax.plot(*line.T, style, color=colour, label=labelled(f"mean rate of {name} is 0"))
-    places = np.reshape([list(own.state.values()) for own in plane.zeros], (-1, 2))
-    mark_stability(ax, places[:, 0], places[:, 1], (own.stable for own in plane.zeros))
+    places = np.reshape([list(zero.state.values()) for zero in plane.zeros], (-1, 2))
+    mark_stability(ax, places[:, 0], places[:, 1], (zero.stable for zero in plane.zeros))
     across, upright = (labelled(name, plane.model.units.get(name)) for name in plane.axes)
     ax.set(xlim=x[[0, -1]], ylim=y[[0, -1]], xlabel=across, ylabel=upright)
     add_legend(ax)
@@ -144,7 +145,8 @@ def plot_regimes(regimes: RegimeMap, /, *, ax: Axes | None = None) -> Axes:
         )
         handles.append(Patch(facecolor=colour, label=labelled(name), **style))
     for points in regimes.borders.values():
-        ax.plot(*[*points.T, 0 * points[:, 0]][:2], "k.", markersize=3)
+        heights = points[:, 1] if points.shape[1] > 1 else np.zeros(len(points))
+        ax.plot(points[:, 0], heights, "k.", markersize=3)
     labels = [labelled(name, units.get(name)) for name in regimes.values]
     ax.set(xlabel=labels[0], ylabel="".join(labels[1:]))
     ax.yaxis.set_visible(len(labels) > 1)

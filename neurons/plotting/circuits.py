@@ -9,12 +9,19 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.patches import Circle
 
-from maps.plotting.style import COLOURS, LINE_STYLES, add_legend, axes_or_new, labelled
+from maps.plotting.style import (
+    COLOURS,
+    LINE_STYLES,
+    add_legend,
+    axes_or_new,
+    handles_by_label,
+    labelled,
+)
 from neurons.circuits.circuit import Circuit, Synapse, as_circuit
 from neurons.circuits.weak import WeakCoupling
 from neurons.models.model import Model
 
-_MOST_LABELLED = 12
+_MAX_LABELLED = 12
 _ENDS = {"inhibits": ("o", COLOURS[0]), "excites": ("^", COLOURS[1]), "electrical": ("s", "0.3")}
 
 
@@ -37,11 +44,11 @@ def plot_circuit(circuit: Circuit | Any, /, *, ax: Axes | None = None) -> Axes:
     """The cells on a circle. A synapse ends in a mark of its effect, and is dashed if it is plastic."""
     circuit, ax = as_circuit(circuit), axes_or_new(ax, (5.0, 5.0))
     size = len(circuit.cells)
-    turns = np.pi / 2 + np.pi / 2 * (size == 2) - 2 * np.pi * np.arange(size) / size
-    places, radius = (
-        dict(zip(circuit.cells, np.exp(1j * turns), strict=True)),
-        min(0.22, 1.4 / size),
-    )
+    # A pair lies side by side. More cells go clockwise from the top.
+    first_angle = np.pi if size == 2 else np.pi / 2
+    turns = first_angle - 2 * np.pi * np.arange(size) / size
+    places = dict(zip(circuit.cells, np.exp(1j * turns), strict=True))
+    radius = min(0.22, 1.4 / size)
     for name, place in places.items():
         ax.add_patch(Circle((place.real, place.imag), radius, fc="white", ec="black", zorder=3))
         ax.text(
@@ -74,7 +81,7 @@ def plot_circuit(circuit: Circuit | Any, /, *, ax: Axes | None = None) -> Axes:
             color=colour,
             label=effect or "acts by its response",
         )
-        if len(circuit.synapses) <= _MOST_LABELLED and len(path):
+        if len(circuit.synapses) <= _MAX_LABELLED and len(path):
             text = f"{synapse.strength:.3g}" + (
                 f", delay {synapse.delay:g}" if synapse.delay else ""
             )
@@ -87,7 +94,7 @@ def plot_circuit(circuit: Circuit | Any, /, *, ax: Axes | None = None) -> Axes:
     ax.margins(0.08)
     ax.set_axis_off()
     if circuit.synapses:
-        handles = dict(zip(*ax.get_legend_handles_labels()[::-1], strict=True))
+        handles = handles_by_label(ax)
         ax.legend(
             handles.values(),
             handles,

@@ -14,6 +14,7 @@ from maps.plotting.style import (
     LINE_STYLES,
     add_legend,
     axes_or_new,
+    label_axes,
     labelled,
     space_or_new,
 )
@@ -45,24 +46,22 @@ def plot_diagram(
     If the parameter is a frozen state, a `run` of the full model is laid over them after its `transient`.
     """
     ax, model = axes_or_new(ax), diagram.model
-    names = (
-        diagram.parameter,
-        state or (diagram.frame.names[0], model.voltage)[model.voltage in diagram.frame.names],
-    )
+    default = model.voltage if model.voltage in diagram.frame.names else diagram.frame.names[0]
+    names = (diagram.parameter, state or default)
     lay_over(ax, run, names, transient)
     plot_branches(diagram, names[1], ax=ax)
-    ax.set(
-        **{
-            f"{axis}label": labelled(n, model.units.get(n))
-            for axis, n in zip("xy", names, strict=True)
-        }
-    )
+    label_axes(ax, (labelled(name, model.units.get(name)) for name in names))
     # A branch that runs off to infinity would flatten all the rest.
-    tame = [
-        own.orbits[..., own.names.index(names[1])].ravel() for own in diagram if own.stable.any()
+    on_stable_branches = [
+        branch.orbits[..., branch.names.index(names[1])].ravel()
+        for branch in diagram
+        if branch.stable.any()
     ]
-    if tame and np.ptp(ax.get_ylim()) > 20 * (size := np.ptp(heights := np.concatenate(tame))) > 0:
-        ax.set_ylim(heights.min() - size / 2, heights.max() + size / 2)
+    if on_stable_branches:
+        heights = np.concatenate(on_stable_branches)
+        size = np.ptp(heights)
+        if np.ptp(ax.get_ylim()) > 20 * size > 0:
+            ax.set_ylim(heights.min() - size / 2, heights.max() + size / 2)
     return ax
 
 
@@ -127,9 +126,11 @@ def plot_critical_manifold(
     axes = space_or_new(ax) if len(names) == 3 else axes_or_new(ax)
     for curve, kinds in zip(manifold.curves, manifold.kinds, strict=True):
         for colour, (kind, style) in zip(COLOURS[::2], _STYLES.items(), strict=True):
-            if (own := kinds == kind).any():
-                own[1:] |= own[:-1].copy()
-                path = (np.where(own, curve[name], np.nan) for name in names)
+            chosen = kinds == kind
+            if chosen.any():
+                # One more point joins this piece to the next.
+                chosen[1:] |= chosen[:-1].copy()
+                path = (np.where(chosen, curve[name], np.nan) for name in names)
                 axes.plot(*path, style, color=colour, linewidth=1, label=kind)
     if len(manifold.folds[state]):
         axes.plot(*(manifold.folds[name] for name in names), "ko", markersize=3, label="fold")
@@ -141,6 +142,6 @@ def plot_critical_manifold(
             *path, style, color=COLOURS[1], linewidth=2, label=f"singular orbit, {stretch.kind}"
         )
     labels = (labelled(name, manifold.units.get(name)) for name in names)
-    axes.set(**{f"{axis}label": label for axis, label in zip("xyz", labels, strict=False)})
+    label_axes(axes, labels)
     add_legend(axes)
     return axes

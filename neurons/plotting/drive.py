@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -17,7 +18,7 @@ _LABELS = {
     "rotation_number": "spikes for each cycle of the drive",
     "vector_strength": "vector strength",
 }
-_MOST_TONGUES = 10
+_MAX_TONGUES = 10
 
 
 def _frequency_label(result: Entrainment) -> str:
@@ -37,9 +38,13 @@ def plot_entrainment(
         for frequency, phases, locked in zip(
             result.frequency, values, result.cycles.flat, strict=True
         ):
-            style = {"color": COLOURS[0], "ms": 5} if locked else {"color": "0.5", "ms": 1}
+            style: dict[str, Any] = (
+                {"color": COLOURS[0], "ms": 5} if locked else {"color": "0.5", "ms": 1}
+            )
             label = "locked" if locked else "not locked"
-            ax.plot(frequency + 0 * phases, phases, ".", rasterized=True, label=label, **style)  # type: ignore[arg-type]
+            ax.plot(
+                np.full(len(phases), frequency), phases, ".", rasterized=True, label=label, **style
+            )
         ax.set_ylim(0, 1)
         add_legend(ax, below=True)
     else:
@@ -56,7 +61,7 @@ def plot_tongues(result: Entrainment, /, *, ax: Axes | None = None) -> Axes:
         axes_or_new(ax),
         np.reshape([row["locking"] or "" for row in result._rows()], result.rate.shape),
     )
-    largest = [name for name, _ in Counter(names[names != ""].tolist()).most_common(_MOST_TONGUES)]
+    largest = [name for name, _ in Counter(names[names != ""].tolist()).most_common(_MAX_TONGUES)]
     places = np.where(names == "", 0, 1)
     for number, name in enumerate(largest, 2):
         places[names == name] = number

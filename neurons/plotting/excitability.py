@@ -7,8 +7,8 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 
 from maps.errors import InputError
-from maps.plotting.responses import _MOST_CURVES, plot_response
-from maps.plotting.style import COLOURS, add_legend, axes_or_new, labelled
+from maps.plotting.responses import MAX_CURVES, plot_response
+from maps.plotting.style import COLOURS, add_legend, axes_or_new, handles_by_label, labelled
 from maps.responses.table import ResponseTable
 from neurons.firing_rates.frequencies import FrequencyMap
 from neurons.models.model import Model
@@ -41,8 +41,8 @@ def plot_frequency_map(result: FrequencyMap, /, *, ax: Axes | None = None) -> Ax
     marks = ((rates > 0) & ~result.spiking, ".", "no spikes"), (np.isnan(rates), "x", "no value")
     for chosen, marker, name in marks:
         if chosen.any():
-            x, y = (own[index] for own, index in zip(axes, np.nonzero(chosen), strict=True))
-            ax.plot(x, y, marker, color="black", markersize=2 + 2 * (marker == "x"), label=name)
+            x, y = (values[index] for values, index in zip(axes, np.nonzero(chosen), strict=True))
+            ax.plot(x, y, marker, color="black", markersize=4 if marker == "x" else 2, label=name)
     ax.set(xlabel=names[0], ylabel=names[1])
     add_legend(ax)
     return ax
@@ -59,17 +59,19 @@ def plot_windows(
     ax = axes_or_new(ax) if table is None else plot_response(table, ax=ax)
     rows = zip(windows.strength, windows.start, windows.end, strict=True)
     spans = [(size, piece) for size, start, end in rows for piece in _pieces(start, end)]
-    if table is not None and len(table.strength) <= _MOST_CURVES:
+    if table is not None and len(table.strength) <= MAX_CURVES:
         # Here the height is the response, so a window is a band in the colour of its curve.
         for size, piece in spans:
-            share = np.interp(size, table.strength, np.linspace(0, 0.85, len(table.strength)))
-            ax.axvspan(*piece, color=colormaps["viridis"](share), alpha=0.2, linewidth=0)
+            fraction = np.interp(size, table.strength, np.linspace(0, 0.85, len(table.strength)))
+            ax.axvspan(*piece, color=colormaps["viridis"](fraction), alpha=0.2, linewidth=0)
         return ax
     for size, piece in spans:
         style = {"color": COLOURS[2], "label": "stops the rhythm", "solid_capstyle": "butt"}
-        ax.plot(piece, [size, size], linewidth=3, zorder=0.9 + (table is not None), **style)  # type: ignore[arg-type]
+        ax.plot(piece, [size, size], linewidth=3, zorder=0.9 if table is None else 1.9, **style)  # type: ignore[arg-type]
     if table is None:
-        ax.plot(0 * windows.strengths, windows.strengths, "_", color="0.5", clip_on=False)
+        ax.plot(
+            np.zeros(len(windows.strengths)), windows.strengths, "_", color="0.5", clip_on=False
+        )
         ax.set(xlim=(0, 1), xlabel="phase of the input (cycles)", ylabel="strength")
     if spans:
         ax.legend(
@@ -78,6 +80,6 @@ def plot_windows(
             frameon=False,
             borderpad=0,
             ncols=2,
-            handles=list({x.get_label(): x for x in ax.get_legend_handles_labels()[0]}.values()),
+            handles=list(handles_by_label(ax).values()),
         )
     return ax

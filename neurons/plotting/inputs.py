@@ -16,7 +16,7 @@ from neurons.plotting import plot_activity
 _SHADES = dict(zip(KINDS, ("0.75", COLOURS[1], COLOURS[0], COLOURS[2], "black"), strict=True))
 _MARKERS = dict(zip(KINDS, (".", "^", "v", "D", "x"), strict=True))
 # Beyond so many points, marks would hide the cells, and the predicted regions are outlined instead.
-_MOST_MARKS = 700
+_MAX_MARKS = 700
 
 
 def plot_reaction(reaction: Reaction, /, *, ax: Axes | None = None) -> Axes:
@@ -60,15 +60,8 @@ def plot_response_diagram(diagram: ResponseDiagram, /, *, ax: Axes | None = None
     for kind, colour in zip(KINDS, pale, strict=True):
         if (diagram.kind == kind).any():
             ax.fill([], [], facecolor=colour, label=f"full model: {kind}")
-    for kind, shade in _SHADES.items() if diagram.predicted is not None else ():
-        chosen, label = np.asarray(diagram.predicted == kind), f"predicted: {kind}"
-        rows, columns = np.nonzero(chosen)
-        if chosen.any() and (chosen.size <= _MOST_MARKS or min(chosen.shape) < 2):
-            ink = "0.4" if kind == KINDS[0] else shade
-            ax.scatter(x[rows], y[columns], 16, ink, marker=_MARKERS[kind], label=label)
-        elif chosen.any() and kind != KINDS[0]:
-            ax.contour(x, y, chosen.T.astype(float), [0.5], colors=[shade])
-            ax.plot([], [], color=shade, label=label)
+    if diagram.predicted is not None:
+        _draw_predictions(ax, diagram)
     ax.set(
         xlabel=labelled("strength", units.get("current")),
         ylabel=labelled("duration", units.get("time")),
@@ -76,6 +69,19 @@ def plot_response_diagram(diagram: ResponseDiagram, /, *, ax: Axes | None = None
     )
     add_legend(ax, below=True)
     return ax
+
+
+def _draw_predictions(ax: Axes, diagram: ResponseDiagram) -> None:
+    x, y = diagram.strength, diagram.duration
+    for kind, shade in _SHADES.items():
+        chosen, label = np.asarray(diagram.predicted == kind), f"predicted: {kind}"
+        rows, columns = np.nonzero(chosen)
+        if chosen.any() and (chosen.size <= _MAX_MARKS or min(chosen.shape) < 2):
+            ink = "0.4" if kind == KINDS[0] else shade
+            ax.scatter(x[rows], y[columns], 16, ink, marker=_MARKERS[kind], label=label)
+        elif chosen.any() and kind != KINDS[0]:
+            ax.contour(x, y, chosen.T.astype(float), [0.5], colors=[shade])
+            ax.plot([], [], color=shade, label=label)
 
 
 def plot_slow_path(burster: Burster, /, reaction: Reaction, *, ax: Axes | None = None) -> Axes:

@@ -26,8 +26,8 @@ def plot_rate_curve(curve: RateCurve, /, *, label: str = "", ax: Axes | None = N
     if curve.model is None or not len(curve.current):
         raise InputError("this figure is for a curve that rate_curve has measured.")
     ax, (factor, name) = axes_or_new(ax), rate_scale(curve.model, "rate")
-    least = max(curve.b, curve.current[0] - np.ptp(curve.current) / 4)
-    currents = least + (curve.current[-1] - least) * np.linspace(0, 1, 201) ** 2
+    lowest = max(curve.b, curve.current[0] - np.ptp(curve.current) / 4)
+    currents = lowest + (curve.current[-1] - lowest) * np.linspace(0, 1, 201) ** 2
     colour = _colour(ax)
     ax.plot(currents, factor * curve(currents), color=colour, linewidth=1, label=labelled(label))
     ax.plot(curve.current, factor * curve.rate, ".", color=colour)
@@ -69,9 +69,11 @@ def plot_multifractal(
         rows = np.unique(np.rint(np.linspace(0, len(spectrum.q) - 1, 5)).astype(int))
         logs = np.log(spectrum.scales)
         for row, shade in zip(rows, colormaps["viridis"](np.linspace(0, 0.85, 5)), strict=False):
-            own = spectrum.fluctuation[row]
-            line = np.exp(np.log(own).mean() + spectrum.hurst[row] * (logs - logs.mean()))
-            ax.loglog(spectrum.scales, own, "o", color=shade, label=f"q = {spectrum.q[row]:g}")
+            fluctuation = spectrum.fluctuation[row]
+            line = np.exp(np.log(fluctuation).mean() + spectrum.hurst[row] * (logs - logs.mean()))
+            ax.loglog(
+                spectrum.scales, fluctuation, "o", color=shade, label=f"q = {spectrum.q[row]:g}"
+            )
             ax.loglog(spectrum.scales, line, color=shade, linewidth=1)
         ax.set_xscale("log", base=2)
         ax.xaxis.set_major_formatter(LogFormatter(base=2))

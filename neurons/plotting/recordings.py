@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 from numpy.typing import ArrayLike
 
 from maps.errors import InputError, require_known
-from maps.plotting.responses import _CURVE_LABELS
+from maps.plotting.responses import CURVE_LABELS
 from maps.plotting.style import COLOURS, axes_or_new, labelled
 from maps.responses.response import CURVES
 from maps.responses.smoothing import MeasuredResponse
@@ -19,7 +21,7 @@ from neurons.recordings.spikes import Spikes, Trace
 from neurons.recordings.timing import IntervalMap, PhaseLag
 
 
-def _dots(size: int) -> dict[str, object]:
+def _dots(size: int) -> dict[str, Any]:
     """Smaller and fainter, the more there are."""
     crowd = np.clip(np.log10(max(size, 1)) - 1.5, 0, 2.5) / 2.5
     return {"markersize": 7 - 5.5 * crowd, "alpha": 0.9 - 0.6 * crowd, "markeredgewidth": 0}
@@ -48,7 +50,7 @@ def plot_estimate(
         for chosen, marker, colour, label in kinds:
             if chosen.any():
                 points = trials.phase[chosen], getattr(trials, curve)[chosen]
-                ax.plot(*points, marker, color=colour, label=label, **_dots(len(trials) // 3))  # type: ignore[arg-type]
+                ax.plot(*points, marker, color=colour, label=label, **_dots(len(trials) // 3))
     if fit is not None and not np.isnan(getattr(fit, curve)).all():
         rows = zip(fit.strength, getattr(fit, curve), *fit.band(curve), strict=True)
         for index, (strength, values, low, high) in enumerate(rows):
@@ -56,7 +58,7 @@ def plot_estimate(
             label = f"strength {strength:g}" if len(fit.strength) > 1 else "fit, with 95% band"
             ax.fill_between(fit.phase, low, high, color=colour, alpha=0.3, linewidth=0, zorder=3)
             ax.plot(fit.phase, values, color=colour, label=label, zorder=4)
-    label = _CURVE_LABELS[curve]
+    label = CURVE_LABELS[curve]
     if fit is not None and fit.infinitesimal:
         unit = fit.units.get("strength") or "unit of charge"
         label = labelled("infinitesimal PRC", f"cycles of advance / {unit}")
@@ -112,7 +114,7 @@ def plot_interval_map(intervals: IntervalMap, /, *, ax: Axes | None = None) -> A
     """Each interval against the later one, on logarithmic axes if they span a wide range."""
     ax = axes_or_new(ax, (5.0, 5.0))
     x, y = intervals.interval, intervals.later
-    ax.plot(x, y, ".", color=COLOURS[0], **_dots(len(x) // 3))  # type: ignore[arg-type]
+    ax.plot(x, y, ".", color=COLOURS[0], **_dots(len(x) // 3))
     if len(x):
         low, high = min(x.min(), y.min()), max(x.max(), y.max())
         margin = max(0.05 * (high - low), 0.01 * high) or 1
@@ -134,7 +136,7 @@ def plot_phase_lag(lag: PhaseLag, /, *, ax: Axes | None = None) -> Axes:
     ax = axes_or_new(ax, (8.0, 3.0))
     centre = float(np.nan_to_num(lag.lag, nan=0.5))
     near = (lag.phases - centre + 0.5) % 1 + centre - 0.5
-    ax.plot(lag.times, near, ".", color=COLOURS[0], **_dots(len(near) // 3))  # type: ignore[arg-type]
+    ax.plot(lag.times, near, ".", color=COLOURS[0], **_dots(len(near) // 3))
     ax.axhline(lag.lag, color=COLOURS[1], linewidth=0.9, label="circular mean")
     ax.set(xlabel=labelled("time", lag.time_unit), ylabel="lag (cycles)")
     ax.legend(fontsize="small")

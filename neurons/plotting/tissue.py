@@ -29,7 +29,8 @@ def _labels(run: TissueActivity) -> tuple[str, str]:
 
 
 def _extent(*axes: Floats) -> Any:
-    return [end for own in axes for end in (1.5 * own[0] - own[1] / 2, 1.5 * own[-1] - own[-2] / 2)]
+    """The limits of an image whose pixels are centred on these `axes`."""
+    return [end for x in axes for end in (1.5 * x[0] - x[1] / 2, 1.5 * x[-1] - x[-2] / 2)]
 
 
 def plot_space_time(
@@ -107,10 +108,14 @@ def plot_scan(result: Scan, /, *, ax: Axes | None = None) -> Axes:
     seen = [outcome for outcome in _MARKS if outcome in result.outcome]
     heights = y[0] if y else np.array([seen.index(outcome) for outcome in result.outcome])
     for (outcome, marker), colour in zip(_MARKS.items(), COLOURS, strict=False):
-        if (own := result.outcome == outcome).any():
-            ax.plot(x[own], heights[own], marker, color=colour, ms=4, label=outcome if y else None)
-    if (own := result.fragile).any():
-        ax.plot(x[own], heights[own], "ko", mfc="none", ms=9, label="depends on the grid")
+        chosen = result.outcome == outcome
+        if chosen.any():
+            ax.plot(
+                x[chosen], heights[chosen], marker, color=colour, ms=4, label=outcome if y else None
+            )
+    if result.fragile.any():
+        fragile = x[result.fragile], heights[result.fragile]
+        ax.plot(*fragile, "ko", mfc="none", ms=9, label="depends on the grid")
     ax.set_xlabel(names[0])
     if y:
         ax.set_ylabel(names[1])
