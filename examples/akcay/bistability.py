@@ -36,6 +36,7 @@ others = pl.branches(unequal, {"ba.strength": (-7, -3)})
 pl.plot_branches(others, ax=axes[1, 1]).set_title("A has the threshold 9")
 
 folds = [-point.at["ba.strength"] for point in edges if point.kind == "fold"]
+three = pl.fixed_points(equal)
 four = pl.fixed_points(unequal.with_values({"ba.strength": -5.2}))
 rows = [
     Row("least strength that locks", min(folds), Printed("5"), Near(5.0263, 1e-3)),
@@ -46,6 +47,11 @@ rows = [
         sorted(-np.ravel(diagram.coexistence)),
         "plotted",
         Near([5.276309, 5.474680], 1e-5),
+    ),
+    Row(
+        "equal cells: states, stable ones",
+        [len(three), sum(p.stable for p in three)],
+        Exactly(3, 2),
     ),
     Row(
         "unequal cells: states, stable ones",

@@ -10,7 +10,7 @@ static = pl.lock(pair(CELL, 0.1, 0.1))
 table = pl.tabulate(
     static.map.a, phases=np.linspace(0, 1, 201), strengths=[0.075, 0.1, 0.125, 0.15]
 )
-periods = np.linspace(20, 600, 5801)
+periods = np.linspace(20, 600, 58_001)
 profile = BURST_RULE.profile(periods, burst=15)
 cell = CELL.with_values(i_app=current_for(141.8))
 dynamic = pl.lock(pair(cell, 0.1, 0.4, ba_rule=BURST_RULE))
@@ -34,12 +34,12 @@ rows = [
         Near(0.75, 0.05),
         Near(0.735, 0.005),
     ),
-    # The profile is sampled every 0.1.
+    # The profile is sampled every 0.01.
     Row(
         "preferred period of the profile",
         periods[profile.argmax()],
         Differs("169.5, also 170"),
-        Near(169.018, 0.05),
+        Near(169.018, 0.01),
     ),
     Row(
         "static pair: intrinsic phase",

@@ -44,11 +44,12 @@ def settled_pattern(cells):
     return pl.firing_pattern(cells, until=450_000, transient=300_000, partners=partners)
 
 
+# What the source calls spiking is "tonic" here.
 REGIMES = {
     0.56: "symmetric bursting",
     0.83: "asymmetric bursting",
-    0.87: "asymmetric spiking",
-    0.91: "symmetric spiking",
+    0.87: "asymmetric tonic",
+    0.91: "symmetric tonic",
 }
 for g_ton, regime in REGIMES.items():
     rows.append(Row(f"regime at {g_ton} nS", settled_pattern(pair(g_ton)).name, Exactly(regime)))

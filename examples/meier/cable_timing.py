@@ -1,7 +1,7 @@
 """Figures 18 to 22: the vulnerable window of a whole cable, and bursts after a long pulse."""
 
 import numpy as np
-from common import PULSE, Near, Row, cable, report
+from common import PULSE, Exactly, Near, Row, cable, report
 from matplotlib import pyplot
 
 import pulselock as pl
@@ -30,6 +30,11 @@ rows = [
     Row(
         "the window's edges, in cycles from the threshold",
         np.transpose([windows.start, windows.end]),
+    ),
+    Row(
+        "outcome after 50, 90 and 160 ms",
+        durations.outcome[np.isin(durations.values["duration"], [50, 90, 160])],
+        reference=Exactly("oscillating", "quiescent", "quiescent"),
     ),
     Row("spikes in each burst at the centre", bursts.spikes, "a long, irregular transient"),
     Row("their starts (ms)", bursts.start),

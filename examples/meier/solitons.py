@@ -1,4 +1,4 @@
-"""Chapter 4 and Figure 32: pulses that survive a wall, and spirals in a sheet."""
+"""Chapter 4 and Figure 32: pulses that are reflected at a boundary, and spirals in a sheet."""
 
 import numpy as np
 from common import Exactly, Near, Row, report

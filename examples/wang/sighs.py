@@ -32,7 +32,12 @@ rows = [
         Near([16.40, 20.78], [0.005 * 16.40, 0.005 * 20.78]),
     ),
     Row("least ca", run["ca"][late].min(), Printed("8e-6"), Near(7.98e-6, 0.005 * 7.98e-6)),
-    Row("low tonic state: na, ca", list(low.state.values()), Printed("18, 2.5e-5")),
+    Row(
+        "low tonic state: na, ca",
+        list(low.state.values()),
+        Printed("18, 2.5e-5"),
+        Near([17.90, 2.462e-5], [0.005 * 17.90, 0.005 * 2.462e-5]),
+    ),
 ]
 differences = """The source omits several constants, and the number of small bursts is very sensitive to
 them: k_out = 4.2 gives its 15. The synapse was fitted to its tonic states, so the last row does not

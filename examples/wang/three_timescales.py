@@ -45,7 +45,12 @@ rows = [
         Near([1.031921, 4.262837], 1e-4),
     ),
     Row("spikes a cycle", spikes[0], "plotted", Exactly(10)),
-    Row("the same with the timescales widened, and merged", spikes[1:], "plotted"),
+    Row(
+        "the same with the timescales widened, and merged",
+        spikes[1:],
+        "plotted",
+        Near([86, 13, 3], [1, 1, 0]),
+    ),
 ]
-differences = "The synapse tends to 2/3 and not to 1, as the source's point Hopf points require."
+differences = "The synapse tends to 2/3 and not to 1, as the source's Hopf points require."
 report(figure, rows, differences)

@@ -1,4 +1,9 @@
+import json
+import shlex
+
 import pytest
+
+from pulselock.commands.main import run
 
 
 @pytest.fixture
@@ -11,3 +16,16 @@ def ode(tmp_path):
         return path
 
     return save
+
+
+@pytest.fixture
+def command(capsys, tmp_path, monkeypatch):
+    """Run a command line in an empty folder, and return its JSON or else its error."""
+    monkeypatch.chdir(tmp_path)
+
+    def call(line, status=0):
+        assert run([*shlex.split(line), "--json"]) == status
+        printed = capsys.readouterr()
+        return printed.err if status else json.loads(printed.out)
+
+    return call

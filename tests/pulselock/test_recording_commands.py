@@ -1,5 +1,3 @@
-import json
-import shlex
 from pathlib import Path
 
 import numpy as np
@@ -10,23 +8,11 @@ from experiments import CURVES, noise_experiments, pulse_experiment
 from maps import PairMap, ResponseFormula, locked_states
 from neurons.recordings import Trace, estimate_response, find_bursts, regress_response
 from pulselock import read_response, read_spikes
-from pulselock.commands.main import run
 from pulselock.files.recordings import Selection, read_sweeps
 
 DATA = Path(__file__).parents[3] / "shared" / "data"
+# test_imitated_recordings.py has the like of each such test, for a clone without these files.
 with_data = pytest.mark.skipif(not DATA.exists(), reason="the recordings are not distributed")
-
-
-@pytest.fixture
-def command(capsys, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-    def call(line, status=0):
-        assert run([*shlex.split(line), "--json"]) == status
-        printed = capsys.readouterr()
-        return printed.err if status else json.loads(printed.out)
-
-    return call
 
 
 def save(name, header, *columns):
