@@ -15,6 +15,7 @@ from neurons import (
     parameter_for_period,
     simulate,
 )
+from pulselock import read_circuit
 from references import (
     BURST_RULE,
     DEPRESSION,
@@ -67,6 +68,11 @@ def test_one_dynamic_synapse_and_its_profile():
     settled = stable_state(pair(a, a, 0.1, 0.4, ba_rule=BURST_RULE.steady_state()))
     assert_allclose(settled.point, [0.584721, 170.2757], rtol=2e-6)
     assert_allclose(settled.multipliers, [0.27021, 0], atol=1e-3)
+
+
+def test_the_headline_figure_of_the_readme():
+    state = stable_state(read_circuit("morris-lecar-pair"))
+    assert abs(state.full.lag["B"] - state.lag["B"]) < 1e-8
 
 
 def test_two_dynamic_synapses():
