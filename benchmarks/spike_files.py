@@ -44,7 +44,15 @@ def main():
                 runs = timeit.repeat(task, setup="gc.enable()", number=1, repeat=3)
                 seconds.setdefault(name, []).append(min(runs))
     rows = ([name, f"{a:.3f}", f"{b:.3f}", f"{b / a:.1f}"] for name, (a, b) in seconds.items())
-    print(display.table(["task", *(f"{size:,} spikes" for size in SIZES), "ratio"], rows))
+    print(
+        display.as_text(
+            [
+                display.Table.of_rows(
+                    ["task", *(f"{size:,} spikes" for size in SIZES), "ratio"], rows
+                )
+            ]
+        )
+    )
 
 
 if __name__ == "__main__":

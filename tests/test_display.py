@@ -50,12 +50,6 @@ def test_names_stay_text():
     assert ElementTree.fromstring(html).find("p").text == "Stopped: <b> stops."
 
 
-def test_a_table_that_begins_like_another_stays_whole():
-    with display.collecting() as tables:
-        text = "\n\n".join(display.table(["n"], [[n] for n in range(size)]) for size in (1, 2))
-    assert rows(f"<a>{display.html(text, tables)}</a>") == [["n"], ["0"], ["n"], ["0"], ["1"]]
-
-
 def test_large_arrays_show_by_their_shape():
     timing = depressing(5.35).timing(np.full((30, 20, 2), 0.5))
     assert "period=[<30 by 20 values>, <30 by 20 values>]" in repr(timing)

@@ -13,8 +13,10 @@ from numpy.typing import ArrayLike
 from maps import display, progress
 from maps.arrays import Floats, grid
 from maps.attractors.ensemble import Ensemble
+from maps.display import Block, Column, Table
 from maps.errors import ComputationError, InputError, count, require_known
 from maps.interface import Map
+from maps.results import Arrays, Grid, point_columns, side_by_side
 from maps.solvers.grids import axes_of
 from maps.solvers.iteration import one_start
 
@@ -26,7 +28,7 @@ Observer = Callable[[], Floats]
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class OrbitAverage(display.Shown):
+class OrbitAverage(Grid):
     """A `value`, and an estimate of its `error` from the scatter between parts of the orbit.
 
     If parameters were varied, they are in `values`, and each has an axis of the arrays, in order.
@@ -38,22 +40,26 @@ class OrbitAverage(display.Shown):
     reason: Any
     values: Mapping[str, Floats]
 
-    def __repr__(self) -> str:
-        points = np.size(self.reason)
-        places: Any = grid(self.values.values()).reshape(points, -1) if self.values else [[]]
-        value, error = (np.reshape(x, (points, -1)).tolist() for x in (self.value, self.error))
-        rows = (
-            [
-                *at,
-                ", ".join(map(display.show, own)),
-                ", ".join(display.show(x, 1) for x in errors),
-                why,
-            ]
-            for at, own, errors, why in zip(
-                places, value, error, np.ravel(self.reason), strict=True
-            )
-        )
-        return display.table([*self.values, "value", "error", ""], rows, most=20)
+    def coordinates(self) -> Arrays:
+        if np.ndim(self.value) == len(self.values):
+            return dict(self.values)
+        return side_by_side(self.values, {"component": np.arange(np.shape(self.value)[-1])})
+
+    def arrays(self) -> Arrays:
+        return self.attributes("value", "error", "reason")
+
+    def blocks(self) -> list[Block]:
+        def listed(digits: int) -> Callable[[Floats], str]:
+            return lambda numbers: ", ".join(display.show(x, digits) for x in numbers)
+
+        size = np.size(self.reason)
+        columns = [Column(name, x) for name, x in point_columns(self.values).items()]
+        columns += [
+            Column("value", np.reshape(self.value, (size, -1)), format=listed(6)),
+            Column("error", np.reshape(self.error, (size, -1)), format=listed(1)),
+            Column("", np.ravel(self.reason)),
+        ]
+        return [Table(columns, max_rows=20)]
 
 
 def _weights(count: int) -> Floats:

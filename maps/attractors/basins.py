@@ -9,20 +9,22 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from maps import display, progress
+from maps import progress
 from maps.arrays import Floats, Integers, axis, grid
 from maps.attractors.mapper import Fates
 from maps.attractors.trapping_regions import Attractor
 from maps.cores import workers_or_all
+from maps.display import Block, Table
 from maps.errors import InputError, count, require_known
 from maps.interface import Map, require_map
+from maps.results import Arrays, Grid, Result
 from maps.solvers.grids import MOST_POINTS
 
 _SAMPLE, _HALVINGS = 512, 20
 
 
 @dataclass(frozen=True, repr=False)
-class Basin(display.Shown):
+class Basin(Result):
     """The `share` of the starts that reach `attractor`. If that is None, `reason` says what they do."""
 
     attractor: Attractor | None
@@ -34,7 +36,7 @@ class Basin(display.Shown):
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Basins(display.Shown):
+class Basins(Grid):
     """``basins[labels[i, j]]`` is the fate of a start. Those with an attractor come first.
 
     `labels` has an axis for each coordinate that has several values in `starts`, in order.
@@ -73,9 +75,16 @@ class Basins(display.Shown):
             low, high = np.where(same, middle, low), np.where(same, high, middle)
         return (low + high) / 2
 
-    def __repr__(self) -> str:
+    def coordinates(self) -> Arrays:
+        return {name: np.squeeze(values) for name, values in self.starts.items()}
+
+    def arrays(self) -> Arrays:
+        fates = np.array([str(basin) for basin in self.basins], dtype=object)
+        return {"label": self.labels, "fate": fates[self.labels]}
+
+    def blocks(self) -> list[Block]:
         rows = ([label, f"{basin.share:.2%}", basin] for label, basin in enumerate(self.basins))
-        return display.table(["label", "share", "fate"], rows)
+        return [Table.of_rows(["label", "share", "fate"], rows)]
 
 
 def basins(

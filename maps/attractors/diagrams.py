@@ -2,17 +2,20 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from maps import display, progress
+from maps import progress
 from maps.arrays import Flags, Floats, Integers, Reasons
 from maps.attractors.ensemble import Ensemble, least_periods
+from maps.display import Block, Table
 from maps.errors import count, require_known
 from maps.interface import Map
+from maps.results import Arrays, Grid, side_by_side
 from maps.solvers.grids import axes_of
 from maps.solvers.iteration import one_start
 
@@ -21,7 +24,7 @@ _REPEATS, _NUDGE, _APART = 1e-6, 1e-6, 1e-3
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class OrbitDiagram(display.Shown):
+class OrbitDiagram(Grid):
     """For each of the `values` of `parameter`, the last points of an orbit.
 
     ``diagram[name]`` gives one coordinate, by value and step. `period` is zero where the points do
@@ -39,15 +42,24 @@ class OrbitDiagram(display.Shown):
         require_known("coordinate", [name], self.names)
         return self.points[..., self.names.index(name)]
 
-    def __repr__(self) -> str:
-        ends = [
-            why or (f"period {period}" if period else "does not repeat")
-            for period, why in zip(self.period, self.reason, strict=True)
+    def coordinates(self) -> Arrays:
+        steps = np.arange(self.points.shape[1])
+        return side_by_side({self.parameter: self.values}, {"step": steps})
+
+    def arrays(self) -> Arrays:
+        points = {name: self[name] for name in self.names}
+        return side_by_side(points, self.attributes("period", "reason"))
+
+    def blocks(self) -> list[Block]:
+        outcomes = [
+            reason or (f"period {period}" if period else "does not repeat")
+            for period, reason in zip(self.period, self.reason, strict=True)
         ]
-        firsts = [i for i, end in enumerate(ends) if i == 0 or end != ends[i - 1]]
-        runs = zip(firsts, [*firsts[1:], len(ends)], strict=True)
-        rows = ([self.values[first], self.values[stop - 1], ends[first]] for first, stop in runs)
-        return display.table([f"{self.parameter} from", "to", "orbit"], rows, most=30)
+        rows = []
+        for outcome, run in itertools.groupby(range(len(outcomes)), outcomes.__getitem__):
+            values = self.values[list(run)]
+            rows.append([values[0], values[-1], outcome])
+        return [Table.of_rows([f"{self.parameter} from", "to", "orbit"], rows, max_rows=30)]
 
 
 def _diagram(map: Map, name: str, values: Floats, paths: Floats, reasons: Reasons) -> OrbitDiagram:
@@ -74,7 +86,7 @@ def orbit_diagram(
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Hysteresis(display.Shown):
+class Hysteresis(Grid):
     """A sweep `forward` through the values and `backward` again, both listed in the given order.
 
     `differs` marks the values at which the two are on different attractors.
@@ -91,16 +103,27 @@ class Hysteresis(display.Shown):
         values = self.forward.values
         return tuple((float(values[i]), float(values[j - 1])) for i, j in edges.reshape(-1, 2))
 
-    def __repr__(self) -> str:
+    def coordinates(self) -> Arrays:
+        return self.forward.coordinates()
+
+    def arrays(self) -> Arrays:
+        forward = {f"forward_{name}": x for name, x in self.forward.arrays().items()}
+        backward = {f"backward_{name}": x for name, x in self.backward.arrays().items()}
+        return {"differs": self.differs, **forward, **backward}
+
+    def blocks(self) -> list[Block]:
         name = self.forward.parameter
-        lines = [
-            f"The sweeps differ for {name} from {a:.6g} to {b:.6g}." for a, b in self.intervals
-        ]
+        return [
+            f"The sweeps differ for {name} from {first:.6g} to {last:.6g}."
+            for first, last in self.intervals
+        ] or ["The two sweeps agree."]
+
+    def notes(self) -> list[str]:
         reasons = np.concatenate([self.forward.reason, self.backward.reason])
-        stops = [
-            f"At {np.sum(reasons == why)} step(s), {why}." for why in sorted(set(reasons) - {""})
+        return [
+            f"At {np.sum(reasons == reason)} step(s), {reason}."
+            for reason in sorted(set(reasons) - {""})
         ]
-        return "\n".join([*(lines or ["The two sweeps agree."]), *stops])
 
 
 def hysteresis(

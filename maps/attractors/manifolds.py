@@ -6,12 +6,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from maps import display
 from maps.arrays import Floats
 from maps.attractors.ensemble import Ensemble
 from maps.continuation.curve import MARGIN, Curve, Watch, correct, trace
+from maps.display import Block
 from maps.errors import InputError, number
 from maps.interface import Map, require_map
+from maps.results import Result
 from maps.solvers.composition import repeated
 from maps.solvers.fixed_points import PeriodicOrbit
 
@@ -21,7 +22,7 @@ _MOST_TURN, _MOST_POINTS, _MOST_STEPS = 0.1, 100_000, 2000
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Manifolds(display.Shown):
+class Manifolds(Result):
     """Curves that start at the points of `saddle`: two of each kind from each, one either way.
 
     Each is an array of points. A row of NaN marks a gap in it. `warnings` name any that had to be
@@ -33,9 +34,8 @@ class Manifolds(display.Shown):
     unstable: tuple[Floats, ...]
     warnings: tuple[str, ...]
 
-    def __repr__(self) -> str:
-        head = f"<Manifolds of a saddle of period {self.saddle.period}>"
-        return "\n".join([head, *self.warnings])
+    def blocks(self) -> list[Block]:
+        return [f"<Manifolds of a saddle of period {self.saddle.period}>"]
 
 
 def saddle_manifolds(map: Map, saddle: PeriodicOrbit, *, length: float = 3.0) -> Manifolds:

@@ -12,8 +12,10 @@ from maps import display
 from maps.arrays import Flags, Floats, Integers
 from maps.attractors.averages import lyapunov_exponents
 from maps.attractors.ensemble import Ensemble
+from maps.display import Block
 from maps.errors import ComputationError
 from maps.interface import Map
+from maps.results import Columns, Tabular
 from maps.solvers.composition import repeated
 from maps.solvers.fixed_points import PeriodicOrbit
 
@@ -23,7 +25,7 @@ _COPIES, _SPREADING, _SAMPLES = 128, 200, 300
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Attractor(display.Shown):
+class Attractor(Tabular):
     """`kind` is "periodic", "quasiperiodic" or "chaotic". `points` lie on it.
 
     `period` is zero unless it is periodic. `exponents` are its Lyapunov exponents per step.
@@ -35,14 +37,17 @@ class Attractor(display.Shown):
     points: Floats
     exponents: Floats
 
-    def __repr__(self) -> str:
+    def columns(self) -> Columns:
+        return dict(zip(self.names, self.points.T, strict=True))
+
+    def blocks(self) -> list[Block]:
         if not self.period:
-            spans = zip(self.names, self.points.min(axis=0), self.points.max(axis=0), strict=True)
-            return f"{self.kind}, " + ", ".join(f"{n} {a:.3g} to {b:.3g}" for n, a, b in spans)
-        place = ", ".join(f"{n} = {x:.6g}" for n, x in zip(self.names, self.points[0], strict=True))
-        return (
-            f"period {self.period} through {place}" if self.period > 1 else f"fixed point {place}"
-        )
+            spans = [f"{name} {x.min():.3g} to {x.max():.3g}" for name, x in self.columns().items()]
+            return [", ".join([self.kind, *spans])]
+        place = display.assignments(dict(zip(self.names, self.points[0], strict=True)))
+        if self.period == 1:
+            return [f"fixed point {place}"]
+        return [f"period {self.period} through {place}"]
 
 
 class Trap(ABC):

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Generic, TypeVar
 
@@ -11,15 +11,19 @@ import numpy as np
 
 from maps import display
 from maps.arrays import Complexes, Flags, Floats
+from maps.display import Block, Table
 from maps.errors import require_known
+from maps.results import Columns, Record, Result, Tabular, Units, side_by_side, stacked
 from maps.visibility import internal
 
 _MOST_SHOWN = 3
+# As a fraction of its branch. The ends of a shorter piece agree in the six digits of a table.
+_SHORTEST_SHOWN = 1e-6
 
 
 @internal("restart")
 @dataclass(frozen=True, repr=False, eq=False)
-class Bifurcation(display.Shown):
+class Bifurcation(Result):
     """Where a "fixed-point", "equilibrium" or "cycle" changes, as `of` says.
 
     `at` has the parameters, and `point` lies on the orbit. `kind` is "fold", "flip",
@@ -41,21 +45,25 @@ class Bifurcation(display.Shown):
     eigenvalues: Complexes = field(default_factory=lambda: np.empty(0, dtype=np.complex128))
     restart: Any = None
 
-    def __repr__(self) -> str:
-        return _table((self,))
+    def blocks(self) -> list[Block]:
+        return [_table([self])]
 
 
-def _table(found: tuple[Bifurcation, ...]) -> str:
-    shown = list(found[0].point)[:_MOST_SHOWN]
-
-    def place(own: Bifurcation) -> list[float]:
-        return [own.point[name] for name in shown]
-
+def _table(bifurcations: Sequence[Bifurcation]) -> Table:
+    parameters, coordinates = bifurcations[0].at, list(bifurcations[0].point)[:_MOST_SHOWN]
     rows = (
-        [b.kind, b.of, *(display.show(x, 10) for x in b.at.values()), b.period, *place(b), b.detail]
-        for b in found
+        [
+            bifurcation.kind,
+            bifurcation.of,
+            *(display.show(value, 10) for value in bifurcation.at.values()),
+            bifurcation.period,
+            *(bifurcation.point[name] for name in coordinates),
+            bifurcation.detail,
+        ]
+        for bifurcation in bifurcations
     )
-    return display.table(["kind", "of", *found[0].at, "period", *shown, ""], rows, most=200)
+    headings = ["kind", "of", *parameters, "period", *coordinates, ""]
+    return Table.of_rows(headings, rows, max_rows=200)
 
 
 def _rising(values: Floats) -> Flags:
@@ -70,7 +78,7 @@ def _rising(values: Floats) -> Flags:
 
 @internal("is_bifurcation_curve", "legend_label", "marker_height", "monotone_pieces", "units")
 @dataclass(frozen=True, repr=False, eq=False)
-class Branch(display.Shown):
+class Branch(Tabular):
     """Orbits that change continuously with the parameters in `values`, in order along the curve.
 
     `orbits[i]` has the points of one orbit. ``branch[name]`` gives a parameter, or a coordinate of
@@ -116,16 +124,32 @@ class Branch(display.Shown):
             yield bool(stable), slice(first, last + 1)
             first = last
 
-    def __repr__(self) -> str:
+    def record(self) -> Record:
+        return {
+            "period": self.period,
+            "at": self.values,
+            "point": {name: self[name] for name in self.names},
+            "stable": self.stable,
+            "of": "fixed-point" if self.orbits.shape[1] == 1 else "cycle",
+        }
+
+    def columns(self) -> Columns:
+        orbits = {"orbit_period": np.full(len(self.stable), self.period), "stable": self.stable}
+        return side_by_side(orbits, {name: self[name] for name in (*self.values, *self.names)})
+
+    def column_units(self) -> Units:
+        return self.units
+
+    def blocks(self) -> list[Block]:
         spans = (f"{name} from {x.min():.6g} to {x.max():.6g}" for name, x in self.values.items())
-        return f"<Branch of {self.legend_label}, {', '.join(spans)}>"
+        return [f"<Branch of {self.legend_label}, {', '.join(spans)}>"]
 
 
 Kind = TypeVar("Kind", bound=Branch)
 
 
 @dataclass(frozen=True, repr=False)
-class Branches(display.Shown, Generic[Kind]):
+class Branches(Tabular, Generic[Kind]):
     """The branches over the interval of one `parameter`, as a sequence, and their `bifurcations`."""
 
     parameter: str
@@ -162,25 +186,38 @@ class Branches(display.Shown, Generic[Kind]):
         ends = edges[np.diff(several, prepend=False, append=False)].tolist()
         return tuple(zip(ends[::2], ends[1::2], strict=True))
 
-    def _summary(self) -> str:
-        if not self.branches:
-            return (
-                f"No orbit was found at any of the values of {self.parameter} that were searched."
-            )
-        rows = (
-            [number, b.legend_label, *np.sort(b[self.parameter][run][[0, -1]]), stable]
-            for number, b in enumerate(self, 1)
-            for stable, run in b.monotone_pieces()
-            if np.ptp(b[self.parameter][run]) >= 1e-6 * np.ptp(b[self.parameter])
-        )
-        header = ["branch", "of", f"{self.parameter} from", "to", "stable"]
-        parts = [_table(self.bifurcations) if self.bifurcations else "No bifurcation."]
-        parts.append(display.table(header, rows, most=200))
-        parts += [
-            f"Stable orbits coexist for {self.parameter} from {low:.7g} to {high:.7g}."
-            for low, high in self.coexistence
-        ]
-        return "\n\n".join(parts)
+    def record(self) -> Record:
+        return {
+            "bifurcations": [bifurcation.record() for bifurcation in self.bifurcations],
+            "branches": [branch.record() for branch in self],
+            **self.attributes("coexistence", "warnings"),
+        }
 
-    def __repr__(self) -> str:
-        return "\n".join([self._summary(), *self.warnings])
+    def columns(self) -> Columns:
+        tables = [
+            side_by_side({"branch": np.full(len(branch.stable), number)}, branch.columns())
+            for number, branch in enumerate(self, 1)
+        ]
+        return stacked(tables) if tables else {"branch": []}
+
+    def column_units(self) -> Units:
+        return self[0].column_units() if self.branches else {}
+
+    def blocks(self) -> list[Block]:
+        name = self.parameter
+        if not self.branches:
+            return [f"No orbit was found at any of the values of {name} that were searched."]
+        rows = []
+        for number, branch in enumerate(self, 1):
+            for stable, piece in branch.monotone_pieces():
+                values = branch[name][piece]
+                if np.ptp(values) >= _SHORTEST_SHOWN * np.ptp(branch[name]):
+                    rows.append([number, branch.legend_label, *np.sort(values[[0, -1]]), stable])
+        blocks: list[Block] = [
+            _table(self.bifurcations) if self.bifurcations else "No bifurcation.",
+            "",
+            Table.of_rows(["branch", "of", f"{name} from", "to", "stable"], rows, max_rows=200),
+        ]
+        for low, high in self.coexistence:
+            blocks += ["", f"Stable orbits coexist for {name} from {low:.7g} to {high:.7g}."]
+        return blocks

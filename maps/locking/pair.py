@@ -12,11 +12,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from maps import display
 from maps.arrays import Floats, floats
 from maps.errors import InputError, concerning
 from maps.interface import Coordinate, Map
 from maps.responses.response import Response, common_time_unit
+from maps.results import Result
 from maps.synapses.coupling import Coupling
 from maps.synapses.dual import Dual, assemble, variables
 from maps.synapses.side import HELD_FACTOR, Side
@@ -28,7 +28,7 @@ _MOST_PERIODS_IN_SCAN = 64
 
 
 @dataclass(frozen=True, repr=False)
-class Timing(display.Shown):
+class Timing(Result):
     """The cycle that a point of the pair map stands for. Each pair is (first cell, second cell).
 
     An `intrinsic_phase` is the time from a cell's onset to its input over its *free* period; it is

@@ -56,7 +56,7 @@ def locked_states(pair: PairMap) -> LockedStates[LockedState]:
         pair,
         pair.cells,
         time_unit=pair.time_unit,
-        _scope=f" in which {' and '.join(pair.cells)} fire in turn",
+        scope=f" in which {' and '.join(pair.cells)} fire in turn",
     )
 
 

@@ -10,12 +10,14 @@ from typing import Any
 import numpy as np
 
 from maps import display, progress
+from maps.display import Block, Column, Table
 from maps.errors import InputError, count, number
 from maps.locking.pair import PairMap
 from maps.locking.states import locked_states
 from maps.patterns.rhythm import LockedState
 from maps.responses.smoothing import MeasuredResponse
 from maps.responses.tabulation import tabulate
+from maps.results import Columns, Result, Tabular
 from maps.synapses.measured_profile import MeasuredProfile
 
 # A drawn state further than this from a predicted one, in lag, is another state.
@@ -24,7 +26,7 @@ _TABLE_ERROR = 1e-7
 
 
 @dataclass(frozen=True, repr=False)
-class StateUncertainty(display.Shown):
+class StateUncertainty(Result):
     """The probabilities that a predicted state `exists`, and that it exists and is `stable`.
 
     The intervals of the second cell's `lag` and of the `period` hold given that it exists.
@@ -37,7 +39,7 @@ class StateUncertainty(display.Shown):
 
 
 @dataclass(frozen=True, repr=False)
-class LockingUncertainty(display.Shown):
+class LockingUncertainty(Tabular):
     """A sequence with an entry for each of the pair's `locked_states`, in their order.
 
     `any_stable` is the probability of at least one stable state, and `other_stable` that of a
@@ -59,21 +61,32 @@ class LockingUncertainty(display.Shown):
     def __getitem__(self, index: int) -> StateUncertainty:
         return self.states[index]
 
-    def __repr__(self) -> str:
+    def columns(self) -> Columns:
+        columns = {name: [getattr(state, name) for state in self] for name in ("exists", "stable")}
+        for name in ("lag", "period"):
+            columns[f"{name}_low"] = [getattr(state, name)[0] for state in self]
+            columns[f"{name}_high"] = [getattr(state, name)[1] for state in self]
+        return columns
+
+    def blocks(self) -> list[Block]:
         def span(ends: tuple[float, float]) -> str:
             return " to ".join(display.show(end, 4) for end in ends)
 
-        share = f"{100 * self.level:g}%"
-        header = ["state", "exists", "stable", f"lag ({share})", f"period ({share})"]
-        rows = [
-            [index, f"{s.exists:.0%}", f"{s.stable:.0%}", span(s.lag), span(s.period)]
-            for index, s in enumerate(self, 1)
-        ]
         summary = (
             f"Of {self.draws} draws from the measurements, {self.any_stable:.0%} have a stable "
             f"state, and {self.other_stable:.0%} one that was not predicted."
         )
-        return f"{summary}\n\n{display.table(header, rows)}" if rows else summary
+        if not self.states:
+            return [summary]
+        columns, level = self.columns(), f"{100 * self.level:g}%"
+        table = [
+            Column("state", range(1, len(self) + 1)),
+            Column("exists", columns["exists"], format=display.percent),
+            Column("stable", columns["stable"], format=display.percent),
+            Column(f"lag ({level})", [state.lag for state in self], format=span),
+            Column(f"period ({level})", [state.period for state in self], format=span),
+        ]
+        return [summary, "", Table(table)]
 
 
 def _parts(pair: PairMap) -> list[Any]:

@@ -11,16 +11,18 @@ import numpy as np
 
 from maps import display
 from maps.arrays import Floats, floats
+from maps.display import Block, Column, Table
 from maps.errors import ComputationError, InputError, concerning, count, number, require_known
 from maps.networks.event_map import EventMap
 from maps.networks.layout import DEVIATION_NODES
+from maps.results import Columns, Tabular
 
 Deviation = float | Callable[[Floats], Any]
 _TRANSIENT, _MOST_DRAWS = 200, 100_000_000
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class LagDistribution(display.Shown):
+class LagDistribution(Tabular):
     """By cell, the `lags` of its spikes within the cycles of the map's leading cell.
 
     `mean` and `spread` are the circular mean and standard deviation, in cycles. A slip is a whole
@@ -35,10 +37,15 @@ class LagDistribution(display.Shown):
     slip_error: Mapping[str, float]
     seed: int
 
-    def __repr__(self) -> str:
-        columns = (self.mean, self.spread, self.slip_rate, self.slip_error)
-        rows = ([name, *(display.show(own[name], 4) for own in columns)] for name in self.lags)
-        return display.table(["cell", "mean lag", "spread", "slips a cycle", "error"], rows)
+    def columns(self) -> Columns:
+        by_cell = self.attributes("mean", "spread", "slip_rate", "slip_error")
+        columns = {name: [values[cell] for cell in self.lags] for name, values in by_cell.items()}
+        return {"cell": list(self.lags), **columns}
+
+    def blocks(self) -> list[Block]:
+        headings = ["cell", "mean lag", "spread", "slips a cycle", "error"]
+        pairs = zip(headings, self.columns().values(), strict=True)
+        return [Table([Column(name, x, format=display.with_digits(4)) for name, x in pairs])]
 
 
 def _by_cell(name: str, given: Any, cells: tuple[str, ...]) -> list[Any]:

@@ -4,24 +4,55 @@ from __future__ import annotations
 
 import functools
 import math
-import textwrap
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
-from typing import Any, Generic, Self, TypeVar
+from typing import Any, Generic, NamedTuple, Self, TypeVar
 
 import numpy as np
 
 from maps import display
 from maps.arrays import Complexes, Floats
+from maps.display import Block, Column, Facts, Table
 from maps.patterns.spike_pattern import Pattern, describe
+from maps.results import Columns, Record, Result, Tabular, Units, columns_of
 from maps.visibility import internal
 
-_MOST_LAGS = 5
+# A terminal has room for so many columns of lags, and for so many multipliers in a row.
+_MAX_LAGS, MAX_MULTIPLIERS = 5, 3
+
+
+class Field(NamedTuple):
+    """A field of a rhythm's record. It holds one `item` or `several`, perhaps `by_cell`."""
+
+    name: str
+    item: type
+    several: bool = False
+    by_cell: bool = False
+
+
+# JSON, frames and stored files all take a rhythm's fields from here. Files keep this order.
+RHYTHM_FIELDS = (
+    Field("period", float),
+    Field("stable", bool),
+    Field("multipliers", complex, several=True),
+    Field("spikes", int, by_cell=True),
+    Field("burst", float, by_cell=True),
+    Field("onsets", float, several=True, by_cell=True),
+)
+STATE_FIELDS = (
+    *RHYTHM_FIELDS,
+    Field("share", float),
+    Field("copies", int),
+    Field("point", float, several=True),
+    Field("warnings", str, several=True),
+    Field("intrinsic_phase", float, by_cell=True),
+    Field("strength", float, by_cell=True),
+)
 
 
 @internal("spike_pattern", "time_unit")
 @dataclass(frozen=True, repr=False, kw_only=True, eq=False)
-class Rhythm(display.Shown):
+class Rhythm(Result):
     """Firing that repeats. Mappings are by cell.
 
     `onsets` are the times at which each cell's spikes or bursts begin in one `period`, from one of
@@ -63,9 +94,16 @@ class Rhythm(display.Shown):
         """The kind in more detail, such as "2:1" or "B silenced"."""
         return self._description[1]
 
-    def __repr__(self) -> str:
-        own = [("name", self.name), ("lag", display.brief(self.lag))]
-        return display.facts([*own, *(x for x in self._fields() if x[1] not in ("-", "[]", "{}"))])
+    def record(self) -> Record:
+        # A point means nothing without its map, so only files that are read back keep it.
+        names = [x.name for x in STATE_FIELDS if hasattr(self, x.name) and x.name != "point"]
+        return self.attributes("kind", "name", "lag", *names)
+
+    def blocks(self) -> list[Block]:
+        values = self.attributes("name", "lag") | self.public_fields()
+        values.pop("warnings", None)  # They follow in full, as the notes.
+        pairs = [(name, display.brief(value)) for name, value in values.items()]
+        return [Facts([(name, text) for name, text in pairs if text not in ("-", "[]", "{}")])]
 
 
 @dataclass(frozen=True, repr=False, kw_only=True, eq=False)
@@ -89,7 +127,7 @@ class LockedState(Rhythm):
 
 
 @dataclass(frozen=True, repr=False)
-class Unlocked(display.Shown):
+class Unlocked(Result):
     """The `share` of the starts that reach no rhythm, and each cell's mean rate from them."""
 
     share: float
@@ -99,9 +137,9 @@ class Unlocked(display.Shown):
 State = TypeVar("State", bound=LockedState)
 
 
-@internal("time_unit")
+@internal("headline", "rhythm_columns", "scope", "state_columns", "table", "time_unit")
 @dataclass(frozen=True, repr=False)
-class LockedStates(display.Shown, Generic[State]):
+class LockedStates(Tabular, Generic[State]):
     """The locked states that `map` predicts for its `cells`, as a sequence.
 
     `rejected` describes solutions that break the firing order. `warnings` concern the whole search.
@@ -115,7 +153,7 @@ class LockedStates(display.Shown, Generic[State]):
     _: KW_ONLY
     unlocked: Unlocked | None = None
     time_unit: str = ""
-    _scope: str = ""
+    scope: str = ""
 
     def __post_init__(self) -> None:
         states = tuple(state._timed_in(self.time_unit) for state in self.states)
@@ -130,10 +168,26 @@ class LockedStates(display.Shown, Generic[State]):
     def __getitem__(self, index: int) -> State:
         return self.states[index]
 
-    def _headline(self) -> str:
-        plural, stable = "s" * (len(self) > 1), sum(state.stable for state in self)
-        text = f"{len(self)} locked state{plural}{self._scope}, {stable} stable."
-        text = text if self.states else f"No locked state{self._scope}."
+    def record(self) -> Record:
+        states = [state.record() for state in self]
+        return {"states": states, **self.attributes("unlocked", "rejected", "warnings")}
+
+    def columns(self) -> Columns:
+        lags = [f"lag_{cell}" for cell in self.cells]
+        return columns_of(self.record()["states"], ["kind", "name", "period", *lags, "stable"])
+
+    def column_units(self) -> Units:
+        units = {"period": self.time_unit}
+        for cell in self.cells:
+            units |= dict.fromkeys([f"onsets_{cell}", f"burst_{cell}"], self.time_unit)
+            units |= dict.fromkeys([f"lag_{cell}", f"intrinsic_phase_{cell}"], "cycles")
+        return units
+
+    def headline(self) -> str:
+        text = f"No locked state{self.scope}."
+        if self.states:
+            stable = sum(state.stable for state in self)
+            text = f"{display.counted(len(self), 'locked state')}{self.scope}, {stable} stable."
         if self.unlocked:
             ratio = display.ratio(self.unlocked.rates.values())
             text += (
@@ -141,38 +195,37 @@ class LockedStates(display.Shown, Generic[State]):
             )
         return text
 
-    def _lag_cells(self) -> tuple[str, ...]:
-        return self.cells[1 : 1 + _MOST_LAGS]
+    def state_columns(self) -> list[Column]:
+        """The columns of the table that say which state a row is."""
+        labels = []
+        for number, state in enumerate(self, 1):
+            copies = f" (x{state.copies})" if state.copies > 1 else ""
+            labels.append(f"{number} {state.name}{copies}")
+        columns = [Column("state", labels)]
+        if any(state.share >= 0 for state in self):
+            columns.append(Column("share", [display.percent(state.share) for state in self]))
+        return columns
 
-    def _header(self) -> list[str]:
-        period = f"period ({self.time_unit})" if self.time_unit else "period"
-        return [period, *(f"lag of {cell}" for cell in self._lag_cells()), "stable", "multipliers"]
+    def rhythm_columns(self, rhythms: Sequence[Rhythm]) -> list[Column]:
+        """The columns of the table that describe some rhythms of these cells."""
+        lags = [
+            Column(f"lag of {cell}", [round(x.lag[cell], display.DECIMALS) for x in rhythms])
+            for cell in self.cells[1 : 1 + _MAX_LAGS]
+        ]
+        multipliers = [display.show_multipliers(x.multipliers, MAX_MULTIPLIERS) for x in rhythms]
+        return [
+            Column("period", [rhythm.period for rhythm in rhythms], self.time_unit),
+            *lags,
+            Column("stable", [rhythm.stable for rhythm in rhythms]),
+            Column("multipliers", multipliers),
+        ]
 
-    def _row(self, own: Rhythm, most: int = 3, dots: bool = True) -> list[object]:
-        lags = (own.lag[cell] for cell in self._lag_cells())
-        shown = display.show_multipliers(own.multipliers[: None if dots else most], most)
-        return [own.period, *(round(lag, 9) for lag in lags), own.stable, shown]
+    def table(self) -> Table:
+        return Table([*self.state_columns(), *self.rhythm_columns(self.states)], max_rows=300)
 
-    def _labels(self, number: int, state: LockedState) -> list[object]:
-        copies = f" (x{state.copies})" * (state.copies > 1)
-        share = [f"{state.share:.0%}" if state.share >= 0 else None] * self._has_shares()
-        return [f"{number} {state.name}{copies}", *share]
+    def blocks(self) -> list[Block]:
+        return [self.headline(), "", self.table()] if self.states else [self.headline()]
 
-    def _has_shares(self) -> bool:
-        return any(state.share >= 0 for state in self)
-
-    def _table(self) -> tuple[list[str], list[list[object]]]:
-        rows = [[*self._labels(n, state), *self._row(state)] for n, state in enumerate(self, 1)]
-        return ["state", *["share"] * self._has_shares(), *self._header()], rows
-
-    def _summary(self) -> str:
-        table = [display.table(*self._table(), most=300)] if self.states else []
-        return "\n\n".join([self._headline(), *table])
-
-    def _notes(self) -> list[str]:
-        notes = [f"State {n}: {text}" for n, s in enumerate(self, 1) for text in s.warnings]
+    def notes(self) -> list[str]:
+        notes = [f"State {n}: {text}" for n, state in enumerate(self, 1) for text in state.warnings]
         return [*notes, *self.warnings, *self.rejected]
-
-    def __repr__(self) -> str:
-        notes = (textwrap.fill(note, 100, subsequent_indent="  ") for note in self._notes())
-        return "\n\n".join(filter(None, [self._summary(), "\n".join(notes)]))

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from maps import display, progress
 from maps.arrays import Floats, Integers, Reasons, grid
+from maps.display import Block, Column
 from maps.errors import ComputationError, InputError
 from maps.interface import Map
 from maps.locking.pair import PairMap
@@ -21,15 +22,16 @@ from maps.networks.search import rhythms
 from maps.patterns.rhythm import LockedState
 from maps.regions.coarse_tables import Sketch
 from maps.responses.response import no_reasons
+from maps.results import Arrays, Grid, Record, Units
 from maps.solvers.grids import axes_of
 from maps.solvers.newton import Roots, newton
 from maps.solvers.stability import is_stable
 from maps.visibility import internal
 
 
-@internal("time_unit")
+@internal("by_point", "time_unit")
 @dataclass(frozen=True, repr=False, eq=False)
-class LockingRegion(display.Shown):
+class LockingRegion(Grid):
     """The locked states of `map` at every combination of `values`.
 
     Each array has an axis for each parameter, in order. `states` holds a tuple of them for each
@@ -63,36 +65,48 @@ class LockingRegion(display.Shown):
         """The period of that same state."""
         return self._each(lambda own: _most_stable(own).period if own else math.nan)
 
-    def _points(self) -> Iterator[tuple[dict[str, float], tuple[LockedState, ...], str]]:
-        places = grid(self.values.values()).reshape(-1, len(self.values)).tolist()
-        for place, states, reason in zip(places, self.states.flat, self.reason.flat, strict=True):
-            yield dict(zip(self.values, place, strict=True)), states, str(reason)
+    def by_point(self) -> Iterator[tuple[dict[str, float], tuple[LockedState, ...], str]]:
+        """The parameters, the states and the reason at each point."""
+        return zip(self.places(), self.states.flat, map(str, self.reason.flat), strict=True)
 
-    def _summary(self) -> str:
-        stable = self.stable.ravel()
-        kind = " 1:1" * isinstance(self.map, PairMap)
-        headline = f"A stable{kind} state exists at {np.sum(stable > 0)} of {len(stable)} points"
+    def coordinates(self) -> Arrays:
+        return dict(self.values)
+
+    def arrays(self) -> Arrays:
+        counts = np.reshape([len(states) for states in self.states.flat], self.states.shape)
+        return {"states": counts, **self.attributes("stable", "period", "lag", "reason")}
+
+    def coordinate_units(self) -> Units:
+        return {} if self.map is None else self.map.known_units
+
+    def array_units(self) -> Units:
+        return {"period": self.time_unit, "lag": "cycles"}
+
+    def record(self) -> Record:
+        points = [
+            {"at": at, "states": [state.record() for state in states], "reason": reason or None}
+            for at, states, reason in self.by_point()
+        ]
+        return {"points": points}
+
+    def blocks(self) -> list[Block]:
+        arrays = self.arrays()
+        stable = arrays["stable"]
+        state = "1:1 state" if isinstance(self.map, PairMap) else "state"
+        headline = f"A stable {state} exists at {np.sum(stable > 0)} of {stable.size} points"
         headline += f", and several do at {np.sum(stable > 1)}." if stable.max() > 1 else "."
-        columns = (
-            *grid(self.values.values()).reshape(-1, len(self.values)).T,
-            [len(own) for own in self.states.flat],
-            stable,
-            self.period.ravel(),
-            self.lag.ravel(),
-        )
-        header = [*self.values, "states", "stable", "period", f"lag of {self.cells[:2][-1]}"]
-        return f"{headline}\n\n{display.table(header, zip(*columns, strict=True), most=40)}"
+        columns = [Column(name, arrays[name].ravel()) for name in ("states", "stable", "period")]
+        columns.append(Column(f"lag of {self.cells[:2][-1]}", arrays["lag"].ravel()))
+        return [headline, "", self.point_table(columns, max_rows=40)]
 
-    def _notes(self) -> list[str]:
+    def notes(self) -> list[str]:
         notes = display.tally(self.reason[self.reason != ""])
-        doubted = [s for own in self.states.flat for s in own if s.stable and s.warnings]
+        stable = [state for states in self.states.flat for state in states if state.stable]
+        doubted = [state for state in stable if state.warnings]
         if doubted:
             first = doubted[0].warnings[0]
             notes.append(f"{len(doubted)} stable state(s) carry warnings. The first: {first}")
         return notes
-
-    def __repr__(self) -> str:
-        return "\n\n".join([self._summary(), *self._notes()])
 
 
 def _most_stable(states: list[LockedState]) -> LockedState:

@@ -13,12 +13,14 @@ from maps.arrays import Floats, grid
 from maps.continuation.orbit_curve import OrbitCurve
 from maps.continuation.results import Branch
 from maps.continuation.two_parameters import curve_through
+from maps.display import Block, Table
 from maps.errors import InputError, number
 from maps.interface import Coordinate, Map
 from maps.locking.pair import PairMap
 from maps.locking.states import require_pair, states_at
 from maps.patterns.rhythm import LockedState
 from maps.regions.region import LockingRegion
+from maps.results import Columns, Result, Tabular, columns_of, side_by_side
 from maps.solvers.fixed_points import describe_orbit, fixed_points
 from maps.solvers.grids import ranges_of
 
@@ -101,7 +103,7 @@ def _crossings(
 
 
 @dataclass(frozen=True, repr=False)
-class Solution(display.Shown):
+class Solution(Result):
     """`values` of the parameters at which the pair has this locked `state`."""
 
     values: Mapping[str, float]
@@ -109,7 +111,7 @@ class Solution(display.Shown):
 
 
 @dataclass(frozen=True, repr=False)
-class Solutions(display.Shown):
+class Solutions(Tabular):
     """Every solution of an inverse problem, as a sequence. `warnings` concern the search."""
 
     solutions: tuple[Solution, ...]
@@ -124,21 +126,24 @@ class Solutions(display.Shown):
     def __getitem__(self, index: int) -> Solution:
         return self.solutions[index]
 
-    def __repr__(self) -> str:
+    def columns(self) -> Columns:
+        states = columns_of((x.state.record() for x in self), ["kind", "name", "period", "stable"])
+        return side_by_side(columns_of(solution.values for solution in self), states)
+
+    def blocks(self) -> list[Block]:
         if not self.solutions:
-            return "\n".join(self.warnings or ["That rhythm is out of reach in these intervals."])
+            return [] if self.warnings else ["That rhythm is out of reach in these intervals."]
         rows = (
             [
-                *own.values.values(),
-                own.state.period,
-                list(own.state.lag.values())[1],
-                own.state.stable,
-                display.show_multipliers(own.state.multipliers),
+                *solution.values.values(),
+                solution.state.period,
+                list(solution.state.lag.values())[1],
+                solution.state.stable,
+                display.show_multipliers(solution.state.multipliers),
             ]
-            for own in self
+            for solution in self
         )
-        header = [*self[0].values, "period", "lag", "stable", "multipliers"]
-        return "\n".join([display.table(header, rows), *self.warnings])
+        return [Table.of_rows([*self[0].values, "period", "lag", "stable", "multipliers"], rows)]
 
 
 class _Inverse(Map):

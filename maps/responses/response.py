@@ -13,11 +13,13 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from maps import display, progress
+from maps import progress
 from maps.arrays import Floats, Integers, Reasons, floats
 from maps.cores import share_out, workers_or_all
+from maps.display import Block, Table
 from maps.errors import InputError, number, require_known
 from maps.formulas.tree import Expr
+from maps.results import Columns, Tabular
 from maps.visibility import internal
 
 AXES = ("phase", "strength", "duration")
@@ -30,7 +32,7 @@ _SAME_DURATION = 1e-3
 
 
 @dataclass(frozen=True, repr=False)
-class ResponseValues(display.Shown):
+class ResponseValues(Tabular):
     """Responses to single inputs.
 
     `first_order` is (P0 - P1)/P0 for the cycle in which the input starts and `second_order` the
@@ -45,9 +47,11 @@ class ResponseValues(display.Shown):
     burst_second_order: Floats
     reason: Reasons
 
-    def __repr__(self) -> str:
-        columns = [np.ravel(getattr(self, name)) for name in (*CURVES, "reason")]
-        return display.table([*CURVES, ""], zip(*columns, strict=True), most=20)
+    def columns(self) -> Columns:
+        return {name: np.ravel(getattr(self, name)) for name in (*CURVES, "reason")}
+
+    def blocks(self) -> list[Block]:
+        return [Table.of_columns(self.columns(), {"reason": ""}, max_rows=20)]
 
 
 @dataclass(frozen=True)

@@ -18,9 +18,11 @@ from numpy.typing import ArrayLike
 
 from maps import display
 from maps.arrays import Floats, floats
+from maps.display import Block, Column, Table
 from maps.errors import InputError, concerning, number, require_known
 from maps.responses.response import CONVENTION, CURVES, Evaluation
 from maps.responses.table import ResponseTable
+from maps.results import Arrays, Units
 from maps.visibility import internal
 
 METHOD = "penalised cubic spline, chosen by generalised cross-validation"
@@ -249,27 +251,40 @@ class MeasuredResponse(ResponseTable):
             derivatives[:, list(along).index("strength")] = unit.values
         return dataclasses.replace(unit, values=unit.values * at[1], derivatives=derivatives)
 
-    def __repr__(self) -> str:
+    def arrays(self) -> Arrays:
+        arrays = super().arrays()
+        for curve in self.error_modes:
+            arrays[f"{curve}_low"], arrays[f"{curve}_high"] = self.band(curve)
+        return arrays
+
+    def array_units(self) -> Units:
+        unit = "cycles per unit of charge" if self.infinitesimal else "cycles"
+        ends = ("", "_low", "_high")
+        return {curve + end: unit for curve in super().array_units() for end in ends}
+
+    def blocks(self) -> list[Block]:
         if not self.error_modes:
-            return super().__repr__() + "\nIt is linear in the strength." * self.infinitesimal
-        period = display.with_unit(self.period, self.units.get("time", ""))
-        shown = slice(None, None, max(1, (len(self.phase) - 1) // 10))
+            linear = ["It is linear in the strength."] if self.infinitesimal else []
+            return [*super().blocks(), *linear]
+
+        def column(heading: str, values: Floats) -> Column:
+            tenths = values[..., :: max(1, (len(self.phase) - 1) // 10)]
+            return Column(heading, tenths.ravel(), format=display.with_digits(3))
+
         strength, phase = np.meshgrid(self.strength, self.phase, indexing="ij")
-        columns = {"strength": strength} if len(self.strength) > 1 else {}
-        columns["phase"] = phase
-        header, cells = list(columns), list(columns.values())
+        columns = [column("strength", strength)] if len(self.strength) > 1 else []
+        columns.append(column("phase", phase))
         for curve, modes in self.error_modes.items():
-            header += [curve, "+/-"]
-            cells += [getattr(self, curve), band_half_width(modes, 0.95)]
-        rows = zip(*(column[..., shown].ravel() for column in cells), strict=True)
+            columns.append(column(curve, getattr(self, curve)))
+            columns.append(column("+/-", band_half_width(modes, 0.95)))
+        period = display.with_unit(self.period, self.units.get("time", ""))
         unit = self.units.get("strength") or "unit"
-        lines = [
-            f"Free period {period}; {CONVENTION}"
-            + (f", for each {unit} of charge." if self.infinitesimal else "."),
+        scale = f", for each {unit} of charge" if self.infinitesimal else ""
+        return [
+            f"Free period {period}; {CONVENTION}{scale}.",
             f"A {METHOD}, with 95% bands.",
-            display.table(header, ([display.show(float(x), 3) for x in row] for row in rows)),
+            Table(columns),
         ]
-        return "\n".join(lines)
 
 
 def response_from(

@@ -12,9 +12,11 @@ from numpy.typing import ArrayLike
 
 from maps import display
 from maps.arrays import Flags, Floats, Integers, Reasons, axis, floats
+from maps.display import Block, Table
 from maps.errors import InputError, count, number
 from maps.responses.interpolation import ROUNDING, Interpolant
 from maps.responses.response import AXES, CONVENTION, CURVES, Evaluation, Response, no_reasons
+from maps.results import Arrays, Grid, Units, point_columns
 from maps.visibility import internal
 
 OUTSIDE = "outside the table"
@@ -23,7 +25,7 @@ UNRESOLVED = "the table does not meet its tolerance there"
 
 
 @internal("grid_axes", "interpolant", "on_grid", "unresolved_edges", "with_curves")
-class ResponseTable(Response, display.Shown):
+class ResponseTable(Response, Grid):
     """Curves on a grid of `phase`, `strength` and optionally `duration`, interpolated smoothly.
 
     Each curve is indexed ``[strength, phase]``, or ``[duration, strength, phase]`` if `duration`
@@ -173,19 +175,36 @@ class ResponseTable(Response, display.Shown):
             reasons[~interpolated.inside] = OUTSIDE
         return Evaluation(values, derivatives, reasons)
 
-    def __repr__(self) -> str:
-        unit = self.units.get("time", "")
-        lines = [f"Free period {display.with_unit(self.period, unit, 9)}; {CONVENTION}."]
-        grid = np.meshgrid(*self.grid_axes, indexing="ij")
-        columns = dict(zip(AXES[::-1], grid, strict=True))
-        if len(self.grid_axes[0]) == 1:
-            del columns["duration"]
-        # Rounding hides the noise in responses that are zero.
-        columns |= {
-            c: getattr(self, c).round(9) for c in CURVES if not np.isnan(getattr(self, c)).all()
+    def coordinates(self) -> Arrays:
+        coordinates = {"strength": self.strength, "phase": self.phase}
+        if self.durations is None:
+            return coordinates
+        has_axis = self.first_order.ndim == len(AXES)
+        return {
+            "duration": self.durations if has_axis else np.squeeze(self.durations),
+            **coordinates,
         }
-        rows = zip(*(np.ravel(column) for column in columns.values()), strict=True)
-        lines.append(display.table(list(columns), rows))
-        for reason, number_marked in Counter(self.reason[self.reason != ""]).items():
-            lines.append(f"{number_marked} of {self.reason.size} points are marked '-': {reason}.")
-        return "\n".join(lines)
+
+    def arrays(self) -> Arrays:
+        return self.attributes(*filter(self.has_part, CURVES), "reason")
+
+    def coordinate_units(self) -> Units:
+        time, strength = self.units.get("time", ""), self.units.get("strength", "")
+        return {"duration": time, "strength": strength, "phase": "cycles"}
+
+    def array_units(self) -> Units:
+        return {"first_order": "cycles", "second_order": "cycles"}
+
+    def blocks(self) -> list[Block]:
+        columns = point_columns(self.coordinates())
+        if not self.has_part("duration"):
+            columns.pop("duration", None)
+        for curve in CURVES:
+            if not np.isnan(getattr(self, curve)).all():
+                columns[curve] = getattr(self, curve).round(display.DECIMALS).ravel()
+        period = display.with_unit(self.period, self.units.get("time", ""), 9)
+        holes = [
+            f"{size} of {self.reason.size} points are marked '-': {reason}."
+            for reason, size in Counter(self.reason[self.reason != ""]).items()
+        ]
+        return [f"Free period {period}; {CONVENTION}.", Table.of_columns(columns), *holes]

@@ -10,8 +10,10 @@ import numpy as np
 
 from maps import display, progress
 from maps.arrays import Complexes, Floats
+from maps.display import Block, Table
 from maps.errors import InputError, count, require_known
 from maps.interface import Map, require_map
+from maps.results import Columns, Record, Tabular, side_by_side, stacked
 from maps.solvers.composition import repeated, visits
 from maps.solvers.newton import newton
 from maps.solvers.root_search import Root, Search
@@ -21,7 +23,7 @@ _MOST_PERIOD = 64
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class PeriodicOrbit(display.Shown):
+class PeriodicOrbit(Tabular):
     """`points` that the map visits in turn, from the least. ``orbit[name]`` gives one coordinate.
 
     The `multipliers` are those of a whole period. `kind` is "stable node", "stable focus",
@@ -51,8 +53,15 @@ class PeriodicOrbit(display.Shown):
         require_known("coordinate", [name], self.names)
         return self.points[:, self.names.index(name)]
 
-    def __repr__(self) -> str:
-        return _table([self])
+    def record(self) -> Record:
+        about = self.attributes("multipliers", "stable", "kind")
+        return {"period": self.period, "points": self.columns(), **about}
+
+    def columns(self) -> Columns:
+        return dict(zip(self.names, self.points.T, strict=True))
+
+    def blocks(self) -> list[Block]:
+        return [_table([self])]
 
 
 class FixedPoint(PeriodicOrbit):
@@ -66,7 +75,7 @@ Found = TypeVar("Found", bound=PeriodicOrbit)
 
 
 @dataclass(frozen=True, repr=False)
-class PeriodicOrbits(display.Shown, Generic[Found]):
+class PeriodicOrbits(Tabular, Generic[Found]):
     """The valid, isolated orbits of a map, as a sequence in order of period and coordinates.
 
     `rejected` solve the equations but break a condition of the map. `continuum` samples any curve
@@ -91,12 +100,7 @@ class PeriodicOrbits(display.Shown, Generic[Found]):
     def __getitem__(self, index: int) -> Found:
         return self.orbits[index]
 
-    def _summary(self) -> str:
-        found = _table(self.orbits) if self.orbits else "No isolated orbit."
-        extent = "found nothing more when doubled" if self.saturated else "were still finding more"
-        return f"{found}\n\nThe {self.starts} starts of the search {extent}."
-
-    def _notes(self) -> list[str]:
+    def notes(self) -> list[str]:
         notes = [f"Rejected at {o.names[0]} = {o.point[0]:.6g}: {o.breach}." for o in self.rejected]
         if len(self.continuum):
             notes.append("There is a continuum of periodic points, which is not listed.")
@@ -108,13 +112,37 @@ class PeriodicOrbits(display.Shown, Generic[Found]):
             )
         return notes
 
-    def __repr__(self) -> str:
-        return "\n".join([self._summary(), *self._notes()])
+    def record(self) -> Record:
+        return {
+            "orbits": [orbit.record() for orbit in self],
+            "continuum": len(self.continuum) > 0,
+            "search": self.attributes("starts", "saturated", "undefined"),
+            "warnings": self.notes(),
+        }
+
+    def columns(self) -> Columns:
+        """A row for each point of each orbit."""
+        owners = [(n, orbit) for n, orbit in enumerate(self, 1) for _ in orbit.points]
+        columns = {
+            "orbit": [number for number, _ in owners],
+            "orbit_period": [orbit.period for _, orbit in owners],
+            "orbit_kind": [orbit.kind for _, orbit in owners],
+        }
+        points = stacked([orbit.columns() for orbit in self]) if self.orbits else {}
+        return side_by_side(columns, points)
+
+    def blocks(self) -> list[Block]:
+        extent = "found nothing more when doubled" if self.saturated else "were still finding more"
+        return [
+            _table(self.orbits) if self.orbits else "No isolated orbit.",
+            "",
+            f"The {self.starts} starts of the search {extent}.",
+        ]
 
 
-def _table(orbits: Sequence[PeriodicOrbit]) -> str:
+def _table(orbits: Sequence[PeriodicOrbit]) -> Table:
     rows = ([o.period, *o.point, o.kind, display.show_multipliers(o.multipliers)] for o in orbits)
-    return display.table(["period", *orbits[0].names, "kind", "multipliers"], rows, most=200)
+    return Table.of_rows(["period", *orbits[0].names, "kind", "multipliers"], rows, max_rows=200)
 
 
 def describe_orbit(

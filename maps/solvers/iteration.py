@@ -8,16 +8,17 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from maps import display
 from maps.arrays import Floats
+from maps.display import Block, Table
 from maps.errors import InputError, count, require_known
 from maps.interface import Map, require_map
+from maps.results import Columns, Tabular, side_by_side
 
 NO_VALUE = "the map has no finite value there"
 
 
 @dataclass(frozen=True, repr=False)
-class Orbit(display.Shown):
+class Orbit(Tabular):
     """Successive `points` of a map, the start included. ``orbit[name]`` gives one coordinate.
 
     `stopped` is empty, or says why the orbit cannot go on from its last point.
@@ -34,10 +35,13 @@ class Orbit(display.Shown):
     def __len__(self) -> int:
         return len(self.points)
 
-    def __repr__(self) -> str:
-        rows = ([step, *point] for step, point in enumerate(self.points))
-        text = display.table(["step", *self.names], rows, most=20)
-        return f"{text}\nStopped: {self.stopped}." if self.stopped else text
+    def columns(self) -> Columns:
+        points = dict(zip(self.names, self.points.T, strict=True))
+        return side_by_side({"step": np.arange(len(self))}, points)
+
+    def blocks(self) -> list[Block]:
+        table = Table.of_columns(self.columns(), max_rows=20)
+        return [table, f"Stopped: {self.stopped}."] if self.stopped else [table]
 
 
 def one_start(map: Map, start: ArrayLike | Mapping[str, float]) -> Floats:

@@ -12,9 +12,11 @@ from numpy.typing import ArrayLike
 from maps import display
 from maps.arrays import Floats, floats
 from maps.codegen.compiled import compute
+from maps.display import Block, Table
 from maps.errors import ComputationError, InputError, require_known
 from maps.formulas.calculus import derivative
 from maps.formulas.tree import symbol
+from maps.results import Columns, Tabular
 from maps.synapses.plasticity import Plasticity
 
 # A sum of exponentials has local minima, so the fit also starts from this many random multiples of
@@ -33,7 +35,7 @@ _MIN_COMPONENT = 1e-4
 
 
 @dataclass(frozen=True, repr=False)
-class PlasticityFit(display.Shown):
+class PlasticityFit(Tabular):
     """The `strength` and `plasticity` whose profile comes closest to the measurements.
 
     `errors` are the standard errors of what was fitted; one is infinite if the profile does not
@@ -46,14 +48,16 @@ class PlasticityFit(display.Shown):
     residual: float
     warnings: tuple[str, ...]
 
-    def __repr__(self) -> str:
+    def columns(self) -> Columns:
         values = {"strength": self.strength, **self.plasticity.parameters}
-        rows = (
-            [name, value, display.show(self.errors.get(name, "fixed"), 2)]
-            for name, value in values.items()
-        )
-        table = display.table(["parameter", "value", "standard error"], rows)
-        return "\n".join([table, f"The residual is {self.residual:.2g}.", *self.warnings])
+        errors = [self.errors.get(name) for name in values]
+        return {"parameter": list(values), "value": list(values.values()), "error": errors}
+
+    def blocks(self) -> list[Block]:
+        columns = self.columns()
+        errors = columns.pop("error")
+        columns["standard error"] = ["fixed" if x is None else display.show(x, 2) for x in errors]
+        return [Table.of_columns(columns), f"The residual is {self.residual:.2g}."]
 
 
 def fit_plasticity(

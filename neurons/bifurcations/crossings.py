@@ -7,15 +7,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from maps import display
 from maps.arrays import Floats
 from maps.errors import InputError
+from maps.results import Result
 from neurons.bifurcations.results import BifurcationDiagram, FlowBranch
 from neurons.simulation.activity import Activity
 
 
 @dataclass(frozen=True, repr=False)
-class BifurcationCrossing(display.Shown):
+class BifurcationCrossing(Result):
     """At this `time` the run passes a bifurcation of this `kind`, `at` these slow values."""
 
     time: float

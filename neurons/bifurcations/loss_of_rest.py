@@ -7,13 +7,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from maps import display
 from maps.arrays import Floats
 from maps.continuation.curve import CORNER, MARGIN, correct, trace
 from maps.continuation.orbit_curve import BORDER, FOLD
 from maps.continuation.results import Bifurcation
 from maps.errors import ComputationError, InputError, number
 from maps.kinds.domain import Intervals
+from maps.results import Result
 from neurons.bifurcations.equilibrium_curve import EquilibriumCurve, bifurcation_at
 from neurons.bifurcations.field import Frame, ModelField, parameters_in, scales_of
 from neurons.bifurcations.results import HOPF
@@ -22,7 +22,7 @@ from neurons.steady_states.equilibria import equilibria
 
 
 @dataclass(frozen=True, repr=False)
-class LossOfRest(display.Shown):
+class LossOfRest(Result):
     """At this `value` the rest ends, in this `state`.
 
     `kind` is "fold" or "border" if it vanishes, smoothly or at a corner of the equations, and "hopf"

@@ -10,6 +10,7 @@ import numpy as np
 from maps.arrays import Complexes, Floats
 from maps.continuation.results import Bifurcation, Branch, Branches
 from maps.errors import require_known
+from maps.results import Columns, Record, side_by_side
 from maps.visibility import internal
 from neurons.bifurcations.field import Frame
 from neurons.models.model import Model
@@ -18,6 +19,7 @@ EQUILIBRIUM, CYCLE = "equilibrium", "cycle"
 HOPF, HOMOCLINIC, SNIC = "hopf", "homoclinic", "snic"
 
 
+@internal("curve_label")
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
 class FlowBranch(Branch):
     """A branch `of` one kind, "equilibrium" or "cycle". `ends` says why it stops on either side.
@@ -30,7 +32,7 @@ class FlowBranch(Branch):
     periods: Floats
     eigenvalues: Complexes
     ends: tuple[str, str]
-    _of: str = ""
+    curve_label: str = ""
 
     @property
     def period(self) -> Floats:  # type: ignore[override]
@@ -39,7 +41,7 @@ class FlowBranch(Branch):
 
     @property
     def legend_label(self) -> str:
-        return self._of or ("equilibria" if self.of == EQUILIBRIUM else "cycles")
+        return self.curve_label or ("equilibria" if self.of == EQUILIBRIUM else "cycles")
 
     def marker_height(self, point: Bifurcation, name: str) -> float:
         if point.of != CYCLE or name in point.at:
@@ -53,6 +55,15 @@ class FlowBranch(Branch):
     @property
     def least(self) -> Mapping[str, Floats]:
         return dict(zip(self.names, self.orbits[:, -1].T, strict=True))
+
+    def record(self) -> Record:
+        return super().record() | self.attributes(
+            "of", "least", "multipliers", "eigenvalues", "ends"
+        )
+
+    def columns(self) -> Columns:
+        lowest = {f"least_{name}": values for name, values in self.least.items()}
+        return side_by_side(super().columns(), lowest)
 
 
 @internal("frame")

@@ -79,7 +79,7 @@ def bifurcation_curve(
         )
     label = f"{kind} of cycles" if kind == FOLD and bifurcation.of == CYCLE else kind
     return dataclasses.replace(
-        found, stable=np.zeros_like(found.stable), is_bifurcation_curve=True, _of=label
+        found, stable=np.zeros_like(found.stable), is_bifurcation_curve=True, curve_label=label
     )
 
 

@@ -8,10 +8,12 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from maps import display, progress
+from maps import progress
 from maps.arrays import Flags, Floats, Integers, grid
+from maps.display import Block
 from maps.errors import InputError, count
 from maps.kinds.domain import Intervals
+from maps.results import Arrays, Grid, Units
 from maps.solvers.newton import solve
 from maps.visibility import internal
 from neurons.bifurcations.diagram import distinct
@@ -28,7 +30,7 @@ _HALVINGS = 7
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class AveragedPlane(display.Shown):
+class AveragedPlane(Grid):
     """On the grid `axes`, the averaged `rates` by state and the fast cycle's `period`.
 
     Where the fast states are not `oscillating`, the rates are those at their rest. `border` has points
@@ -44,8 +46,21 @@ class AveragedPlane(display.Shown):
     nullclines: Mapping[str, tuple[Floats, ...]]
     zeros: tuple[Equilibrium, ...]
 
-    def __repr__(self) -> str:
-        return f"<AveragedPlane in {' and '.join(self.axes)}, with {len(self.zeros)} zero(s)>"
+    def coordinates(self) -> Arrays:
+        return dict(self.axes)
+
+    def arrays(self) -> Arrays:
+        rates = {f"rate_{name}": values for name, values in self.rates.items()}
+        return rates | self.attributes("period", "oscillating")
+
+    def coordinate_units(self) -> Units:
+        return self.model.units
+
+    def array_units(self) -> Units:
+        return {"period": self.model.units.get("time", "")}
+
+    def blocks(self) -> list[Block]:
+        return [f"<AveragedPlane in {' and '.join(self.axes)}, with {len(self.zeros)} zero(s)>"]
 
 
 @internal("frame_over")

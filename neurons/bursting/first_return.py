@@ -13,8 +13,10 @@ from numpy.typing import ArrayLike
 from maps import display, progress
 from maps.arrays import Floats, floats
 from maps.continuation.results import Bifurcation
+from maps.display import Block, Table
 from maps.errors import ComputationError, InputError, concerning, require_known
 from maps.interface import Coordinate, Map
+from maps.results import Columns, Record, Tabular
 from maps.solvers.fixed_points import FixedPoint
 from maps.visibility import internal
 from neurons.bifurcations.field import ranges_in
@@ -32,7 +34,7 @@ _NOT_SLOW = 0.3
 
 @internal("study")
 @dataclass(frozen=True, repr=False, eq=False)
-class FirstReturn(display.Shown):
+class FirstReturn(Tabular):
     """The `image` of each `x` of the slow `state`, its `target`, and the fast cycle's `period`.
 
     Spiking ends at the `edge` and rest at the `knee`; beyond the edge the image is the knee. `valley` is
@@ -57,31 +59,43 @@ class FirstReturn(display.Shown):
     warnings: tuple[str, ...]
     study: Study
 
-    def _summary(self) -> str:
-        rows: list[list[object]] = [
-            [f"{label} ({own.kind})", display.show(own.at[self.state], 9), ""]
-            for label, own in (("edge", self.edge), ("knee", self.knee))
-            if own
+    def columns(self) -> Columns:
+        return self.attributes("x", "image", "period", "target")
+
+    def record(self) -> Record:
+        fixed_points = [
+            {"x": fixed.point[0], "slope": fixed.multipliers[0].real, "stable": fixed.stable}
+            for fixed in self.fixed_points
         ]
-        if self.valley:
-            rows.append(["valley", display.show(self.valley[0], 9), f"image {self.valley[1]:.9g}"])
-        for own in self.fixed_points:
-            slope = f"slope {own.multipliers[0].real:.5g}, {'un' * (not own.stable)}stable"
-            rows.append(["fixed point", display.show(float(own.point[0]), 9), slope])
+        return {
+            **self.columns(),
+            "fixed_points": fixed_points,
+            **self.attributes("edge", "knee", "valley", "regime", "burst", "warnings"),
+            "full": self.full.record() if self.full else None,
+        }
+
+    def blocks(self) -> list[Block]:
         predicted = self.regime
         if self.burst:
             period = self.burst.active + self.burst.silent
             predicted += f", with {self.burst.spikes} spikes every {period:.6g}"
-        lines = [
-            f"Predicted:  {predicted}",
-            *([f"Full model: {self.full._summary()}"] if self.full else []),
-        ]
-        return "\n\n".join(
-            ["\n".join(lines), *([display.table(["", self.state, ""], rows)] if rows else [])]
-        )
-
-    def __repr__(self) -> str:
-        return "\n".join([self._summary(), *self.warnings])
+        blocks: list[Block] = [f"Predicted:  {predicted}"]
+        if self.full:
+            blocks.append(f"Full model: {self.full.phrase()}")
+        rows = []
+        for label, bifurcation in (("edge", self.edge), ("knee", self.knee)):
+            if bifurcation:
+                place = display.show(bifurcation.at[self.state], 9)
+                rows.append([f"{label} ({bifurcation.kind})", place, ""])
+        if self.valley:
+            rows.append(["valley", display.show(self.valley[0], 9), f"image {self.valley[1]:.9g}"])
+        for fixed in self.fixed_points:
+            stability = "stable" if fixed.stable else "unstable"
+            slope = f"slope {fixed.multipliers[0].real:.5g}, {stability}"
+            rows.append(["fixed point", display.show(fixed.point[0], 9), slope])
+        if rows:
+            blocks += ["", Table.of_rows(["", self.state, ""], rows)]
+        return blocks
 
 
 class _WithSilence(Map):

@@ -13,8 +13,11 @@ from numpy.typing import ArrayLike
 
 from maps import display
 from maps.arrays import Floats
+from maps.display import Block
 from maps.errors import InputError, number, require_known
 from maps.formulas.tree import symbol
+from maps.results import Record, Result
+from maps.visibility import internal
 from neurons.cycles.poincare import section_in
 from neurons.engine.integrate import check_options, integrate
 from neurons.engine.layout import Status
@@ -28,8 +31,9 @@ KINDS = ("rest", "plateau", "tonic", "bursting", "single-burst", "mixed", "sigh-
 RUN_TOLERANCE = 1e-8
 
 
+@internal("phrase")
 @dataclass(frozen=True, repr=False, eq=False)
-class FiringPattern(display.Shown):
+class FiringPattern(Result):
     """The `kind` of firing after the transient, with its `spikes`, their `peaks` and its `bursts`.
 
     Spikes within `burst_gap` are one burst, and only whole ones are listed. With a marker,
@@ -56,7 +60,7 @@ class FiringPattern(display.Shown):
         plain = self.symmetric is None or not len(self.spikes)
         return self.kind if plain else f"{'a' * (not self.symmetric)}symmetric {self.kind}"
 
-    def _summary(self) -> str:
+    def phrase(self) -> str:
         counts = [burst.spikes for burst in self.cycle or self.bursts]
         period = display.show(self.period)
         if self.cycle:
@@ -66,10 +70,16 @@ class FiringPattern(display.Shown):
         if self.kind == "bursting" and counts:
             spikes = " to ".join(map(str, sorted({min(counts), max(counts)})))
             return f"{self.name}, with {spikes} spikes every {period}"
-        return self.name + f", with a mean interval of {period}" * (self.kind == "tonic")
+        if self.kind == "tonic":
+            return f"{self.name}, with a mean interval of {period}"
+        return self.name
 
-    def __repr__(self) -> str:
-        return "\n".join([self._summary(), *self.warnings])
+    def record(self) -> Record:
+        timing = self.attributes("period", "burst_gap", "bursts", "cycle", "silence")
+        return self.attributes("kind", "name") | timing | self.attributes("symmetric", "warnings")
+
+    def blocks(self) -> list[Block]:
+        return [self.phrase()]
 
 
 class Watcher:

@@ -10,9 +10,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from maps import display, progress
+from maps import progress
 from maps.arrays import Floats, Reasons, axis, grid
+from maps.display import Block, Table
 from maps.errors import InputError, count, number
+from maps.results import Arrays, Grid, Record, Units
 from neurons.bifurcations.field import parameters_in
 from neurons.bursting.patterns import FiringPattern, Watcher, firing_pattern
 from neurons.fast_slow.subsystems import rescale, states_among
@@ -23,7 +25,7 @@ _BATCH, _MOST_POINTS = 256, 1_000_000
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class RegimeMap(display.Shown):
+class RegimeMap(Grid):
     """At each combination of `values`, the pattern's `name`, its `period` and its `spikes` a burst.
 
     A run that blows up is named "failed". `borders` has, for two names, the points between them.
@@ -36,15 +38,37 @@ class RegimeMap(display.Shown):
     spikes: Floats
     borders: Mapping[tuple[str, str], Floats]
 
-    def __repr__(self) -> str:
+    def coordinates(self) -> Arrays:
+        return dict(self.values)
+
+    def arrays(self) -> Arrays:
+        return self.attributes("name", "period", "spikes")
+
+    def coordinate_units(self) -> Units:
+        return self.model.units
+
+    def array_units(self) -> Units:
+        return {"period": self.model.units.get("time", "")}
+
+    def record(self) -> Record:
+        parts = (self.places(), self.name.flat, self.period.flat, self.spikes.flat)
+        points = [
+            {"at": at, "name": name, "period": period, "spikes": spikes}
+            for at, name, period, spikes in zip(*parts, strict=True)
+        ]
+        borders = [
+            {"between": pair, "at": dict(zip(self.values, places.T, strict=True))}
+            for pair, places in self.borders.items()
+        ]
+        return {"points": points, "borders": borders}
+
+    def blocks(self) -> list[Block]:
         names, counts = np.unique(self.name.astype(str), return_counts=True)
-        text = display.table(
-            ["pattern", "points"], zip(names.tolist(), counts.tolist(), strict=True)
-        )
+        totals = Table.of_columns({"pattern": names, "points": counts})
         if len(self.values) > 1 or not self.borders:
-            return text
-        rows = sorted([float(x), *pair] for pair, own in self.borders.items() for (x,) in own)
-        return f"{text}\n\n{display.table([*self.values, 'between', 'and'], rows)}"
+            return [totals]
+        rows = sorted([float(x), *pair] for pair, places in self.borders.items() for (x,) in places)
+        return [totals, "", Table.of_rows([*self.values, "between", "and"], rows)]
 
 
 def regime_map(

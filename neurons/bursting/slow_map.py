@@ -9,11 +9,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from maps import display, progress
+from maps import progress
 from maps.arrays import Flags, Floats, Integers, floats
+from maps.display import Block
 from maps.errors import InputError, count
 from maps.interface import Map
 from maps.kinds.domain import Intervals, coordinates_of
+from maps.results import Columns, Result, Tabular, side_by_side
 from maps.solvers.fixed_points import FixedPoint, describe_orbit
 from maps.solvers.iteration import one_start
 from maps.solvers.newton import newton
@@ -29,7 +31,7 @@ FINE_TOLERANCE = 1e-12
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class SpikeCycle(display.Shown):
+class SpikeCycle(Result):
     """One lap of the fast states, of this `period`, at each of some points. NaN where there is none.
 
     Each slow state moves the share 1 - exp(-`relaxation`) of the way to its `target`, which takes it to
@@ -44,7 +46,7 @@ class SpikeCycle(display.Shown):
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class IteratedMap(display.Shown):
+class IteratedMap(Tabular):
     """The `points` of one orbit that have a fast cycle, with the `images` and `targets` of each.
 
     `branch_points` has, by state, the places at which it turns round. If the orbit `exits`, the cell
@@ -61,12 +63,20 @@ class IteratedMap(display.Shown):
     silence: float
     restart: Floats
 
-    def __repr__(self) -> str:
+    def columns(self) -> Columns:
+        by_prefix = {"": self.points, "next_": self.images, "target_": self.targets}
+        groups = [
+            {prefix + name: values[:, index] for index, name in enumerate(self.names)}
+            for prefix, values in by_prefix.items()
+        ]
+        return side_by_side(*groups, {"period": self.periods})
+
+    def blocks(self) -> list[Block]:
         end = "exits" if self.exits else "stays"
         turns = sum(map(len, self.branch_points.values()))
-        return (
+        return [
             f"<IteratedMap of {len(self.points)} spikes and {turns} branch point(s), which {end}>"
-        )
+        ]
 
 
 @internal("fast_cycles", "values_at")

@@ -8,14 +8,16 @@ import numpy as np
 
 from maps import display
 from maps.arrays import Floats
+from maps.display import Block
 from maps.errors import InputError, number
+from maps.results import Columns, Tabular, Units
 from neurons.simulation.activity import Activity
 
 _BANDS_PER_DECADE = 8
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class PowerSpectrum(display.Shown):
+class PowerSpectrum(Tabular):
     """The `power` density at each `frequency`, in cycles for each unit of time.
 
     `peaks` has the strongest frequency of each hump that stands out, from the strongest hump down.
@@ -26,9 +28,16 @@ class PowerSpectrum(display.Shown):
     peaks: Floats
     unit: str
 
-    def __repr__(self) -> str:
-        peaks = ", ".join(display.show(float(x), 4) for x in self.peaks[:6]) or "none"
-        return f"<PowerSpectrum with peaks at {peaks}{f' per {self.unit}' * bool(self.unit)}>"
+    def columns(self) -> Columns:
+        return self.attributes("frequency", "power")
+
+    def column_units(self) -> Units:
+        return {"frequency": display.per(self.unit)}
+
+    def blocks(self) -> list[Block]:
+        peaks = ", ".join(display.show(x, 4) for x in self.peaks[:6]) or "none"
+        unit = f" per {self.unit}" if self.unit else ""
+        return [f"<PowerSpectrum with peaks at {peaks}{unit}>"]
 
 
 def power_spectrum(

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from maps import display
 from maps.arrays import Floats
+from maps.results import Result
 from maps.solvers.fixed_points import FixedPoint, describe_orbit
 from neurons.bursting.edges import find_edges, resting_state
 from neurons.bursting.slow_map import SlowMap
@@ -20,7 +20,7 @@ _NEAREST, _NODES, _MOST_SPIKES = 3e-8, 72, 100_000
 
 
 @dataclass(frozen=True, repr=False)
-class BurstEstimate(display.Shown):
+class BurstEstimate(Result):
     """The `spikes` of a burst, and the times for which the cell is `active` and `silent`."""
 
     spikes: int

@@ -13,6 +13,7 @@ from maps.locking.pair import PairMap
 from maps.locking.uncertainty import StateUncertainty
 from maps.networks.refinement import Refined
 from maps.patterns.rhythm import LockedState, Rhythm
+from maps.results import Record
 from maps.visibility import internal
 from neurons.circuits.full_check import FullCircuit, FullState, Values
 
@@ -47,6 +48,14 @@ class CheckedState(LockedState):
         )
         lag = min((max(own, key=abs) for own in gaps), key=abs)
         return {"lag": lag, "period": self.period - full.period}
+
+    def record(self) -> Record:
+        return {
+            **super().record(),
+            "full": self.full.record() if self.full else None,
+            **self.attributes("predicted", "difference"),
+            "uncertainty": self.uncertainty.record() if self.uncertainty else None,
+        }
 
 
 def _fields(state: Rhythm, kind: type) -> dict[str, Any]:

@@ -9,6 +9,7 @@ from types import MappingProxyType
 from typing import Any
 
 from maps import display
+from maps.display import Block, Table
 from maps.errors import InputError, concerning, number, require_known
 from maps.networks.network import directed_edges
 from maps.responses.response import Response, common_time_unit
@@ -204,13 +205,13 @@ class Circuit(display.Shown):
                     cells[owner] = cells[owner].with_values({name: value})
         return Circuit(cells, synapses.values())
 
-    def __repr__(self) -> str:
+    def blocks(self) -> list[Block]:
         def describe(cell: Cell) -> str:
             if not isinstance(cell, Model):
                 return f"a response with period {cell.period:g}"
             return ", ".join([cell.name, *cell.changed_values()])
 
-        cells = display.table(["cell", "model"], ((n, describe(c)) for n, c in self._cells.items()))
+        cells = Table.of_rows(["cell", "model"], ((n, describe(c)) for n, c in self._cells.items()))
         rows = (
             (
                 s.name,
@@ -223,7 +224,7 @@ class Circuit(display.Shown):
             for s in self._synapses.values()
         )
         header = ["synapse", "from", "to", "strength", "pulse", "plasticity"]
-        return f"{cells}\n\n{display.table(header, rows)}" if self._synapses else cells
+        return [cells, "", Table.of_rows(header, rows)] if self._synapses else [cells]
 
 
 def _check_name(kind: str, name: object) -> None:

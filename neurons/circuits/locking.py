@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import dataclasses
-import textwrap
 from collections import Counter
 from dataclasses import dataclass
 from typing import Any
@@ -11,12 +10,14 @@ from typing import Any
 import numpy as np
 
 from maps import display, progress
+from maps.display import Block, Column, Paragraph, Table
 from maps.errors import InputError, count
 from maps.locking.pair import PairMap
 from maps.locking.states import locked_states
 from maps.locking.uncertainty import is_uncertain, locking_uncertainty
 from maps.networks.search import MOST_CELLS
-from maps.patterns.rhythm import LockedStates, Unlocked
+from maps.patterns.rhythm import MAX_MULTIPLIERS, LockedStates, Unlocked
+from maps.results import Columns, Units
 from maps.spellings import also_spelt
 from maps.visibility import internal
 from neurons.circuits.checked import CheckedState, checked, unchecked, unpredicted
@@ -58,33 +59,58 @@ class Locking(LockedStates[CheckedState]):
             self.full_circuit.assembly, state.initial_values, until, samples, self.tolerance
         )
 
-    def _table(self) -> tuple[list[str], list[list[object]]]:
-        header, rows = super()._table()[0], []
-        place = 1 + self._has_shares()
-        blank: list[object] = [""] * place
-        for number, state in enumerate(self, 1):
-            source = "predicted" if state.predicted else "full circuit"
-            rows.append([*self._labels(number, state), source, *self._row(state)])
-            if state.full is not None and state.difference is not None:
-                shown = min(max(len(state.multipliers), 2), 3)
-                rows.append([*blank, "full circuit", *self._row(state.full, shown, dots=False)])
-                gaps = [f"{state.difference[name]:.1e}" for name in ("period", "lag")]
-                rows.append([*blank, "difference", *gaps[: 1 + len(self._lag_cells())]])
-            elif state.predicted and state.initial_values:
-                rows.append([*blank, "full circuit", "none"])
-        header.insert(place, "")
-        return header, [row + [""] * (len(header) - len(row)) for row in rows]
+    def columns(self) -> Columns:
+        columns = super().columns()
+        # A script can then ask for these even where no state has a counterpart.
+        for name in ("predicted", "full_period", *(f"full_lag_{cell}" for cell in self.cells)):
+            columns.setdefault(name, [None] * len(self))
+        return columns
 
-    def _summary(self) -> str:
-        doubts = (
-            f"State {number} exists with probability {own.exists:.0%} and is stable with "
-            f"{own.stable:.0%}. 95% intervals: lag {own.lag[0]:.4f} to {own.lag[1]:.4f}, period "
-            f"{own.period[0]:.5g} to {own.period[1]:.5g}."
-            for number, state in enumerate(self, 1)
-            if (own := state.uncertainty)
-        )
-        wrapped = (textwrap.fill(text, 100, subsequent_indent="  ") for text in doubts)
-        return "\n\n".join([super()._summary(), *wrapped])
+    def column_units(self) -> Units:
+        units = super().column_units()
+        of_full = {f"full_{name}": unit for name, unit in units.items()}
+        return {**units, **of_full, "difference_period": self.time_unit, "difference_lag": "cycles"}
+
+    def table(self) -> Table:
+        """Under each state stand its check in the full circuit and their difference."""
+        labels = self.state_columns()
+        sources = ["predicted" if state.predicted else "full circuit" for state in self]
+        columns = [*labels, Column("", sources), *self.rhythm_columns(self.states)]
+        rows = []
+        for index, state in enumerate(self):
+            rows.append([column.values[index] for column in columns])
+            for cells in self._check_rows(state):
+                row = [""] * len(labels) + cells
+                rows.append(row + [""] * (len(columns) - len(row)))
+        headings = [display.heading(column.heading, column.unit) for column in columns]
+        return Table.of_rows(headings, rows, max_rows=300)
+
+    def _check_rows(self, state: CheckedState) -> list[list[Any]]:
+        if state.full is None or state.difference is None:
+            was_checked = state.predicted and state.initial_values
+            return [["full circuit", "none"]] if was_checked else []
+        *values, _ = (column.values[0] for column in self.rhythm_columns([state.full]))
+        # The full circuit has many more multipliers. Show as many as the map has, and two at least.
+        shown = min(max(len(state.multipliers), 2), MAX_MULTIPLIERS)
+        multipliers = display.show_multipliers(state.full.multipliers[:shown])
+        compared = ("period", "lag") if len(self.cells) > 1 else ("period",)
+        return [
+            ["full circuit", *values, multipliers],
+            ["difference", *(f"{state.difference[name]:.1e}" for name in compared)],
+        ]
+
+    def blocks(self) -> list[Block]:
+        blocks = super().blocks()
+        for number, state in enumerate(self, 1):
+            if state.uncertainty:
+                lag, period = state.uncertainty.lag, state.uncertainty.period
+                text = (
+                    f"State {number} exists with probability {state.uncertainty.exists:.0%} and is "
+                    f"stable with {state.uncertainty.stable:.0%}. 95% intervals: lag {lag[0]:.4f} "
+                    f"to {lag[1]:.4f}, period {period[0]:.5g} to {period[1]:.5g}."
+                )
+                blocks += ["", Paragraph(text)]
+        return blocks
 
 
 @also_spelt("max_spikes", "most_spikes")

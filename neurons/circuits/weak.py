@@ -12,10 +12,12 @@ from numpy.typing import ArrayLike
 
 from maps import display
 from maps.arrays import Complexes, Floats
+from maps.display import Block, Column, Table
 from maps.errors import ComputationError, InputError, concerning, count
 from maps.formulas.tree import constant
 from maps.interface import Coordinate, Map
 from maps.patterns.spike_pattern import Pattern, describe
+from maps.results import Columns, Result, Tabular, columns_of
 from maps.solvers.fixed_points import fixed_points
 from neurons.circuits.circuit import Circuit, Synapse
 from neurons.circuits.full_check import FullCircuit
@@ -30,7 +32,7 @@ _MOST_PERIODS, _MOST_CELLS = 1024, 8
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class WeakState(display.Shown):
+class WeakState(Result):
     """A one-to-one rhythm. It is `stable` if all `eigenvalues`, which are rates, are negative."""
 
     name: str
@@ -41,7 +43,7 @@ class WeakState(display.Shown):
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class WeakCoupling(display.Shown):
+class WeakCoupling(Tabular):
     """The interaction function H of each synapse, and the `states` that they predict.
 
     ``interaction[name]`` is how much faster the target runs, as a share of its free rate, when the
@@ -53,15 +55,19 @@ class WeakCoupling(display.Shown):
     states: tuple[WeakState, ...]
     warnings: tuple[str, ...]
 
-    def __repr__(self) -> str:
+    def columns(self) -> Columns:
+        return columns_of((state.record() for state in self.states), ["name", "period", "stable"])
+
+    def blocks(self) -> list[Block]:
         if not self.states:
-            return "\n".join(["No one-to-one state in the limit of weak coupling.", *self.warnings])
-        others = list(self.states[0].lag)[1:]
-        rows = (
-            [s.name, s.period, *(round(s.lag[n], 9) for n in others), s.stable] for s in self.states
-        )
-        header = ["state", "period", *(f"lag of {name}" for name in others), "stable"]
-        return "\n".join([display.table(header, rows), *self.warnings])
+            return ["No one-to-one state in the limit of weak coupling."]
+        columns = self.columns()
+        lags = [
+            Column(f"lag of {cell}", np.round(columns[f"lag_{cell}"], display.DECIMALS))
+            for cell in list(self.states[0].lag)[1:]
+        ]
+        name, period = Column("state", columns["name"]), Column("period", columns["period"])
+        return [Table([name, period, *lags, Column("stable", columns["stable"])])]
 
 
 def _interaction(

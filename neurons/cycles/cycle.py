@@ -13,7 +13,9 @@ from numpy.typing import ArrayLike
 
 from maps import display, progress
 from maps.arrays import Complexes, Floats, floats
+from maps.display import Block, Facts
 from maps.errors import InputError
+from maps.results import Record, Result
 from maps.visibility import internal
 from neurons.cycles.forcing import Forcing, angles, without_time
 from neurons.cycles.irregularity import irregularity
@@ -36,7 +38,7 @@ _MOST_GUESSES = 6
 
 @internal("require_one_burst", "run_to_phases", "state_scales")
 @dataclass(frozen=True, repr=False)
-class LimitCycle(display.Shown):
+class LimitCycle(Result):
     """The repeating pattern of `model`, from phase zero: the spike after its longest silence.
 
     `period` covers the whole pattern. `spike_times` and `spike_ends` are its crossings of the
@@ -120,18 +122,23 @@ class LimitCycle(display.Shown):
                 f"{intervals[-1]:.4g}, so that only the longest interval separates bursts."
             )
 
-    def __repr__(self) -> str:
+    def record(self) -> Record:
+        record = self.attributes("period", "spikes", "active", "multipliers", "state")
+        if self.forcing_period is not None:
+            record["forcing_period"] = self.forcing_period
+        return record
+
+    def blocks(self) -> list[Block]:
         unit = self.model.units.get("time", "")
-        forcing = self.forcing_period
-        return display.facts(
-            [
-                ["period", display.with_unit(self.period, unit, 9)],
-                *([["forcing periods", round(self.period / forcing)]] if forcing else []),
-                ["spikes", self.spikes],
-                ["active", display.with_unit(self.active, unit, 9)],
-                ["multipliers", display.show_multipliers(self.multipliers)],
-            ],
-        )
+        facts: list[tuple[str, object]] = [("period", display.with_unit(self.period, unit, 9))]
+        if self.forcing_period:
+            facts.append(("forcing periods", round(self.period / self.forcing_period)))
+        facts += [
+            ("spikes", self.spikes),
+            ("active", display.with_unit(self.active, unit, 9)),
+            ("multipliers", display.show_multipliers(self.multipliers)),
+        ]
+        return [Facts(facts)]
 
 
 def fine_tolerance(tolerance: float) -> float:

@@ -11,9 +11,11 @@ from numpy.typing import ArrayLike
 
 from maps import display, progress
 from maps.arrays import Floats, Integers, Reasons, floats
+from maps.display import Block, Column, Table
 from maps.errors import InputError, count
 from maps.patterns.spike_pattern import find_pattern
 from maps.responses.response import Response
+from maps.results import Arrays, Columns, Grid, Record, Units
 from maps.visibility import internal
 from neurons.engine.integrate import TOLERANCE, check_options, integrate
 from neurons.engine.layout import Status
@@ -26,9 +28,9 @@ _BATCH, _MOST_RUNS, _MOST_SPIKES = 512, 1_000_000, 12
 _MOST_CYCLES = 1e6
 
 
-@internal("amplitude_unit")
+@internal("amplitude_unit", "locking_ratios")
 @dataclass(frozen=True, repr=False, eq=False)
-class Entrainment(display.Shown):
+class Entrainment(Grid):
     """Arrays by `frequency`, or by `amplitude` and then frequency if that is a list.
 
     `rate` is in spikes per unit of time. `phase` is the circular mean of the `spike_phases` within the
@@ -53,29 +55,44 @@ class Entrainment(display.Shown):
         """Spikes for each cycle of the drive."""
         return self.rate / self.frequency
 
-    def _rows(self) -> list[dict[str, Any]]:
-        columns = {"frequency": self.frequency, "amplitude": self.amplitude[..., None]}
-        columns |= {
-            n: getattr(self, n) for n in ("rate", "vector_strength", "phase", "rotation_number")
-        }
-        flat = {n: np.broadcast_to(x, self.rate.shape).ravel().tolist() for n, x in columns.items()}
-        flat["locking"] = [
-            f"{n}:{m}" if m else None
-            for n, m in zip(self.spikes.flat, self.cycles.flat, strict=True)
-        ]
-        flat["reason"] = [why or None for why in self.reason.flat]
-        return [dict(zip(flat, row, strict=True)) for row in zip(*flat.values(), strict=True)]
+    def locking_ratios(self) -> Reasons:
+        """Spikes to cycles as text, such as "2:1". It is empty where the cell does not lock."""
+        pairs = zip(self.spikes.flat, self.cycles.flat, strict=True)
+        ratios = [f"{spikes}:{cycles}" if cycles else "" for spikes, cycles in pairs]
+        return np.array(ratios, dtype=object).reshape(self.rate.shape)
 
-    def __repr__(self) -> str:
-        keys = ["amplitude"] * self.amplitude.ndim + [
-            "frequency",
-            "rate",
-            "vector_strength",
-            "phase",
-            "locking",
+    def coordinates(self) -> Arrays:
+        return self.attributes("amplitude", "frequency")
+
+    def arrays(self) -> Arrays:
+        numbers = self.attributes("rate", "vector_strength", "phase", "rotation_number")
+        return {**numbers, "locking": self.locking_ratios(), "reason": self.reason}
+
+    def columns(self) -> Columns:
+        columns = super().columns()
+        return {"frequency": columns.pop("frequency"), **columns}
+
+    def coordinate_units(self) -> Units:
+        return {"amplitude": self.amplitude_unit, "frequency": self.array_units()["rate"]}
+
+    def array_units(self) -> Units:
+        return {"rate": display.per(self.model.units.get("time", "")), "phase": "cycles"}
+
+    def record(self) -> Record:
+        responses = [
+            row | {"locking": row["locking"] or None, "reason": row["reason"] or None}
+            for row in self.rows()
         ]
-        rows = ([*(row[key] for key in keys), row["reason"] or ""] for row in self._rows())
-        return display.table([*(key.replace("_", " ") for key in keys), ""], rows)
+        return {"responses": responses}
+
+    def blocks(self) -> list[Block]:
+        columns = self.columns()
+        names = ["frequency", "rate", "vector_strength", "phase"]
+        if self.amplitude.ndim:
+            names.insert(0, "amplitude")
+        shown = [Column(name.replace("_", " "), columns[name]) for name in names]
+        shown.append(Column("locking", columns["locking"], format=lambda ratio: ratio or "-"))
+        return [Table([*shown, Column("", columns["reason"])])]
 
 
 def entrain(

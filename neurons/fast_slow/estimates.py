@@ -11,10 +11,12 @@ import numpy as np
 from maps import display
 from maps.arrays import Floats, grid, interval
 from maps.codegen.compiled import compute
+from maps.display import Block, Column, Table
 from maps.errors import count, number, require_known
 from maps.formulas.calculus import derivative
 from maps.formulas.tree import ONE, Expr, nodes, symbol
 from maps.kinds.domain import Intervals
+from maps.results import Columns, Tabular
 from neurons.cycles.settling import rising
 from neurons.engine.integrate import integrate
 from neurons.engine.system import System
@@ -28,7 +30,7 @@ Terms = list[tuple[Expr, bool]]
 
 
 @dataclass(frozen=True, repr=False)
-class Timescales(display.Shown):
+class Timescales(Tabular):
     """Each state's `time`, and the proposed `groups` from the fastest to the slowest.
 
     `ratios` are the small parameters: the slowest time of each group over the fastest of the next.
@@ -41,14 +43,27 @@ class Timescales(display.Shown):
     spans: Mapping[str, tuple[float, float]]
     warnings: tuple[str, ...]
 
-    def __repr__(self) -> str:
-        rows = (
-            [name, number, display.show(self.time[name], 4), *self.spans.get(name, (None, None))]
-            for number, group in enumerate(self.groups, 1)
-            for name in group
-        )
-        table = display.table(["state", "group", "timescale", "time constant from", "to"], rows)
-        return "\n".join([table, *self.warnings])
+    def columns(self) -> Columns:
+        names = [name for group in self.groups for name in group]
+        spans = [self.spans.get(name, (None, None)) for name in names]
+        return {
+            "state": names,
+            "group": [number for number, group in enumerate(self.groups, 1) for _ in group],
+            "time": [self.time[name] for name in names],
+            "min_time_constant": [low for low, _ in spans],
+            "max_time_constant": [high for _, high in spans],
+        }
+
+    def blocks(self) -> list[Block]:
+        columns = self.columns()
+        table = [
+            Column("state", columns["state"]),
+            Column("group", columns["group"]),
+            Column("timescale", columns["time"], format=display.with_digits(4)),
+            Column("time constant from", columns["min_time_constant"]),
+            Column("to", columns["max_time_constant"]),
+        ]
+        return [Table(table)]
 
 
 def visited(model: Model, within: Intervals | None = None) -> dict[str, tuple[float, float]]:

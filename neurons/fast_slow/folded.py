@@ -10,10 +10,12 @@ import numpy as np
 from maps import display
 from maps.arrays import Complexes, Floats, Integers
 from maps.codegen.compiled import compute
+from maps.display import Block
 from maps.errors import InputError, number, require_known
 from maps.formulas.calculus import derivative
 from maps.formulas.tree import Expr
 from maps.kinds.domain import Intervals
+from maps.results import Result
 from maps.solvers.newton import solve
 from neurons.fast_slow.estimates import visited
 from neurons.fast_slow.reduced import Reduced
@@ -23,16 +25,15 @@ _STARTS = 400
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class FoldedSingularity(display.Shown):
+class FoldedSingularity(Result):
     """A folded "node", "saddle" or "focus", by two `eigenvalues` of the desingularised flow."""
 
     kind: str
     state: Mapping[str, float]
     eigenvalues: Complexes
 
-    def __repr__(self) -> str:
-        place = ", ".join(f"{name} = {display.show(x)}" for name, x in self.state.items())
-        return f"<Folded {self.kind} at {place}>"
+    def blocks(self) -> list[Block]:
+        return [f"<Folded {self.kind} at {display.assignments(self.state)}>"]
 
 
 def folded_singularities(

@@ -7,11 +7,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from maps import display, progress
+from maps import progress
 from maps.arrays import Floats, Reasons, interval
 from maps.continuation.orbit_curve import FOLD
+from maps.display import Block
 from maps.errors import InputError, count
 from maps.kinds.domain import Intervals
+from maps.results import Columns, Tabular, Units, side_by_side, stacked
 from maps.visibility import internal
 from neurons.bifurcations.diagram import branches
 from neurons.fast_slow.subsystems import freeze, states_among
@@ -20,7 +22,7 @@ from neurons.models.model import Model
 
 @internal("units")
 @dataclass(frozen=True, repr=False, eq=False)
-class CriticalManifold(display.Shown):
+class CriticalManifold(Tabular):
     """`curves` that lie in it, each with every state by name, and the points on its `folds`.
 
     `kinds` labels each point of each curve "attracting", "repelling" or "saddle".
@@ -32,8 +34,18 @@ class CriticalManifold(display.Shown):
     folds: Mapping[str, Floats]
     units: Mapping[str, str]
 
-    def __repr__(self) -> str:
-        return f"<CriticalManifold over {' and '.join(self.slow)}, in {len(self.curves)} curves>"
+    def columns(self) -> Columns:
+        tables = [
+            side_by_side(curve, {"curve": np.full(len(kinds), number), "kind": kinds})
+            for number, (curve, kinds) in enumerate(zip(self.curves, self.kinds, strict=True), 1)
+        ]
+        return stacked(tables) if tables else {"curve": [], "kind": []}
+
+    def column_units(self) -> Units:
+        return self.units
+
+    def blocks(self) -> list[Block]:
+        return [f"<CriticalManifold over {' and '.join(self.slow)}, in {len(self.curves)} curves>"]
 
 
 def critical_manifold(

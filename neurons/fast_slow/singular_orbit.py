@@ -8,9 +8,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from maps import display
 from maps.arrays import Flags, Floats
+from maps.display import Block, Table
 from maps.errors import ComputationError
+from maps.results import Columns, Result, Tabular
 from neurons.bifurcations.field import ModelField
 from neurons.bifurcations.hopf import eigenvector
 from neurons.circuits.simulation import simulate
@@ -24,7 +25,7 @@ _MOST_JUMPS = 200
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Stretch(display.Shown):
+class Stretch(Result):
     """A "slow" drift that takes this `duration`, or a "fast" jump, as `kind` says."""
 
     kind: str
@@ -33,7 +34,7 @@ class Stretch(display.Shown):
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class SingularOrbit(display.Shown):
+class SingularOrbit(Tabular):
     """Its `stretches`, and how it `ends`. If it "closes", they are those of one `period`.
 
     Otherwise it ends at "rest", or the fast states go on to "oscillate", where averaging takes over.
@@ -43,11 +44,21 @@ class SingularOrbit(display.Shown):
     ends: str
     period: float
 
-    def __repr__(self) -> str:
-        names = list(self.stretches[0].path) if self.stretches else []
-        rows = ([x.kind, x.duration, *(x.path[n][-1] for n in names)] for x in self.stretches)
-        table = display.table(["stretch", "duration", *(f"last {name}" for name in names)], rows)
-        return f"{table}\nEnd: {self.ends}"
+    def columns(self) -> Columns:
+        columns: Columns = {
+            "kind": [stretch.kind for stretch in self.stretches],
+            "duration": [stretch.duration for stretch in self.stretches],
+        }
+        for name in self._states():
+            columns[f"last_{name}"] = [stretch.path[name][-1] for stretch in self.stretches]
+        return columns
+
+    def _states(self) -> list[str]:
+        return list(self.stretches[0].path) if self.stretches else []
+
+    def blocks(self) -> list[Block]:
+        headings = {"kind": "stretch"} | {f"last_{name}": f"last {name}" for name in self._states()}
+        return [Table.of_columns(self.columns(), headings), f"End: {self.ends}"]
 
 
 def singular_orbit(model: Model, fast: str | Sequence[str]) -> SingularOrbit:

@@ -8,12 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from maps import display
 from maps.arrays import Floats, grid, interval
 from maps.codegen.compiled import compute
+from maps.display import Block
 from maps.errors import InputError, count, require_known
 from maps.formulas.calculus import derivative
 from maps.kinds.domain import Intervals
+from maps.results import Arrays, Grid, Units
 from neurons.models.model import Model
 from neurons.steady_states.flow import rates_of
 
@@ -21,7 +22,7 @@ _VOLTAGES, _HALVINGS = 200, 45
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class SlowPlane(display.Shown):
+class SlowPlane(Grid):
     """On the grid `axes` of two slow states, the resting `voltage` and each one's entry in `rates`.
 
     They are NaN beyond the `jump`, where that rest ends and the cell fires. The `jump` and each
@@ -35,8 +36,22 @@ class SlowPlane(display.Shown):
     nullclines: Mapping[str, tuple[Floats, ...]]
     jump: tuple[Floats, ...]
 
-    def __repr__(self) -> str:
-        return f"<SlowPlane of '{self.model.name}' in {' and '.join(self.axes)}>"
+    def coordinates(self) -> Arrays:
+        return dict(self.axes)
+
+    def arrays(self) -> Arrays:
+        rates = {f"rate_{name}": values for name, values in self.rates.items()}
+        reason = np.where(np.isnan(self.voltage), "the rest has ended, and the cell fires", "")
+        return {"voltage": self.voltage, **rates, "reason": reason.astype(object)}
+
+    def coordinate_units(self) -> Units:
+        return self.model.units
+
+    def array_units(self) -> Units:
+        return {"voltage": self.model.units.get(self.model.voltage, "")}
+
+    def blocks(self) -> list[Block]:
+        return [f"<SlowPlane of '{self.model.name}' in {' and '.join(self.axes)}>"]
 
 
 def slow_plane(model: Model, within: Intervals, *, size: int = 161) -> SlowPlane:

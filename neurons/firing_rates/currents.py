@@ -12,8 +12,10 @@ from numpy.typing import ArrayLike
 
 from maps import display, progress
 from maps.arrays import Flags, Floats
+from maps.display import Block, Facts, Table
 from maps.errors import ComputationError, InputError, concerning, number, require_known
 from maps.formulas.tree import ONE
+from maps.results import Columns, Result, Tabular, Units
 from neurons.cycles.cycle import NoRhythmError, limit_cycle
 from neurons.engine.integrate import TOLERANCE, check_options, integrate
 from neurons.engine.layout import Status
@@ -33,7 +35,7 @@ _MOST_RESTARTS = 8
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Playback(display.Shown):
+class Playback(Result):
     """The `spikes` under steps of current, after that at time zero, and how the steps would `switch`.
 
     A step is `missed` if the cell did not fire during it.
@@ -48,17 +50,21 @@ class Playback(display.Shown):
     def intervals(self) -> Floats:
         return np.diff(self.spikes, prepend=0.0)
 
-    def __repr__(self) -> str:
-        rows: list[list[object]] = [["targets", len(self.target)], ["spikes", len(self.spikes)]]
-        rows.append(["steps without a spike", int(self.missed.sum())])
+    def blocks(self) -> list[Block]:
+        facts = [
+            ("switched by", self.switch),
+            ("targets", len(self.target)),
+            ("spikes", len(self.spikes)),
+            ("steps without a spike", int(self.missed.sum())),
+        ]
         if len(self.spikes) == len(self.target) and not self.missed.any():
-            error = float(np.abs(self.intervals - self.target).max())
-            rows.append(["largest error of an interval", display.show(error, 3)])
-        return display.facts([["switched by", self.switch], *rows])
+            error = np.abs(self.intervals - self.target).max()
+            facts.append(("largest error of an interval", display.show(error, 3)))
+        return [Facts(facts)]
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class CurrentSteps(display.Shown):
+class CurrentSteps(Tabular):
     """One value of the `current` for each `target` interval, from a spike in the state `start`."""
 
     model: Model
@@ -77,9 +83,16 @@ class CurrentSteps(display.Shown):
         require_known("switch", [switch], ["spikes", "clock"])
         return play_together([self], switch)[0]
 
-    def __repr__(self) -> str:
-        rows = zip(self.target.tolist(), self.current.tolist(), strict=True)
-        return display.table(["interval", "current" if self.refined else "guessed current"], rows)
+    def columns(self) -> Columns:
+        return self.attributes("target", "current")
+
+    def column_units(self) -> Units:
+        units = self.model.units
+        return {"target": units.get("time", ""), "current": units.get("current", "")}
+
+    def blocks(self) -> list[Block]:
+        current = "current" if self.refined else "guessed current"
+        return [Table.of_columns(self.columns(), {"target": "interval", "current": current})]
 
 
 class _Firing:

@@ -11,7 +11,9 @@ from numpy.typing import ArrayLike
 
 from maps import display, progress
 from maps.arrays import Flags, Floats, Integers, Reasons, axis, grid
+from maps.display import Block, Column
 from maps.errors import InputError
+from maps.results import Arrays, Grid, Units
 from neurons.cycles.forcing import angles
 from neurons.cycles.silence import _wrapped
 from neurons.cycles.transient import STILL
@@ -36,7 +38,7 @@ _FAILURES = {Status.BLEW_UP: "the run blows up", Status.CHATTERED: "the run is c
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class FrequencyMap(display.Shown):
+class FrequencyMap(Grid):
     """The `frequency` of `model` in cycles for each unit of time, indexed by the `values` in order.
 
     It is zero at rest. Where the cell is `spiking` it counts spikes, and elsewhere an oscillation
@@ -49,17 +51,23 @@ class FrequencyMap(display.Shown):
     spiking: Flags
     reason: Reasons
 
-    def __repr__(self) -> str:
-        unit = self.model.units.get("time")
-        points = grid(self.values.values()).reshape(-1, len(self.values)).tolist()
-        columns = (x.ravel().tolist() for x in (self.frequency, self.spiking, self.reason))
-        rows = (
-            [*point, rate, reason or ("spikes" if spikes else "oscillates" if rate else "rests")]
-            for point, rate, spikes, reason in zip(points, *columns, strict=True)
-        )
-        return display.table(
-            [*self.values, f"frequency (1/{unit})" if unit else "frequency", ""], rows
-        )
+    def coordinates(self) -> Arrays:
+        return dict(self.values)
+
+    def arrays(self) -> Arrays:
+        return self.attributes("frequency", "spiking", "reason")
+
+    def coordinate_units(self) -> Units:
+        return self.model.units
+
+    def array_units(self) -> Units:
+        return {"frequency": display.per(self.model.units.get("time", ""))}
+
+    def blocks(self) -> list[Block]:
+        cases = [self.reason != "", self.spiking, self.frequency != 0]
+        remarks = np.select(cases, [self.reason, "spikes", "oscillates"], "rests")
+        frequency = Column("frequency", self.frequency.ravel(), self.array_units()["frequency"])
+        return [self.point_table([frequency, Column("", remarks.ravel())])]
 
 
 def frequency_map(

@@ -11,8 +11,10 @@ from numpy.typing import ArrayLike
 
 from maps import display
 from maps.arrays import Floats, axis, floats
+from maps.display import Block, Table
 from maps.errors import ComputationError, InputError, count, number
 from maps.formulas.tree import symbol
+from maps.results import Columns, Tabular, Units
 from maps.visibility import internal
 from neurons.engine.integrate import TOLERANCE
 from neurons.firing_rates.frequencies import frequency_map
@@ -56,7 +58,7 @@ def positive_intervals(intervals: ArrayLike) -> Floats:
 
 @internal("current_for")
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
-class RateCurve(display.Shown):
+class RateCurve(Tabular):
     """The rate ``a*sqrt(current - b) + c``, in spikes for each unit of time. Call it on currents.
 
     If it was fitted, `current` and `rate` are the measured points, and `model` their cell.
@@ -117,15 +119,20 @@ class RateCurve(display.Shown):
             found.append(now)
         return np.array([spike for spike in found if spike <= time[-1]])
 
-    def __repr__(self) -> str:
-        unit = self.model.units.get("time") if self.model else None
+    def columns(self) -> Columns:
+        return self.attributes("current", "rate")
+
+    def column_units(self) -> Units:
+        units = self.model.units if self.model else {}
+        return {"current": units.get("current", ""), "rate": display.per(units.get("time", ""))}
+
+    def blocks(self) -> list[Block]:
         rows: list[list[object]] = [["a", self.a], ["b", self.b], ["c", self.c]]
         if len(self.current):
             span = f"{len(self.current)}, from {self.current[0]:g} to {self.current[-1]:g}"
             rows += [["currents", span], ["error", display.show(self.error, 2)]]
-        return display.table(
-            [f"rate (1/{unit})" if unit else "rate", "a*sqrt(current - b) + c"], rows
-        )
+        rate = display.heading("rate", self.column_units()["rate"])
+        return [Table.of_rows([rate, "a*sqrt(current - b) + c"], rows)]
 
 
 def rate_curve(

@@ -12,7 +12,9 @@ from numpy.typing import ArrayLike
 
 from maps import display
 from maps.arrays import Floats, Reasons, axis
+from maps.display import Block, Column, Table
 from maps.errors import ComputationError, InputError, require_known
+from maps.results import Arrays, Grid, Units
 from neurons.engine.integrate import TOLERANCE, check_options
 from neurons.firing_rates.currents import (
     CurrentSteps,
@@ -27,7 +29,7 @@ from neurons.recordings.multifractal_spectra import MultifractalSpectrum, multif
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class SpectrumComparison(display.Shown):
+class SpectrumComparison(Grid):
     """The spectrum of the `data`, and the `spectra` of the cell at the `values` of a `parameter`.
 
     `extrapolated` is the share of the steps outside the currents of the rate curve, and `missed`
@@ -56,15 +58,32 @@ class SpectrumComparison(display.Shown):
         """How far each width lies from that of the data, in percent of the latter."""
         return 100 * np.abs(self.width / self.data.width - 1)
 
-    def __repr__(self) -> str:
-        def percent(shares: Floats) -> list[str]:
-            return ["-" if np.isnan(share) else f"{share:.1%}" for share in shares]
+    def coordinates(self) -> Arrays:
+        return {self.parameter: self.values}
 
-        shares = map(percent, (self.difference / 100, self.extrapolated, self.missed))
-        columns = [*(x.round(4).tolist() for x in (self.values, self.width, self.slope)), *shares]
-        header = [self.parameter, "width", "slope", "difference", "extrapolated", "missed", ""]
-        data = ["data", round(self.data.width, 4), round(self.data.slope, 4), "", "", "", ""]
-        return display.table(header, [data, *zip(*columns, self.reason, strict=True)])
+    def arrays(self) -> Arrays:
+        return self.attributes("width", "slope", "difference", "extrapolated", "missed", "reason")
+
+    def array_units(self) -> Units:
+        return {"difference": "%"}
+
+    def blocks(self) -> list[Block]:
+        def rounded(heading: str, of_data: object, values: Floats) -> Column:
+            return Column(heading, [of_data, *values.round(4)])
+
+        def percentages(heading: str, fractions: Floats) -> Column:
+            return Column(heading, ["", *(display.percent(x, 1) for x in fractions)])
+
+        columns = [
+            rounded(self.parameter, "data", self.values),
+            rounded("width", round(self.data.width, 4), self.width),
+            rounded("slope", round(self.data.slope, 4), self.slope),
+            percentages("difference", self.difference / 100),
+            percentages("extrapolated", self.extrapolated),
+            percentages("missed", self.missed),
+            Column("", ["", *self.reason]),
+        ]
+        return [Table(columns)]
 
 
 def compare_spectra(

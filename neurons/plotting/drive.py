@@ -59,7 +59,7 @@ def plot_tongues(result: Entrainment, /, *, ax: Axes | None = None) -> Axes:
         raise InputError("Arnold tongues need several amplitudes and several frequencies.")
     ax, names = (
         axes_or_new(ax),
-        np.reshape([row["locking"] or "" for row in result._rows()], result.rate.shape),
+        result.locking_ratios(),
     )
     largest = [name for name, _ in Counter(names[names != ""].tolist()).most_common(_MAX_TONGUES)]
     places = np.where(names == "", 0, 1)

@@ -10,7 +10,9 @@ from numpy.typing import ArrayLike
 
 from maps import display
 from maps.arrays import Flags, Floats, Integers
+from maps.display import Block, Column, Table
 from maps.errors import InputError, number
+from maps.results import Columns, Record, Tabular, Units
 from maps.visibility import internal
 from neurons.recordings.spikes import Spikes, as_spikes, series
 from neurons.simulation.activity import group_spikes
@@ -21,9 +23,9 @@ def _mean(values: Floats) -> float:
     return float(known.mean()) if len(known) else math.nan
 
 
-@internal("onset_lengths", "sure_onsets")
+@internal("headline", "onset_lengths", "sure_onsets")
 @dataclass(frozen=True, init=False, repr=False, eq=False)
-class Bursts(display.Shown):
+class Bursts(Tabular):
     """The `start` and `end` of each burst, as `find_bursts` finds them or as they were marked.
 
     Found bursts also have their numbers of `spikes`, and leave `lone_spikes` between them. One is
@@ -87,34 +89,39 @@ class Bursts(display.Shown):
         """The mean fraction of a cycle that its burst takes."""
         return _mean(self.onset_lengths[:-1] / np.diff(self.sure_onsets))
 
-    def __repr__(self) -> str:
-        lone = len(self.lone_spikes)
-        headline = f"{len(self)} burst{'s' * (len(self) != 1)}"
-        headline += f" and {lone} lone spike{'s' * (lone > 1)}." if lone else "."
+    def columns(self) -> Columns:
+        spikes = [None] * len(self) if self.spikes is None else self.spikes
+        return {"start": self.start, "end": self.end, "spikes": spikes, "cut_short": self.cut_short}
+
+    def column_units(self) -> Units:
+        return {"start": self.time_unit, "end": self.time_unit}
+
+    def record(self) -> Record:
+        means = self.attributes("period", "duration", "duty_cycle", "lone_spikes")
+        return {"bursts": self.rows(), **means, "time_unit": self.time_unit or None}
+
+    def headline(self) -> str:
+        text = display.counted(len(self), "burst")
+        if len(self.lone_spikes):
+            text += f" and {display.counted(len(self.lone_spikes), 'lone spike')}"
+        return f"{text}."
+
+    def blocks(self) -> list[Block]:
         if not len(self):
-            return headline
-        unit = f" ({self.time_unit})" if self.time_unit else ""
-        means = display.table(
-            [f"mean period{unit}", f"mean duration{unit}", "duty cycle"],
-            [[self.period, self.duration, self.duty_cycle]],
-        )
-        shown = np.arange(len(self))
-        if len(self) > 20:
-            shown = np.r_[shown[:10], shown[-10:]]
-        cut = self.cut_short
-        rows: list[list[object]] = [
-            [
-                i + 1,
-                *(display.show(float(edge[i]), 9) for edge in (self.start, self.end)),
-                None if self.spikes is None else self.spikes[i],
-                "may be cut short" if cut[i] else "",
-            ]
-            for i in shown
+            return [self.headline()]
+        means = [
+            Column("mean period", [self.period], self.time_unit),
+            Column("mean duration", [self.duration], self.time_unit),
+            Column("duty cycle", [self.duty_cycle]),
         ]
-        if len(self) > 20:
-            rows.insert(10, ["...", "...", "...", "...", ""])
-        table = display.table(["burst", f"start{unit}", f"end{unit}", "spikes", ""], rows)
-        return f"{headline}\n\n{means}\n\n{table}"
+        bursts = [
+            Column("burst", range(1, len(self) + 1)),
+            Column("start", self.start, self.time_unit, display.with_digits(9)),
+            Column("end", self.end, self.time_unit, display.with_digits(9)),
+            Column("spikes", self.columns()["spikes"]),
+            Column("", np.where(self.cut_short, "may be cut short", "")),
+        ]
+        return [self.headline(), "", Table(means), "", Table(bursts, max_rows=20)]
 
 
 def find_bursts(spikes: Spikes | ArrayLike, *, burst_gap: float) -> Bursts:

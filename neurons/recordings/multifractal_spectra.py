@@ -10,7 +10,9 @@ from numpy.typing import ArrayLike
 
 from maps import display
 from maps.arrays import Floats, Integers, axis
+from maps.display import Block, Table
 from maps.errors import ComputationError, InputError, count, number
+from maps.results import Arrays, Grid, Record
 from neurons.recordings.spikes import series as flat_numbers
 
 SCALES = (16, 32, 64, 128, 256)
@@ -24,7 +26,7 @@ _ROUNDING = 1e-10
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class MultifractalSpectrum(display.Shown):
+class MultifractalSpectrum(Grid):
     """The generalised Hurst exponents `hurst` of a series of `size` values, at the moments `q`.
 
     Each is the slope, against `scales` on logarithmic axes, of a row of `fluctuation`.
@@ -57,13 +59,23 @@ class MultifractalSpectrum(display.Shown):
         """How fast `hurst` falls with `q`, by least squares."""
         return -float(np.polyfit(self.q, self.hurst, 1)[0]) if len(self.q) > 1 else np.nan
 
-    def __repr__(self) -> str:
-        rows = zip(self.q.tolist(), self.hurst.tolist(), strict=True)
-        return (
+    def coordinates(self) -> Arrays:
+        return {"q": self.q, "scale": self.scales}
+
+    def arrays(self) -> Arrays:
+        return self.attributes("hurst", "fluctuation")
+
+    def record(self) -> Record:
+        exponents = self.attributes("q", "hurst", "width", "slope", "holder", "dimension")
+        return exponents | self.attributes("scales", "fluctuation", "size")
+
+    def blocks(self) -> list[Block]:
+        summary = (
             f"{self.size} values, {len(self.scales)} scales from {self.scales[0]} to "
             f"{self.scales[-1]}: width {display.show(self.width, 5)}, slope "
-            f"{display.show(self.slope, 5)}\n\n{display.table(['q', 'hurst'], rows)}"
+            f"{display.show(self.slope, 5)}"
         )
+        return [summary, "", Table.of_columns(self.attributes("q", "hurst"))]
 
 
 def multifractal(

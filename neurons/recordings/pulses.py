@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import dataclasses
 import math
-import textwrap
 from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
@@ -15,6 +14,7 @@ from numpy.typing import ArrayLike
 
 from maps import display
 from maps.arrays import Flags, Floats, Integers
+from maps.display import Block, Table
 from maps.errors import InputError, number
 from maps.responses.response import BURST_CONVENTION, CONVENTION, CURVES
 from maps.responses.smoothing import (
@@ -24,6 +24,7 @@ from maps.responses.smoothing import (
     response_from,
     smooth,
 )
+from maps.results import Columns, Record, Tabular, Units
 from maps.visibility import internal
 from neurons.recordings.cycles import (
     NO_RHYTHM,
@@ -61,7 +62,7 @@ _MAX_PHASE_GAP = 0.25
 
 @internal("measured_curves")
 @dataclass(frozen=True, repr=False, eq=False)
-class Trials(display.Shown):
+class Trials(Tabular):
     """The response to each stimulus, as it was seen.
 
     `period` is the free period at that `time`, and `phase` the time since the last onset over it,
@@ -84,15 +85,18 @@ class Trials(display.Shown):
     def measured_curves(self) -> tuple[str, ...]:
         return CURVES[:2] if np.isnan(self.burst_first_order).all() else CURVES
 
-    def __repr__(self) -> str:
+    def columns(self) -> Columns:
+        return self.attributes("time", "period", "phase", *self.measured_curves(), "causal")
+
+    def blocks(self) -> list[Block]:
         names = ["time", "phase", *self.measured_curves()]
-        columns = [getattr(self, name).round(12) for name in names]
-        marks = np.where(self.causal, "on the causal limit", "")
-        return display.table([*names, ""], zip(*columns, marks, strict=True), most=20)
+        columns = {name: getattr(self, name).round(12) for name in names}
+        columns[""] = np.where(self.causal, "on the causal limit", "")
+        return [Table.of_columns(columns, max_rows=20)]
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class PulseEstimate(display.Shown):
+class PulseEstimate(Tabular):
     """The `trials`, and the `fit` through them, which is None if they cannot support one.
 
     `period` and `burst` are the free ones, and `variation` is the free cycles' coefficient of
@@ -108,23 +112,34 @@ class PulseEstimate(display.Shown):
     warnings: tuple[str, ...]
     time_unit: str
 
-    def _summary(self) -> str:
-        size = len(self.trials)
-        headline = f"{size} trial{'s' * (size != 1)}"
+    def columns(self) -> Columns:
+        return self.trials.columns()
+
+    def column_units(self) -> Units:
+        return {"time": self.time_unit, "period": self.time_unit, "phase": "cycles"}
+
+    def record(self) -> Record:
+        return {
+            "period": self.period,
+            "convention": CONVENTION,
+            "variation": self.variation,
+            "trials": self.rows(),
+            "skipped": [{"time": time, "reason": reason} for time, reason in self.skipped],
+            "burst": self.burst,
+        }
+
+    def blocks(self) -> list[Block]:
+        headline = display.counted(len(self.trials), "trial")
         if not math.isnan(self.variation):
             headline += f"; the free cycles vary by {self.variation:.1%}"
         lines = [f"{headline}."]
         if self.burst:
             length = display.with_unit(self.burst, self.time_unit)
             lines.append(f"Free burst {length}; {BURST_CONVENTION}.")
-        if self.fit is None:
-            period = display.with_unit(self.period, self.time_unit)
-            lines.append(f"Free period {period}; {CONVENTION}.")
-        return "\n".join([*lines, repr(self.fit or self.trials)])
-
-    def __repr__(self) -> str:
-        notes = (textwrap.fill(note, 100, subsequent_indent="  ") for note in self.warnings)
-        return "\n".join([self._summary(), *notes])
+        if self.fit is not None:
+            return [*lines, *self.fit.blocks()]
+        period = display.with_unit(self.period, self.time_unit)
+        return [*lines, f"Free period {period}; {CONVENTION}.", *self.trials.blocks()]
 
 
 def estimate_response(

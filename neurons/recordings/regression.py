@@ -7,17 +7,19 @@ model itself (Cestnik and Rosenblum 2018).
 
 from __future__ import annotations
 
-import textwrap
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from maps import display, progress
+from maps import progress
 from maps.arrays import Flags, Floats, Integers
+from maps.display import Block
 from maps.errors import ComputationError, InputError, number
+from maps.responses.response import CONVENTION
 from maps.responses.smoothing import MeasuredResponse, Spline, basis, fit_spline, response_from
+from maps.results import Columns, Record, Tabular
 from neurons.recordings.cycles import (
     Cycles,
     DriftModel,
@@ -49,7 +51,7 @@ _CONSTANT = 1e-7
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class RegressionEstimate(display.Shown):
+class RegressionEstimate(Tabular):
     """The `fit`, in cycles for each unit of charge, and how well it predicts the cycles.
 
     `observed` and `predicted` are the advance of each cycle, and `explained` is the fraction of its
@@ -64,15 +66,24 @@ class RegressionEstimate(display.Shown):
     fit: MeasuredResponse
     warnings: tuple[str, ...]
 
-    def _summary(self) -> str:
-        return (
-            f"{len(self.observed)} cycles. The input explains {self.explained:.0%} of their "
-            f"variance, and they vary by {self.variation:.1%} beyond that.\n{self.fit!r}"
-        )
+    def columns(self) -> Columns:
+        return self.attributes("observed", "predicted")
 
-    def __repr__(self) -> str:
-        notes = (textwrap.fill(note, 100, subsequent_indent="  ") for note in self.warnings)
-        return "\n".join([self._summary(), *notes])
+    def record(self) -> Record:
+        return {
+            "period": self.period,
+            "convention": CONVENTION,
+            "variation": self.variation,
+            "trials": [],
+            "explained": self.explained,
+        }
+
+    def blocks(self) -> list[Block]:
+        summary = (
+            f"{len(self.observed)} cycles. The input explains {self.explained:.0%} of their "
+            f"variance, and they vary by {self.variation:.1%} beyond that."
+        )
+        return [summary, *self.fit.blocks()]
 
 
 def regress_response(

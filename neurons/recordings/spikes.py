@@ -11,7 +11,9 @@ from numpy.typing import ArrayLike
 
 from maps import display
 from maps.arrays import Floats, Integers
+from maps.display import Block
 from maps.errors import InputError, number
+from maps.results import Columns, Tabular, Units
 
 # The median absolute deviation of a normal distribution, in standard deviations.
 MEDIAN_DEVIATION = 0.6745
@@ -47,7 +49,7 @@ def series(name: str, values: Any) -> Floats:
 
 
 @dataclass(frozen=True, init=False, repr=False, eq=False)
-class Trace(display.Shown):
+class Trace(Tabular):
     """`values` sampled at increasing points in `time`. The units are labels."""
 
     time: Floats
@@ -74,13 +76,19 @@ class Trace(display.Shown):
             )
         self.__dict__.update(time=times, values=samples, unit=unit, time_unit=time_unit)
 
-    def __repr__(self) -> str:
+    def columns(self) -> Columns:
+        return {"time": self.time, "value": self.values}
+
+    def column_units(self) -> Units:
+        return {"time": self.time_unit, "value": self.unit}
+
+    def blocks(self) -> list[Block]:
         end = display.with_unit(self.time[-1], self.time_unit)
-        return f"<Trace of {len(self.time)} samples from {self.time[0]:g} to {end}>"
+        return [f"<Trace of {len(self.time)} samples from {self.time[0]:g} to {end}>"]
 
 
 @dataclass(frozen=True, init=False, repr=False, eq=False)
-class Spikes(display.Shown):
+class Spikes(Tabular):
     """The `times` of spikes or stimuli, in order. NumPy takes it as an array of them.
 
     `ends` are when each is over, by default at once. `span` is when the recording began and
@@ -120,11 +128,17 @@ class Spikes(display.Shown):
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Floats:
         return np.array(self.times, dtype=dtype, copy=copy)
 
-    def __repr__(self) -> str:
+    def columns(self) -> Columns:
+        return {"time": self.times, "end": self.ends}
+
+    def column_units(self) -> Units:
+        return {"time": self.time_unit, "end": self.time_unit}
+
+    def blocks(self) -> list[Block]:
         if not len(self):
-            return "<no spikes>"
+            return ["<no spikes>"]
         end = display.with_unit(self.times[-1], self.time_unit)
-        return f"<{len(self)} spikes from {self.times[0]:g} to {end}>"
+        return [f"<{len(self)} spikes from {self.times[0]:g} to {end}>"]
 
 
 def as_spikes(name: str, train: Spikes | ArrayLike) -> Spikes:

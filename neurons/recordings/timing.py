@@ -9,7 +9,9 @@ import numpy as np
 
 from maps import display
 from maps.arrays import Floats
+from maps.display import Block, Table
 from maps.errors import ComputationError, count
+from maps.results import Columns, Record, Tabular, Units
 from neurons.recordings.bursts import Train, onsets_of
 from neurons.recordings.spikes import common_unit
 
@@ -18,7 +20,7 @@ _ROUNDING = 1e-13
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class IntervalMap(display.Shown):
+class IntervalMap(Tabular):
     """Each `interval`, and the `later` one that comes `step` places after it.
 
     `variation` is the standard deviation of all intervals over their `mean`. `correlation` is
@@ -33,11 +35,18 @@ class IntervalMap(display.Shown):
     correlation: float
     time_unit: str
 
-    def __repr__(self) -> str:
-        return display.table(
-            ["mean interval", "variation", "serial correlation"],
-            [[display.with_unit(self.mean, self.time_unit), self.variation, self.correlation]],
-        )
+    def columns(self) -> Columns:
+        return self.attributes("interval", "later")
+
+    def column_units(self) -> Units:
+        return {"interval": self.time_unit, "later": self.time_unit}
+
+    def record(self) -> Record:
+        return self.attributes("mean", "variation", "correlation")
+
+    def blocks(self) -> list[Block]:
+        row = [display.with_unit(self.mean, self.time_unit), self.variation, self.correlation]
+        return [Table.of_rows(["mean interval", "variation", "serial correlation"], [row])]
 
 
 def interval_map(train: Train, *, step: int = 1) -> IntervalMap:
@@ -54,7 +63,7 @@ def interval_map(train: Train, *, step: int = 1) -> IntervalMap:
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class PhaseLag(display.Shown):
+class PhaseLag(Tabular):
     """The `phases` at which one train's onsets, at `times`, fall in the cycles of another.
 
     `lag` is their circular mean, from 0 to 1, so a slight lead shows as nearly 1.
@@ -69,11 +78,18 @@ class PhaseLag(display.Shown):
     times: Floats
     time_unit: str
 
-    def __repr__(self) -> str:
-        return display.table(
-            ["lag (cycles)", "vector strength", "onsets per cycle"],
-            [[self.lag, self.vector_strength, self.ratio]],
-        )
+    def columns(self) -> Columns:
+        return {"time": self.times, "phase": self.phases}
+
+    def column_units(self) -> Units:
+        return {"time": self.time_unit, "phase": "cycles"}
+
+    def record(self) -> Record:
+        return {"lag": self.lag, "vector_strength": self.vector_strength, "lags": self.phases}
+
+    def blocks(self) -> list[Block]:
+        row = [self.lag, self.vector_strength, self.ratio]
+        return [Table.of_rows(["lag (cycles)", "vector strength", "onsets per cycle"], [row])]
 
 
 def phase_lag(reference: Train, other: Train) -> PhaseLag:

@@ -10,7 +10,9 @@ from numpy.typing import ArrayLike
 
 from maps import display
 from maps.arrays import Floats, floats
+from maps.display import Block, Column
 from maps.errors import ComputationError, InputError, require_known
+from maps.results import Arrays, Grid, Record, Units
 from neurons.cycles.cycle import LimitCycle, fine_tolerance, limit_cycle
 from neurons.engine.integrate import TOLERANCE, check_options, integrate
 from neurons.engine.system import System
@@ -19,7 +21,7 @@ from neurons.models.model import Model
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Adjoint(display.Shown):
+class Adjoint(Grid):
     """``adjoint[name]`` is the time that `cycle` gains in the long run for each unit added to a state.
 
     It is given at each `phase`. Phase 0 lies just after any reset, and phase 1 just before.
@@ -33,11 +35,29 @@ class Adjoint(display.Shown):
         require_known("state", [name], self.values)
         return self.values[name]
 
-    def __repr__(self) -> str:
+    def coordinates(self) -> Arrays:
+        return {"phase": self.phase.ravel()}
+
+    def arrays(self) -> Arrays:
+        return {f"adjoint_{name}": values.ravel() for name, values in self.values.items()}
+
+    def coordinate_units(self) -> Units:
+        return {"phase": "cycles"}
+
+    def array_units(self) -> Units:
+        units = self.cycle.model.units
+        known = [name for name in self.values if units.get(name) and units.get("time")]
+        return {f"adjoint_{name}": f"{units['time']} per {units[name]}" for name in known}
+
+    def record(self) -> Record:
+        return {"period": self.cycle.period, "phase": self.phase, "adjoint": self.values}
+
+    def blocks(self) -> list[Block]:
         period = display.with_unit(self.cycle.period, self.cycle.model.units.get("time", ""), 9)
-        rows = zip(self.phase.ravel(), *(x.ravel() for x in self.values.values()), strict=True)
-        head = f"Free period {period}; time gained for each unit of a state, so an advance is positive."
-        return f"{head}\n{display.table(['phase', *self.values], rows)}"
+        return [
+            f"Free period {period}; time gained for each unit of a state, so an advance is positive.",
+            self.point_table([Column(name, x.ravel()) for name, x in self.values.items()]),
+        ]
 
 
 def adjoint(

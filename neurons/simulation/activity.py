@@ -11,12 +11,14 @@ import numpy as np
 from maps import display
 from maps.arrays import Floats, Integers
 from maps.codegen.compiled import compute
+from maps.display import Block, Facts, Table
 from maps.errors import require_known
+from maps.results import Columns, Record, Result, Tabular, Units
 from neurons.models.model import Model
 
 
 @dataclass(frozen=True, repr=False)
-class Burst(display.Shown):
+class Burst(Result):
     """From the `start` of its first spike to the `end` of its last, which is NaN if the run ended."""
 
     start: float
@@ -46,7 +48,7 @@ def find_bursts(starts: Floats, ends: Floats, gap: float | None) -> tuple[Burst,
 
 
 @dataclass(frozen=True, repr=False)
-class Activity(display.Shown):
+class Activity(Tabular):
     """One cell in a run: the times of its `spikes`, its `bursts`, and its `final` states.
 
     ``activity[name]`` is the trace of one state, output or named quantity, at the evenly spaced points
@@ -73,7 +75,7 @@ class Activity(display.Shown):
         require_known("state", [name], [*self.traces, *named])
         return self.traces[name] if name in self.traces else compute([named[name]], values)[0]
 
-    def _facts(self) -> dict[str, object]:
+    def _overview(self) -> dict[str, object]:
         unit = self.model.units.get("time", "")
         facts: dict[str, object] = {"spikes": len(self.spikes)}
         if self.model.burst_gap is not None:
@@ -86,12 +88,22 @@ class Activity(display.Shown):
             facts["seed"] = self.seed
         return facts
 
-    def __repr__(self) -> str:
-        return display.facts(self._facts().items())
+    def columns(self) -> Columns:
+        return {"t": self.time, **self.traces}
+
+    def column_units(self) -> Units:
+        units = self.model.units
+        return {"t": units.get("time", ""), **{name: units.get(name, "") for name in self.traces}}
+
+    def record(self) -> Record:
+        return self.attributes("spikes", "bursts", "final")
+
+    def blocks(self) -> list[Block]:
+        return [Facts(list(self._overview().items()))]
 
 
 @dataclass(frozen=True, repr=False)
-class CircuitActivity(display.Shown):
+class CircuitActivity(Tabular):
     """The activity of each of the `cells` of a circuit. ``run[name]`` gives one."""
 
     cells: Mapping[str, Activity]
@@ -100,9 +112,25 @@ class CircuitActivity(display.Shown):
         require_known("cell", [name], self.cells)
         return self.cells[name]
 
-    def __repr__(self) -> str:
-        facts = {name: cell._facts() for name, cell in self.cells.items()}
-        fullest = sorted(facts.values(), key=len, reverse=True)
-        labels = list(dict.fromkeys(label for own in fullest for label in own))
-        rows = ([name, *map(own.get, labels)] for name, own in facts.items())
-        return display.table(["cell", *labels], rows)
+    def columns(self) -> Columns:
+        columns = {"t": next(iter(self.cells.values())).time}
+        for name, cell in self.cells.items():
+            columns |= {f"{name}.{state}": trace for state, trace in cell.traces.items()}
+        return columns
+
+    def column_units(self) -> Units:
+        units: dict[str, str] = {}
+        for name, cell in self.cells.items():
+            units["t"] = units.get("t") or cell.column_units()["t"]
+            units |= {f"{name}.{state}": unit for state, unit in cell.column_units().items()}
+        return units
+
+    def record(self) -> Record:
+        return {"cells": {name: cell.record() for name, cell in self.cells.items()}}
+
+    def blocks(self) -> list[Block]:
+        overviews = {name: cell._overview() for name, cell in self.cells.items()}
+        fullest_first = sorted(overviews.values(), key=len, reverse=True)
+        labels = list(dict.fromkeys(label for overview in fullest_first for label in overview))
+        rows = ([name, *map(overview.get, labels)] for name, overview in overviews.items())
+        return [Table.of_rows(["cell", *labels], rows)]

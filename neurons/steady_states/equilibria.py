@@ -10,14 +10,16 @@ import numpy as np
 
 from maps import display
 from maps.arrays import Complexes, Floats
+from maps.display import Block
 from maps.kinds.domain import Intervals
+from maps.results import Result
 from maps.solvers.fixed_points import fixed_points
 from neurons.models.model import Model
 from neurons.steady_states.flow import Flow, rates_of
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Equilibrium(display.Shown):
+class Equilibrium(Result):
     """A `state` in which nothing moves, and the `eigenvalues` there, the least stable first."""
 
     state: Mapping[str, float]
@@ -27,9 +29,9 @@ class Equilibrium(display.Shown):
     def stable(self) -> bool:
         return bool(self.eigenvalues[0].real < -1e-12 * np.abs(self.eigenvalues).max())
 
-    def __repr__(self) -> str:
-        place = ", ".join(f"{name} = {display.show(x)}" for name, x in self.state.items())
-        return f"<{'Stable' if self.stable else 'Unstable'} equilibrium at {place}>"
+    def blocks(self) -> list[Block]:
+        stability = "Stable" if self.stable else "Unstable"
+        return [f"<{stability} equilibrium at {display.assignments(self.state)}>"]
 
 
 def _window(model: Model, within: Intervals | None) -> Intervals:

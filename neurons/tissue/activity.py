@@ -10,7 +10,9 @@ import numpy as np
 
 from maps import display
 from maps.arrays import Floats, Integers
+from maps.display import Block, Facts
 from maps.errors import ComputationError, InputError
+from maps.results import Arrays, Grid, Record, Units
 from maps.visibility import internal
 from neurons.tissue.medium import Place, Stimulus, Tissue
 
@@ -19,9 +21,9 @@ from neurons.tissue.medium import Place, Stimulus, Tissue
 _SAME_REACH = 0.1
 
 
-@internal("agrees_with", "node_at", "spike_nodes", "spike_times")
+@internal("agrees_with", "node_at", "phrase", "spike_nodes", "spike_times")
 @dataclass(frozen=True, repr=False, eq=False)
-class TissueActivity(display.Shown):
+class TissueActivity(Grid):
     """The `voltage` of each node at the points in `time`, which are its first axis.
 
     `swing` is the range of each node's voltage over the last `tail` of the run. By it the `outcome`
@@ -70,7 +72,7 @@ class TissueActivity(display.Shown):
     def agrees_with(self, other: TissueActivity) -> bool:
         return other.outcome == self.outcome and abs(other.reach - self.reach) < _SAME_REACH
 
-    def _summary(self) -> str:
+    def phrase(self) -> str:
         return f"{self.outcome}, and {self.reach:.0%} of the nodes fired"
 
     def node_at(self, place: Place) -> tuple[int, ...]:
@@ -151,16 +153,36 @@ class TissueActivity(display.Shown):
         turns = np.rint(np.diff(corners, axis=0) / (2 * np.pi)).sum(axis=0)
         return (np.argwhere(turns != 0) + 0.5) * self.tissue.spacing
 
-    def __repr__(self) -> str:
-        units, counts = self.tissue.model.units, self.counts
-        volts, time = units.get(self.tissue.model.voltage, ""), units.get("time", "")
+    def coordinates(self) -> Arrays:
+        return {"time": self.time, **dict(zip("xy", self.tissue.axes, strict=False))}
+
+    def arrays(self) -> Arrays:
+        return {"voltage": self.voltage}
+
+    def coordinate_units(self) -> Units:
+        return {"time": self.tissue.model.units.get("time", "")}
+
+    def array_units(self) -> Units:
+        return {"voltage": self.tissue.model.units.get(self.tissue.model.voltage, "")}
+
+    def record(self) -> Record:
+        return {
+            **self.attributes("spikes", "outcome", "reach", "swing", "tail", "spread", "step"),
+            "robust": self.robust,
+            "checks": {name: run.outcome for name, run in self.checks.items()},
+        }
+
+    def blocks(self) -> list[Block]:
+        volts, time = self.array_units()["voltage"], self.coordinate_units()["time"]
+        counts = self.counts
         swings = f"{self.swing.min():.4g} to {display.with_unit(self.swing.max(), volts, 4)}"
-        rows = [
-            ["nodes that fired", f"{np.count_nonzero(counts)} of {counts.size}"],
-            ["spikes at a node", f"{counts.min()} to {counts.max()}"],
-            [f"swing in the last {display.with_unit(self.tail, time, 4)}", swings],
-            ["final spread", display.with_unit(self.spread, volts, 4)],
-            ["time step", display.with_unit(self.step, time, 4)],
-            *([f"with {name}", run._summary()] for name, run in self.checks.items()),
+        facts = [
+            ("outcome", self.outcome),
+            ("nodes that fired", f"{np.count_nonzero(counts)} of {counts.size}"),
+            ("spikes at a node", f"{counts.min()} to {counts.max()}"),
+            (f"swing in the last {display.with_unit(self.tail, time, 4)}", swings),
+            ("final spread", display.with_unit(self.spread, volts, 4)),
+            ("time step", display.with_unit(self.step, time, 4)),
+            *((f"with {name}", run.phrase()) for name, run in self.checks.items()),
         ]
-        return display.facts([["outcome", self.outcome], *rows])
+        return [Facts(facts)]

@@ -74,8 +74,8 @@ def propagate(
     for name, other in activity.checks.items():
         if not activity.agrees_with(other):
             warnings.warn(
-                f"The result depends on the grid. It is {activity._summary()}; with {name} it is "
-                f"{other._summary()}. Use a smaller spacing.",
+                f"The result depends on the grid. It is {activity.phrase()}; with {name} it is "
+                f"{other.phrase()}. Use a smaller spacing.",
                 stacklevel=2,
             )
     return activity

@@ -13,9 +13,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from maps import display, progress
-from maps.arrays import Flags, Floats, Reasons, axis, grid
+from maps import progress
+from maps.arrays import Flags, Floats, Reasons, axis
 from maps.cores import share_out
+from maps.display import Block, Column
 from maps.errors import (
     ComputationError,
     InputError,
@@ -24,6 +25,7 @@ from maps.errors import (
     number,
     require_known,
 )
+from maps.results import Arrays, Grid, Units
 from neurons.cycles.cycle import LimitCycle, limit_cycle
 from neurons.responses.vulnerability import VulnerableWindows, find_windows
 from neurons.tissue.activity import TissueActivity
@@ -38,7 +40,7 @@ _MOST_RUNS = 100_000
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Scan(display.Shown):
+class Scan(Grid):
     """The `outcome` of each run, indexed by the `values` in order.
 
     `reach` is the share of the nodes that fired. A run is `fragile` if it was checked, and another
@@ -53,22 +55,25 @@ class Scan(display.Shown):
     fragile: Flags
     reason: Reasons
 
-    def __repr__(self) -> str:
-        points = grid(self.values.values()).reshape(-1, len(self.values)).tolist()
-        parts = (self.outcome, self.reach, self.spread, self.fragile, self.reason)
-        rows = (
-            [
-                *at,
-                outcome,
-                round(reach, 3),
-                round(spread, 3),
-                why or "depends on the grid" * fragile,
-            ]
-            for at, outcome, reach, spread, fragile, why in zip(
-                points, *(x.ravel().tolist() for x in parts), strict=True
-            )
-        )
-        return display.table([*self.values, "outcome", "reach", "spread", ""], rows)
+    def coordinates(self) -> Arrays:
+        return dict(self.values)
+
+    def arrays(self) -> Arrays:
+        return self.attributes("outcome", "reach", "spread", "fragile", "reason")
+
+    def array_units(self) -> Units:
+        return {"spread": self.tissue.model.units.get(self.tissue.model.voltage, "")}
+
+    def blocks(self) -> list[Block]:
+        cases = [self.reason != "", self.fragile]
+        remarks = np.select(cases, [self.reason, "depends on the grid"], "")
+        columns = [
+            Column("outcome", self.outcome.ravel()),
+            Column("reach", self.reach.round(3).ravel()),
+            Column("spread", self.spread.round(3).ravel()),
+            Column("", remarks.ravel()),
+        ]
+        return [self.point_table(columns)]
 
 
 class _Variations:

@@ -13,7 +13,7 @@ import click
 _KEY = "pulselock.typed"
 
 
-class Witness(click.Option):
+class RememberingOption(click.Option):
     """An option that keeps the text of its command's flags, which click drops once it has read them."""
 
     def handle_parse_result(
@@ -23,11 +23,11 @@ class Witness(click.Option):
         return super().handle_parse_result(ctx, opts, args)
 
 
-def _words(parameter: click.Parameter, given: Any) -> Iterator[str]:
+def _words(parameter: click.Parameter, typed: Any) -> Iterator[str]:
     if isinstance(parameter, click.Option) and parameter.is_flag:
-        yield (parameter.opts if given else parameter.secondary_opts or parameter.opts)[0]
+        yield (parameter.opts if typed else parameter.secondary_opts or parameter.opts)[0]
         return
-    for text in given if isinstance(given, list | tuple) else [given]:
+    for text in typed if isinstance(typed, list | tuple) else [typed]:
         if isinstance(text, str):
             yield from [parameter.opts[0], text] if isinstance(parameter, click.Option) else [text]
 

@@ -4,16 +4,17 @@ from __future__ import annotations
 
 import importlib
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import click
 
-from pulselock.commands.command_line import Witness
+from pulselock.commands.command_line import RememberingOption
 
 Decorator = Callable[[Any], Any]
-_MOST_VALUES = 1_000_000
+# A longer range is far more likely a slip than a wish, and would first fill the memory.
+_MAX_VALUES = 1_000_000
 
 
 def _number(text: str) -> float:
@@ -35,9 +36,9 @@ def _range(text: str) -> list[float]:
             f"'{text}' is no range. Write START:STOP:COUNT, or a list with commas."
         )
     start, stop, count = _number(parts[0]), _number(parts[1]), int(parts[2])
-    if not (2 <= count <= _MOST_VALUES or (count == 1 and start == stop)):
+    if not (2 <= count <= _MAX_VALUES or (count == 1 and start == stop)):
         raise click.BadParameter(
-            f"COUNT must be from 2 to {_MOST_VALUES}, since both ends are included."
+            f"COUNT must be from 2 to {_MAX_VALUES}, since both ends are included."
         )
     return [start + (stop - start) * index / (count - 1) for index in range(count - 1)] + [stop]
 
@@ -49,23 +50,14 @@ def _interval(text: str) -> tuple[float, float]:
     return _number(ends[0]), _number(ends[1])
 
 
-def _named(form: str, read: Callable[[str], Any]) -> _Text:
+def _named(form: str, read: Callable[[str], Any]) -> _ParsedText:
     def assignment(text: str) -> tuple[str, Any]:
         name, sign, value = text.partition("=")
         if not sign or not name.strip():
             raise click.BadParameter(f"'{text}' must read NAME={form}.")
         return name.strip(), read(value)
 
-    return _Text(f"name={form}", assignment)
-
-
-def by_name(flag: str, given: Iterable[tuple[str, Any]]) -> dict[str, Any]:
-    found: dict[str, Any] = {}
-    for name, value in given:
-        if name in found:
-            raise click.UsageError(f"{flag} names '{name}' twice. Give it once.")
-        found[name] = value
-    return found
+    return _ParsedText(f"name={form}", assignment)
 
 
 def _name_or_number(text: str) -> str | float:
@@ -79,7 +71,7 @@ def _pair(text: str) -> tuple[float, float]:
     return first, second
 
 
-class _Text(click.ParamType):  # type: ignore[type-arg]
+class _ParsedText(click.ParamType):  # type: ignore[type-arg]
     def __init__(self, name: str, read: Callable[[str], Any]) -> None:
         self.name, self._read = name, read
 
@@ -87,23 +79,28 @@ class _Text(click.ParamType):  # type: ignore[type-arg]
         return self._read(value) if isinstance(value, str) else value
 
 
-NUMBER, TIME, RANGE = _Text("x", _number), _Text("t", _number), _Text("range", _range)
-PAIR = _Text("rise,decay", _pair)
+NUMBER, TIME, RANGE = (
+    _ParsedText("x", _number),
+    _ParsedText("t", _number),
+    _ParsedText("range", _range),
+)
+PAIR = _ParsedText("rise,decay", _pair)
 NAMED_RANGE, NAMED_INTERVAL = _named("RANGE", _range), _named("A:B", _interval)
 NAMED_VALUE = _named("VALUE", _number)
 
 
-def start(module: str, arguments: dict[str, Any], command: str = "") -> None:
-    if (calls := click.get_current_context().obj) is not None:
-        calls.append((module, arguments))  # A sweep is reading its --run.
+def start(module: str, arguments: dict[str, Any]) -> None:
+    """Deliver the `answer` that this `module` of `pulselock.answers` gives for the `arguments`."""
+    context = click.get_current_context()
+    if context.obj is not None:
+        context.obj.append((module, arguments))  # A sweep is only reading the command in its --run.
         return
     if arguments.get("figures") and not arguments["out"]:
         raise click.UsageError("--figures chooses the format of files. Give --out DIR too.")
-    from pulselock.commands.answer import deliver
+    from pulselock.commands.delivery import deliver
 
-    deliver(
-        command or module, importlib.import_module(f"pulselock.commands.{module}").answer, arguments
-    )
+    work = importlib.import_module(f"pulselock.answers.{module}").answer
+    deliver(str(context.command.name), work, arguments)
 
 
 def group(*decorators: Decorator) -> Decorator:
@@ -115,7 +112,6 @@ def group(*decorators: Decorator) -> Decorator:
     return apply
 
 
-SETTINGS = ("voltage", "threshold", "burst_gap", "input", "capacitance", "noise")
 named_set = click.option("--named-set", metavar="NAME", help="Use this set of an .ode file.")
 freeze = click.option(
     "--freeze",
@@ -141,7 +137,7 @@ for_models = group(
     ),
     click.option(
         "--capacitance",
-        type=_Text("x", _name_or_number),
+        type=_ParsedText("x", _name_or_number),
         help="Instead of --input: a stimulus over this (a name or a number) drives the voltage.",
     ),
 )
@@ -183,7 +179,7 @@ for_output = group(
     ),
     click.option(
         "--out",
-        cls=Witness,
+        cls=RememberingOption,
         type=click.Path(file_okay=False, path_type=Path),
         metavar="DIR",
         help="Write data, figures and report.html to this folder.",
@@ -213,4 +209,66 @@ for_all = group(
     ),
     click.option("--seed", type=click.IntRange(0), metavar="N", help="Seed for anything random."),
     for_output,
+)
+
+
+def conditions(context: click.Context, flag: click.Parameter, texts: tuple[str, ...]) -> Any:
+    """Reads each COLUMN=VALUE of a flag like --where."""
+    parts = [text.partition("=") for text in texts]
+    for text, (name, sign, _) in zip(texts, parts, strict=True):
+        if not sign or not name.strip():
+            raise click.BadParameter(f"'{text}' must read COLUMN=VALUE.")
+    values = {name.strip(): value for name, _, value in parts}
+    if len(values) < len(parts):
+        raise click.BadParameter("a column can have only one value.")
+    return values or None
+
+
+def train_selection(prefix: str, whose: str, events: str) -> Decorator:
+    """The flags that pick one train from one file."""
+    return group(
+        click.option(
+            f"--{prefix}column",
+            metavar="NAME",
+            help=f"The column, channel or NWB series of {whose}, by name or position.",
+        ),
+        click.option(
+            f"--{prefix}where",
+            metavar="COLUMN=VALUE",
+            multiple=True,
+            callback=conditions,
+            help=f"Use only these rows of {whose}. Repeatable.",
+        ),
+        click.option(f"--{prefix}sheet", metavar="NAME", help=f"The .xlsx sheet of {whose}."),
+        click.option(
+            f"--{prefix}threshold",
+            type=NUMBER,
+            help=f"Read a sampled trace, whose upward crossings of this are {events}.",
+        ),
+    )
+
+
+for_data_files = group(
+    click.option(
+        "--decimal", type=click.Choice(["point", "comma"]), help="Where a file leaves it unclear."
+    ),
+    for_output,
+    # Nothing here is random or shared out, but a script may give every command these.
+    click.option("--seed", type=click.IntRange(0), hidden=True),
+    click.option("--workers", type=click.IntRange(1), hidden=True),
+)
+for_recordings = group(
+    train_selection("", "SPIKES", "the spikes"),
+    click.option(
+        "--hysteresis",
+        type=NUMBER,
+        help="How far a trace must fall under --threshold between spikes.  [default: by its noise]",
+    ),
+    click.option("--sampling-interval", type=TIME, help="For a trace that has no column of times."),
+    click.option(
+        "--time-unit",
+        type=click.Choice(["us", "ms", "s", "min", "h"]),
+        help="The unit of all times given and printed.  [default: that of SPIKES]",
+    ),
+    for_data_files,
 )

@@ -14,13 +14,13 @@ _QUIET_SECONDS = 0.7
 
 class _Bar:
     def __init__(self) -> None:
-        self.label, self.share = "working", 0.0
+        self.label, self.fraction = "working", 0.0
         self.done = threading.Event()
 
     @contextmanager
     def follow(self, label: str) -> Iterator[progress.Report]:
-        self.label, self.share = label, 0.0
-        yield lambda share: setattr(self, "share", share)
+        self.label, self.fraction = label, 0.0
+        yield lambda fraction: setattr(self, "fraction", fraction)
 
     def draw(self) -> None:
         if self.done.wait(_QUIET_SECONDS):
@@ -40,7 +40,7 @@ class _Bar:
         ) as display:
             task = display.add_task(self.label, total=1.0)
             while not self.done.wait(0.1):
-                display.update(task, description=self.label, completed=min(self.share, 0.999))
+                display.update(task, description=self.label, completed=min(self.fraction, 0.999))
 
 
 @contextmanager

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import dataclasses
 import inspect
 import json
@@ -18,59 +19,81 @@ _SIMPLE = (str, int, float, complex, type(None))
 _COMPLEX = "real_imaginary"
 
 
-class _NotDataError(InputError):
-    pass
+def plain(value: Any, *, strict: bool = False, others_as_text: bool = False) -> Any:
+    """Numbers, text, lists and dictionaries. One of our results gives its attributes that are such.
+
+    For `strict` JSON, NaN and infinity become None, and a complex number ``[re, im]``. With
+    `others_as_text`, any other object gives its text.
+    """
+
+    def convert(value: Any, owners: tuple[type, ...]) -> Any:
+        if isinstance(value, np.ndarray | np.generic):
+            if value.dtype.kind == "O":
+                return convert(value.tolist(), owners)
+            return _strict_array(value) if strict else value.tolist()
+        if isinstance(value, _SIMPLE):
+            return _strict_scalar(value) if strict else value
+        if isinstance(value, Mapping):
+            return {str(key): convert(item, owners) for key, item in value.items()}
+        if isinstance(value, list | tuple):
+            return [convert(item, owners) for item in value]
+        if others_as_text:
+            return str(value)
+        attributes = {}
+        for name in _attribute_names(value, owners):
+            # Such an error means that it is a model or a map, or does not apply to this result.
+            with contextlib.suppress(PulselockError):
+                attributes[name] = convert(getattr(value, name), (*owners, type(value)))
+        return attributes
+
+    return convert(value, ())
 
 
-def plain(value: Any, _within: tuple[type, ...] = ()) -> Any:
-    """Numbers, text, lists and dictionaries. One of our results gives its attributes that are such."""
-    if isinstance(value, np.ndarray | np.generic):
-        listed = value.tolist()
-        return plain(listed, _within) if value.dtype.kind == "O" else listed
-    if isinstance(value, _SIMPLE):
-        return value
-    if isinstance(value, Mapping):
-        return {str(key): plain(item, _within) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [plain(item, _within) for item in value]
+def _attribute_names(value: Any, owners: tuple[type, ...]) -> list[str]:
+    """The public fields and properties of an object that lies within objects of the types `owners`."""
     kind = type(value)
-    ours = not _within and kind.__module__.partition(".")[0] in ("maps", "neurons")
-    if kind in _within or isinstance(value, Map) or not (ours or dataclasses.is_dataclass(value)):
-        raise _NotDataError(
+    ours = not owners and kind.__module__.partition(".")[0] in ("maps", "neurons")
+    if kind in owners or isinstance(value, Map) or not (ours or dataclasses.is_dataclass(value)):
+        raise InputError(
             f"a {kind.__name__} cannot be kept. Return numbers, arrays or a dictionary of them."
         )
     properties = inspect.getmembers(kind, lambda member: isinstance(member, property))
     fields = getattr(kind, "__dataclass_fields__", None) or vars(value)
-    found = {}
-    for name in (*fields, *(name for name, _ in properties)):
-        if is_public(kind, name):
-            try:
-                found[name] = plain(getattr(value, name), (*_within, kind))
-            except PulselockError:
-                continue  # It is a model or a map, or does not apply to this result.
-    return found
+    return [name for name in (*fields, *dict(properties)) if is_public(kind, name)]
 
 
-def _strict(value: Any) -> Any:
-    if isinstance(value, dict):
-        return {key: _strict(item) for key, item in value.items()}
+def _strict_scalar(value: Any) -> Any:
     if isinstance(value, complex):
-        value = [value.real, value.imag]
-    if isinstance(value, list):
-        return [_strict(item) for item in value]
+        return [_strict_scalar(value.real), _strict_scalar(value.imag)]
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
+def _strict_array(values: Any) -> Any:
+    """The same for a whole array, without a call for each number."""
+    if values.dtype.kind == "c":
+        values = np.stack([values.real, values.imag], axis=-1)
+    if values.dtype.kind == "f" and not np.isfinite(values).all():
+        values = np.where(np.isfinite(values), np.asarray(values, dtype=object), np.array(None))
+    return values.tolist()
+
+
 def to_json(data: Any, indent: int | None = None) -> str:
-    """Strict JSON: NaN becomes null, and a complex number ``[re, im]``."""
-    return json.dumps(_strict(plain(data)), allow_nan=False, indent=indent)
+    """Strict JSON, for scripts."""
+    return json.dumps(plain(data, strict=True), allow_nan=False, indent=indent)
+
+
+def notes_as_json(notes: Any) -> str:
+    """For the notes in a stored file, which may hold anything and are meant to be read by eye."""
+    return json.dumps(plain(notes, others_as_text=True), default=str, ensure_ascii=False)
 
 
 def json_pieces(data: Mapping[str, Any], between: str = " ") -> Iterator[str]:
-    """The same, with a piece for each item of a list, so that a large result is never copied whole."""
+    """Strict JSON with a piece for each item of a list, so that a large result is never copied whole."""
     yield "{"
     for place, (key, value) in enumerate(data.items()):
-        yield f",{between}" * (place > 0) + f"{json.dumps(key)}: "
+        if place:
+            yield f",{between}"
+        yield f"{json.dumps(key)}: "
         if isinstance(value, list) and value and isinstance(value[0], Mapping):
             for index, item in enumerate(value):
                 yield (f",{between}" if index else "[") + to_json(item)
@@ -88,6 +111,7 @@ def encode(data: Any) -> str:
 
 
 def decode(text: str | bytes) -> Any:
-    return json.loads(
-        text, object_hook=lambda own: complex(*own[_COMPLEX]) if _COMPLEX in own else own
-    )
+    def restored(fields: dict[str, Any]) -> Any:
+        return complex(*fields[_COMPLEX]) if _COMPLEX in fields else fields
+
+    return json.loads(text, object_hook=restored)

@@ -11,14 +11,16 @@ import numpy as np
 
 from maps import InputError, LockingRegion
 from maps.errors import concerning
-from pulselock.files.states import columns_of, from_text, records_of, state_from
+from maps.patterns.rhythm import Field
+from maps.results import columns_of
+from pulselock.files.plain import notes_as_json
+from pulselock.files.states import from_text, records_of, state_columns, state_from
 from pulselock.files.stored import (
     NETCDF,
     Stored,
     read_netcdf,
     require_readable,
     stamp,
-    to_json_text,
     write_netcdf,
 )
 from pulselock.files.tables import read_table, suffix_of, write_table
@@ -42,31 +44,30 @@ def write_region(
     if suffix_of(path) in NETCDF:
         write_netcdf(Stored("sweep", region.values, _arrays(region), about), path)
         return
-    rows = [
-        ({**at, "state": number * bool(state), "reason": reason}, state)
-        for at, states, reason in region._points()
-        for number, state in enumerate(states or [None], 1)
-    ]
-    records = records_of([state for _, state in rows], region.cells)
-    columns = columns_of([place | record for (place, _), record in zip(rows, records, strict=True)])
+    places, row_states = [], []
+    for at, states, reason in region.by_point():
+        for number, state in enumerate(states or [None], 1):
+            places.append({**at, "state": number if state else 0, "reason": reason})
+            row_states.append(state)
+    columns = columns_of(places) | state_columns(row_states, region.cells)
     with drafting(Path(path).parent) as draft:
         # Escaped, since a note loses any run of blanks.
-        sweep = json.dumps(json.loads(to_json_text(about)), separators=(",", ":")).replace(
+        sweep = json.dumps(json.loads(notes_as_json(about)), separators=(",", ":")).replace(
             " ", r"\u0020"
         )
         write_table(draft / Path(path).name, columns, {**stamp(), "sweep": sweep})
 
 
 def _arrays(region: LockingRegion) -> dict[str, Any]:
-    counts = np.reshape([len(own) for own in region.states.flat], region.states.shape)
+    counts = np.reshape([len(states) for states in region.states.flat], region.states.shape)
     present = np.arange(counts.max()) < counts[..., None]
-    records = records_of([state for own in region.states.flat for state in own], region.cells)
+    records = records_of([state for states in region.states.flat for state in states], region.cells)
     axes = (*region.values, "state")
     arrays = {"reason": (axes[:-1], region.reason), "states": (axes[:-1], counts)}
     for name in records[0] if records else ():
-        given = [record[name] for record in records]
-        listed = any(isinstance(value, np.ndarray | tuple) for value in given)
-        rows = [[] if x is None else list(x) if listed else [x] for x in given]
+        column = [record[name] for record in records]
+        listed = any(isinstance(value, np.ndarray | tuple) for value in column)
+        rows = [[] if x is None else list(x) if listed else [x] for x in column]
         items = [item for row in rows for item in row]
         text = any(isinstance(item, str) for item in items)
         kind = object if text else complex if np.iscomplexobj(items) else float
@@ -88,9 +89,12 @@ def read_region(path: PathLike) -> LockingRegion:
             raise InputError(f"it is no sweep, or a part of it is damaged ({error}).") from None
 
 
-def _from_array(stored: Any, kind: Any) -> Any:
+def _from_array(stored: Any, field: Field) -> Any:
+    """Arrays are padded with NaN, which differs from itself, or with empty text."""
     items = [item for item in np.ravel(stored).tolist() if item == item and item != ""]
-    return items if isinstance(kind, list) else kind(items[0]) if items else None
+    if field.several:
+        return items
+    return field.item(items[0]) if items else None
 
 
 def _from_netcdf(path: PathLike) -> LockingRegion:

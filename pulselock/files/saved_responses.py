@@ -14,7 +14,8 @@ from maps.arrays import Floats, Integers
 from maps.errors import InputError
 from maps.responses.response import BURST_CONVENTION, CONVENTION, CURVES
 from maps.responses.smoothing import MeasuredResponse
-from pulselock.files.stored import NETCDF, Stored, stamp, to_json_text, write_netcdf
+from pulselock.files.plain import notes_as_json
+from pulselock.files.stored import NETCDF, Stored, stamp, write_netcdf
 from pulselock.files.tables import Table, write_table
 from pulselock.files.text import PathLike, drafting
 
@@ -45,7 +46,7 @@ def write_response(
         else:
             columns |= {f"{axes[0]}_{n}": mode.ravel() for n, mode in enumerate(values, 1)}
     header = {
-        name: to_json_text(value) if isinstance(value, Mapping | list) else value
+        name: notes_as_json(value) if isinstance(value, Mapping | list) else value
         for name, value in {**stamp(), **stored.attributes}.items()
     }
     with drafting(Path(path).parent) as draft:

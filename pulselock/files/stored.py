@@ -18,6 +18,7 @@ from numpy.typing import ArrayLike
 from maps.errors import InputError
 from pulselock import __version__
 from pulselock.files.extras import library
+from pulselock.files.plain import notes_as_json
 from pulselock.files.text import PathLike, drafting
 
 FORMAT = 1
@@ -70,16 +71,6 @@ def _unescaped(name: object) -> str:
     return unquote(str(name).removeprefix(_LEAD))
 
 
-def to_json_text(value: object) -> str:
-    return json.dumps(value, default=_jsonable, ensure_ascii=False)
-
-
-def _jsonable(value: Any) -> Any:
-    if isinstance(value, np.ndarray | np.generic):
-        return value.tolist()
-    return dict(value) if isinstance(value, Mapping) else str(value)
-
-
 def write_netcdf(stored: Stored, path: PathLike) -> None:
     """Write the file whole or not at all, with the format number and the version of pulselock."""
     import xarray
@@ -95,9 +86,9 @@ def write_netcdf(stored: Stored, path: PathLike) -> None:
         for name, value in attributes.items()
         if isinstance(value, bool) or not isinstance(value, str | int | float) or value == ""
     ]
-    attributes |= {name: to_json_text(attributes[name]) for name in nested}
+    attributes |= {name: notes_as_json(attributes[name]) for name in nested}
     if nested:
-        attributes[_AS_JSON] = to_json_text(nested)
+        attributes[_AS_JSON] = notes_as_json(nested)
     dataset = xarray.Dataset(
         {
             _escaped(name): _for_netcdf([_escaped(axis) for axis in axes], values)

@@ -5,7 +5,6 @@ from __future__ import annotations
 import base64
 import io
 import warnings
-from collections.abc import Mapping
 from importlib import resources
 from pathlib import Path
 from typing import Any
@@ -15,7 +14,7 @@ import matplotlib
 
 from maps import display, progress
 from pulselock import __version__
-from pulselock.commands.answer import Answer
+from pulselock.answers.answer import Answer
 from pulselock.report.figures.picture import Picture, pictures_of
 from pulselock.report.orbits import orbit_panel
 
@@ -51,35 +50,30 @@ def write_report(
     answer: Answer,
     *,
     title: str,
-    tables: Mapping[str, str],
     command_line: str,
     settings: str,
     format: str,
 ) -> None:
-    """Write each picture in this `format`, and `report.html`, which needs no other file.
-
-    `tables` are those that were made for the texts of the answer.
-    """
+    """Write each picture in this `format`, and `report.html`, which needs no other file."""
     # A user's own style could crop an image, which would shift the clicks on it.
     style = _STYLE | {"savefig.bbox": "standard"}
     with progress.task("drawing"), matplotlib.rc_context(style), warnings.catch_warnings():
         # Such a letter shows as a box in a PNG, and as itself in an SVG.
         warnings.filterwarnings("ignore", "Glyph .* missing from")
         figures = [_figure(picture, folder, format) for picture in pictures_of(answer.result)]
-    headline, _, details = answer.text.partition("\n")
-    tabular = any(text in answer.subject for text in tables)
+    headline, *details = answer.blocks
     environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
     text = environment.from_string(_source("page.html")).render(
         title=title,
-        answer=answer,
         headline=headline,
-        details=display.html(details, tables),
-        subject=display.html(answer.subject, tables) if tabular else "",
+        details=display.as_html(details),
+        subject=display.as_html(answer.subject.blocks),
+        warnings=answer.warnings,
         figures=figures,
         command_line=command_line,
         settings=settings,
         style=_source("page.css"),
-        script=_source("orbits.js") if any(own["orbits"] for own in figures) else "",
+        script=_source("orbits.js") if any(figure["orbits"] for figure in figures) else "",
         version=__version__,
     )
     # A file's name may hold bytes that are no text.

@@ -47,7 +47,7 @@ class RegionWork:
 
     def __call__(self, axes: Mapping[str, Floats]) -> list[Outcome]:
         outcomes = []
-        for at, states, reason in locking_region(self.map, axes)._points():
+        for at, states, reason in locking_region(self.map, axes).by_point():
             try:
                 own = self._checked(at, states) if self.check and states else states
             except PulselockError as error:

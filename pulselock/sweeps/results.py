@@ -12,8 +12,19 @@ from typing import Any
 import numpy as np
 
 from maps import display
-from maps.arrays import Floats, Reasons, grid
+from maps.arrays import Floats, Reasons
+from maps.display import Block, Column
 from maps.errors import InputError, concerning, suggestion
+from maps.results import (
+    Arrays,
+    Columns,
+    Grid,
+    Record,
+    Units,
+    columns_of,
+    point_columns,
+    side_by_side,
+)
 from maps.solvers.grids import grid_of
 from maps.visibility import internal
 from pulselock.files.plain import decode
@@ -24,9 +35,9 @@ Key = str | int
 _MOST_COLUMNS = 6
 
 
-@internal("units")
+@internal("single_values", "units")
 @dataclass(frozen=True, repr=False, eq=False)
-class Sweep(display.Shown):
+class Sweep(Grid):
     """The `results` of an analysis at every combination of `values`, as plain data.
 
     Each array has an axis for each parameter, in order. Where the analysis failed the result is
@@ -50,31 +61,49 @@ class Sweep(display.Shown):
             parts = [_part(own, key) for own in parts]
         return _padded(parts, self.results.shape)
 
-    def _places(self) -> list[dict[str, float]]:
-        rows = grid(self.values.values()).reshape(-1, len(self.values)).tolist()
-        return [dict(zip(self.values, row, strict=True)) for row in rows]
+    def single_values(self) -> Columns:
+        """The parts of the results that are no lists, with None at a point that lacks one."""
+        return columns_of(dict(_singles(result)) for result in self.results.flat)
 
-    def _columns(self) -> dict[str, list[Any]]:
-        """The parts of the results that are single values."""
-        rows = [dict(_singles(own)) for own in self.results.flat]
-        names = dict.fromkeys(name for row in rows for name in row)
-        return {name: [row.get(name) for row in rows] for name in names}
+    def coordinates(self) -> Arrays:
+        return dict(self.values)
 
-    def _summary(self) -> str:
-        found = sum(own is not None for own in self.results.flat)
-        columns = dict(list(self._columns().items())[:_MOST_COLUMNS])
-        rows = (
-            [*at.values(), *own] for at, *own in zip(self._places(), *columns.values(), strict=True)
-        )
-        table = display.table([*self.values, *columns], rows, most=40)
-        return f"There is a result at {found} of {self.results.size} points.\n\n{table}"
+    def arrays(self) -> Arrays:
+        shape = self.results.shape
+        arrays = {name: _padded(values, shape) for name, values in self.single_values().items()}
+        return side_by_side(arrays, {"reason": self.reason})
 
-    def _notes(self) -> list[str]:
-        texts = (text for own in self.warnings.flat for text in own)
-        return display.tally([*self.reason[self.reason != ""], *texts])
+    def columns(self) -> Columns:
+        # Unlike the arrays, lists keep whole numbers and flags as such beside a missing value.
+        results = side_by_side(self.single_values(), {"reason": self.reason.ravel()})
+        return side_by_side(point_columns(self.values), results)
 
-    def __repr__(self) -> str:
-        return "\n\n".join([self._summary(), *self._notes()])
+    def coordinate_units(self) -> Units:
+        return self.units
+
+    def array_units(self) -> Units:
+        return self.units
+
+    def record(self) -> Record:
+        parts = (self.places(), self.results.flat, self.reason.flat, self.warnings.flat)
+        points = [
+            {"at": at, "result": result, "reason": reason or None, "warnings": warnings}
+            for at, result, reason, warnings in zip(*parts, strict=True)
+        ]
+        return {"points": points}
+
+    def blocks(self) -> list[Block]:
+        solved = sum(result is not None for result in self.results.flat)
+        columns = [Column(name, values) for name, values in self.single_values().items()]
+        return [
+            f"There is a result at {solved} of {self.results.size} points.",
+            "",
+            self.point_table(columns[:_MOST_COLUMNS], max_rows=40),
+        ]
+
+    def notes(self) -> list[str]:
+        warnings = (text for texts in self.warnings.flat for text in texts)
+        return display.tally([*self.reason[self.reason != ""], *warnings])
 
 
 def _part(result: Any, key: Key) -> Any:

@@ -102,7 +102,7 @@ def test_the_depressing_strength_that_matches_a_static_one_of_5_6():
 
 
 def assert_as_found_alone(region):
-    for at, states, _ in region._points():
+    for at, states, _ in region.by_point():
         alone = locked_states(region.map.with_values(at))
         assert [s.stable for s in states] == [s.stable for s in alone], at
         assert_allclose([s.point for s in states], [s.point for s in alone], atol=1e-7)

@@ -116,7 +116,7 @@ def test_a_sweep_gives_what_each_circuit_gives_alone():
     circuit = gaussians(STANDARD)
     vary = {"B.i_app": [39, 41.8, 42.4], "ab.reversal": [-80, -60], "ba.strength": [0.5, 4]}
     region = locking_region(pair_map(circuit), vary)
-    for at, states, reason in region._points():
+    for at, states, reason in region.by_point():
         if at["B.i_app"] == 39:
             assert (states, "came to rest" in reason) == ((), True)
             continue

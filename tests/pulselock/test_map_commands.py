@@ -7,7 +7,6 @@ import pytest
 from numpy.testing import assert_allclose
 
 from pulselock import read_region
-from pulselock.commands.lock import state_data
 from pulselock.commands.main import run
 from pulselock.files.plain import to_json
 
@@ -121,8 +120,8 @@ def test_sweep(ask):
     for name in ("sweep.nc", "states.csv"):
         region = read_region(f"out/{name}")
         loaded = [
-            {"at": at, "states": list(map(state_data, states)), "reason": reason or None}
-            for at, states, reason in region._points()
+            {"at": at, "states": [x.record() for x in states], "reason": reason or None}
+            for at, states, reason in region.by_point()
         ]
         assert json.loads(to_json({"points": loaded}))["points"] == points
 

@@ -12,7 +12,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import maps
-from pulselock.commands.answer import Answer
+from pulselock.answers.answer import Answer
 from pulselock.report import page
 from pulselock.report.figures.maps import cobweb
 from references import HENON, LOGISTIC, depressing, line_map
@@ -93,7 +93,7 @@ def drawn(tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(page, "pictures_of", lambda result: pictures)
         texts = dict.fromkeys(("title", "command_line", "settings"), "")
-        page.write_report(folder, Answer("Maps.", {}), tables={}, format="png", **texts)
+        page.write_report(folder, Answer(["Maps."], {}), format="png", **texts)
     plans = []
     for picture in pictures:
         to_image = picture.figure.axes[0].transData - picture.figure.transFigure

@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 from promises import assert_kept, key_paths
-from pulselock.commands import answer
+from pulselock.commands import delivery
 from pulselock.commands.main import cli, run
 from pulselock.files.plain import plain
 from pulselock.report.figures.picture import pictures_of
@@ -60,9 +60,9 @@ def test_no_command_is_forgotten():
 @pytest.mark.parametrize("line", LINES)
 def test_a_sentence_its_keys_and_labelled_axes(line, monkeypatch):
     answers = []
-    monkeypatch.setattr(answer, "_save", lambda command, own, *rest: answers.append(own))
+    monkeypatch.setattr(delivery, "_save", lambda command, own, *rest: answers.append(own))
     assert run([*line.split(), "--out", "out"]) == 0
-    assert re.fullmatch(r"[A-Z\d]\S*( \S+){2,}\.", answers[0].text.partition("\n")[0])
+    assert re.fullmatch(r"[A-Z\d]\S*( \S+){2,}\.", answers[0].blocks[0])
     assert_kept("json", key_paths(plain(answers[0].data)), f"{line}: ")
     pictures = list(pictures_of(answers[0].result))
     assert pictures

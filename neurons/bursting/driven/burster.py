@@ -13,10 +13,12 @@ from numpy.typing import ArrayLike
 from maps import display
 from maps.arrays import Floats, floats, interval
 from maps.codegen.compiled import compute
+from maps.display import Block, Table
 from maps.errors import ComputationError, InputError, number, require_known
 from maps.formulas.scope import parse_formula
 from maps.formulas.tree import TIME, Expr, constant, select, substitute, symbol
 from maps.interface import Coordinate, Map
+from maps.results import Columns, Record, Result, Tabular
 from maps.visibility import internal
 from neurons.bifurcations.diagram import sampled_equilibria
 from neurons.bifurcations.equilibrium_curve import EquilibriumCurve, follow_equilibria
@@ -45,7 +47,7 @@ _SLACK = 1e-6
 
 
 @dataclass(frozen=True, repr=False)
-class Thresholds(display.Shown):
+class Thresholds(Tabular):
     """The strengths of a long pulse at which the predicted response changes.
 
     Each is None if it does not lie among the burster's inputs. `meanings` describes them.
@@ -71,13 +73,21 @@ class Thresholds(display.Shown):
             "rebound_block": "the release can pass the Hopf point",
         }
 
-    def __repr__(self) -> str:
-        rows = ([name, getattr(self, name), text] for name, text in self.meanings.items())
-        return display.table(["threshold", "strength", "beyond it"], rows)
+    def record(self) -> Record:
+        return self.public_fields()
+
+    def columns(self) -> Columns:
+        names, meanings = list(self.meanings), list(self.meanings.values())
+        strengths = [getattr(self, name) for name in names]
+        return {"threshold": names, "strength": strengths, "meaning": meanings}
+
+    def blocks(self) -> list[Block]:
+        return [Table.of_columns(self.columns(), {"meaning": "beyond it"})]
 
 
+@internal("phrase")
 @dataclass(frozen=True, repr=False, eq=False)
-class Prediction(display.Shown):
+class Prediction(Result):
     """The `kind` of response in the slow flows, and the path of the `slow` state at each `time`.
 
     Active phases begin at `starts` and stop at `ends`. `at_release` is the slow state at that moment.
@@ -90,13 +100,13 @@ class Prediction(display.Shown):
     time: Floats
     slow: Floats
 
-    def _summary(self) -> str:
+    def phrase(self) -> str:
         pairs = zip(self.starts.tolist(), self.ends.tolist(), strict=True)
         phases = [f"from {display.show(a)} to {display.show(b)}" for a, b in pairs]
         return self.kind + (f", active {' and '.join(phases)}" if phases else "")
 
-    def __repr__(self) -> str:
-        return f"<Prediction: {self._summary()}>"
+    def blocks(self) -> list[Block]:
+        return [f"<Prediction: {self.phrase()}>"]
 
 
 def finite_end(input: Input) -> float:

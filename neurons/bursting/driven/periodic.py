@@ -9,8 +9,10 @@ import numpy as np
 
 from maps import display
 from maps.arrays import Floats, Integers
+from maps.display import Block, Table
 from maps.errors import ComputationError, InputError, count, number
 from maps.patterns.spike_pattern import find_pattern
+from maps.results import Columns, Tabular
 from neurons.bursting.driven.burster import Burster
 from neurons.bursting.driven.trials import ENTRY, burst_gap_of
 from neurons.circuits.simulation import simulate
@@ -22,7 +24,7 @@ _MOST_REPEAT, _WATCHED, _MISFIT = 12, 60, 1e-5
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class LockedBursts(display.Shown):
+class LockedBursts(Tabular):
     """Bursts with these onset `phases` and numbers of `spikes` repeat every so many `cycles` of the input.
 
     If they do not repeat within 12, `cycles` is None and the arrays cover the 60 that were watched.
@@ -39,7 +41,7 @@ class LockedBursts(display.Shown):
         """Bursts for each period of the input."""
         return len(self.phases) / (self.cycles or _WATCHED)
 
-    def _row(self) -> list[object]:
+    def _cells(self) -> list[object]:
         def listed(values: Floats | Integers | None) -> str | None:
             if values is None or not len(values):
                 return None
@@ -50,10 +52,14 @@ class LockedBursts(display.Shown):
         locking = f"{len(self.phases)}:{self.cycles}" if self.cycles else None
         return [locking, self.per_period, listed(self.spikes), listed(self.phases)]
 
-    def __repr__(self) -> str:
-        rows = [["predicted", *self.predicted._row()]] if self.predicted else []
-        header = ["", "locking", "bursts a period", "spikes a burst", "onset phase"]
-        return display.table(header, [*rows, ["full model", *self._row()]])
+    def columns(self) -> Columns:
+        spikes = [None] * len(self.phases) if self.spikes is None else self.spikes
+        return {"phase": self.phases, "spikes": spikes}
+
+    def blocks(self) -> list[Block]:
+        rows = [["predicted", *self.predicted._cells()]] if self.predicted else []
+        headings = ["", "locking", "bursts a period", "spikes a burst", "onset phase"]
+        return [Table.of_rows(headings, [*rows, ["full model", *self._cells()]])]
 
 
 def _locking(

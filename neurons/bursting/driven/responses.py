@@ -5,14 +5,15 @@ from __future__ import annotations
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from maps import display, progress
 from maps.arrays import Floats, Reasons, axis
+from maps.display import Block, Table
 from maps.errors import ComputationError, InputError, number, require_known
+from maps.results import Arrays, Grid, Record, Result, Units
 from neurons.bursting.driven.burster import Burster, Prediction, finite_end
 from neurons.bursting.driven.trials import (
     MIXED,
@@ -39,7 +40,7 @@ _CUTS, _ROUNDS = 32, 4
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Reaction(display.Shown):
+class Reaction(Result):
     """The `kind` of response to an `input`: "none", "on", "off" or "mixed".
 
     So many spikes come `during` the input and `after` it. `at_release` has the states at that moment,
@@ -54,13 +55,19 @@ class Reaction(display.Shown):
     input: Input
     predicted: Prediction | None
 
-    def __repr__(self) -> str:
-        text = f"Full model: {self.kind}, with {self.during} spikes during the input and {self.after} after"
-        return text + (f"\nPredicted:  {self.predicted._summary()}" if self.predicted else "")
+    def record(self) -> Record:
+        return self.attributes("kind", "during", "after", "at_release", "predicted")
+
+    def blocks(self) -> list[Block]:
+        spikes = f"{self.during} spikes during the input and {self.after} after"
+        blocks: list[Block] = [f"Full model: {self.kind}, with {spikes}"]
+        if self.predicted:
+            blocks.append(f"Predicted:  {self.predicted.phrase()}")
+        return blocks
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class ResponseDiagram(display.Shown):
+class ResponseDiagram(Grid):
     """Arrays by `strength` and then `duration`: the `kind`, and the spikes `during` and `after`.
 
     `predicted` has the kinds in the slow flows. Where either is "unknown", `reason` says why.
@@ -75,24 +82,27 @@ class ResponseDiagram(display.Shown):
     reason: Reasons
     model: Model
 
-    def _columns(self) -> dict[str, list[Any]]:
-        columns = {"strength": self.strength[:, None], "duration": self.duration}
-        columns |= {} if self.predicted is None else {"predicted": self.predicted}  # type: ignore[dict-item]
-        columns |= {n: getattr(self, n) for n in ("kind", "during", "after", "reason")}
-        return {n: np.broadcast_to(x, self.kind.shape).ravel().tolist() for n, x in columns.items()}
+    def coordinates(self) -> Arrays:
+        return self.attributes("strength", "duration")
 
-    def __repr__(self) -> str:
-        columns, labels = (
-            self._columns(),
-            {"kind": "full model", "during": "spikes during", "reason": ""},
-        )
-        return display.table(
-            [labels.get(n, n) for n in columns], zip(*columns.values(), strict=True)
-        )
+    def arrays(self) -> Arrays:
+        predicted = {} if self.predicted is None else {"predicted": self.predicted}
+        return predicted | self.attributes("kind", "during", "after", "reason")
+
+    def coordinate_units(self) -> Units:
+        units = self.model.units
+        return {"strength": units.get("current", ""), "duration": units.get("time", "")}
+
+    def record(self) -> Record:
+        return super().record() | {"predicted": self.predicted}
+
+    def blocks(self) -> list[Block]:
+        headings = {"kind": "full model", "during": "spikes during", "reason": ""}
+        return [Table.of_columns(self.columns(), headings)]
 
 
 @dataclass(frozen=True, repr=False)
-class Least(display.Shown):
+class Least(Result):
     """The least duration or strength in the `full` model, and that `predicted` for a `Burster`.
 
     None means that nothing up to the `limit` gives the response.
@@ -103,12 +113,12 @@ class Least(display.Shown):
     limit: float
     _reduced: bool
 
-    def __repr__(self) -> str:
-        values = {"predicted": self.predicted} if self._reduced else {}
-        return ", ".join(
-            f"{name} {f'never, up to {self.limit:g}' if x is None else display.show(x)}"
-            for name, x in {**values, "full model": self.full}.items()
-        )
+    def blocks(self) -> list[Block]:
+        def shown(value: float | None) -> str:
+            return f"never, up to {self.limit:g}" if value is None else display.show(value)
+
+        full = f"full model {shown(self.full)}"
+        return [f"predicted {shown(self.predicted)}, {full}" if self._reduced else full]
 
 
 def _trials(

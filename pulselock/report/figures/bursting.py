@@ -17,8 +17,8 @@ from neurons.plotting import (
     plot_periods,
     plot_regimes,
 )
-from pulselock.commands.branch import ModelStudy
-from pulselock.commands.return_map import PlaneStudy
+from pulselock.answers.branch import ModelStudy
+from pulselock.answers.return_map import PlaneStudy
 from pulselock.report.figures.picture import SQUARE, Picture, pictures_of, single
 
 _USUAL = (7.0, 5.0)

@@ -19,8 +19,8 @@ from maps.plotting import (
     plot_region,
 )
 from maps.plotting.style import add_units
-from pulselock.commands.branch import MapBranches
-from pulselock.commands.map import MapStudy
+from pulselock.answers.branch import MapBranches
+from pulselock.answers.map import MapStudy
 from pulselock.report.figures.picture import SQUARE, Picture, pictures_of, single
 
 _USUAL, _TALL = (7.0, 5.0), (6.0, 6.5)

@@ -12,7 +12,7 @@ from maps.plotting.style import COLOURS, labelled
 from maps.responses.response import BURST_CONVENTION, CONVENTION
 from neurons.plotting import plot_bursts, plot_estimate, plot_interval_map, plot_phase_lag
 from neurons.recordings import PulseEstimate, RegressionEstimate
-from pulselock.commands.bursts import Findings
+from pulselock.answers.bursts import BurstStudy
 from pulselock.report.figures.picture import SQUARE, WIDE, Picture, new_figure, pictures_of, single
 
 
@@ -58,7 +58,7 @@ def _plot_prediction(estimate: RegressionEstimate, *, ax: Axes) -> None:
 
 
 @pictures_of.register
-def _of_bursts(found: Findings) -> Iterator[Picture]:
+def _of_bursts(found: BurstStudy) -> Iterator[Picture]:
     plot = functools.partial(plot_bursts, recording=found.recording)
     yield single("bursts", "The recording, with a bar for each burst.", WIDE, plot, found.bursts)
     for kind, intervals in found.intervals.items():

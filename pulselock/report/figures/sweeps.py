@@ -19,7 +19,7 @@ def _of_sweep(found: Sweep) -> Iterator[Picture]:
     axes = {name: own for name, own in found.values.items() if len(own) > 1}
     columns = {
         name: np.reshape([math.nan if x is None else x for x in own], list(map(len, axes.values())))
-        for name, own in found._columns().items()
+        for name, own in found.single_values().items()
         if all(x is None or isinstance(x, int | float) for x in own)
     }
     varying = [

@@ -1,0 +1,84 @@
+"""The recordings that a command names, with the command's options applied."""
+
+from __future__ import annotations
+
+import re
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from maps.errors import InputError, concerning, number
+from neurons.recordings import Bursts, Spikes, Trace, find_bursts, find_spikes
+from pulselock.answers.answer import Arguments
+from pulselock.files.recordings import Recorded, Selection, read_sweeps
+
+# Each file that a command reads has these flags to itself, such as --versus-column.
+_FLAGS_OF_ONE_FILE = ("column", "where", "sheet", "threshold")
+
+
+def with_flags(message: object, prefix: str = "") -> str:
+    """A message of the library, with the flag in place of each option that it names."""
+
+    def flag(match: re.Match[str]) -> str:
+        option = prefix + match[1] if match[1] in _FLAGS_OF_ONE_FILE else match[1]
+        return f"--{option}".replace("_", "-")
+
+    return re.sub(r"the option (\w+)", flag, str(message))
+
+
+@contextmanager
+def naming_flags(prefix: str = "") -> Iterator[None]:
+    """Make errors name the flag that stands for an option of the library."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(with_flags(error, prefix)) from None
+
+
+def recorded(
+    path: str,
+    arguments: Arguments,
+    prefix: str = "",
+    *,
+    time_unit: str = "",
+    sampled: bool = False,
+    split: bool = False,
+) -> dict[str | None, Recorded]:
+    """The sweeps of a file, picked by the flags that begin with `prefix`."""
+    sampled = sampled or arguments[f"{prefix}threshold"] is not None
+    if arguments["threshold"] is None and arguments["hysteresis"] is not None:
+        raise InputError("--hysteresis is for a sampled trace. Give --threshold too.")
+    choice = Selection(
+        column=arguments[f"{prefix}column"],
+        where=arguments[f"{prefix}where"],
+        sheet=arguments[f"{prefix}sheet"],
+        decimal=arguments["decimal"],
+        time_unit=arguments["time_unit"] or time_unit or None,
+        sampling_interval=arguments["sampling_interval"],
+        sampled=sampled,
+        stimulus=prefix == "stimulus_",
+    )
+    with naming_flags(prefix), warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", UserWarning)
+        sweeps = read_sweeps(path, choice, by=arguments.get("by"), split=split)
+    for warning in caught:
+        warnings.warn(
+            f"{path}: {with_flags(warning.message, prefix)}", warning.category, stacklevel=2
+        )
+    return sweeps
+
+
+def events_in(recording: Recorded, arguments: Arguments, prefix: str = "") -> Spikes | Bursts:
+    if not isinstance(recording, Trace):
+        return recording
+    hysteresis = None if prefix == "stimulus_" else arguments["hysteresis"]
+    with concerning("--hysteresis"):
+        return find_spikes(
+            recording, threshold=arguments[f"{prefix}threshold"], hysteresis=hysteresis
+        )
+
+
+def grouped(events: Spikes | Bursts, gap: float | None) -> Spikes | Bursts:
+    if gap is None or isinstance(events, Bursts):
+        return events
+    return find_bursts(events, burst_gap=number("--burst-gap", gap, above=0))

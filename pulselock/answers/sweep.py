@@ -1,0 +1,179 @@
+"""pulselock sweep"""
+
+from __future__ import annotations
+
+import dataclasses
+import functools
+import importlib
+import shlex
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import click
+
+from maps import ComputationError, InputError, LockingRegion, display
+from maps.arrays import Floats
+from maps.display import spaced
+from maps.errors import concerning, require_known
+from maps.responses.response import common_time_unit
+from maps.solvers.grids import axes_of, grid_of
+from neurons import CheckedState, Model
+from pulselock.answers.answer import Answer, Arguments, csv_file, picked
+from pulselock.answers.subjects import (
+    by_name,
+    check_ends,
+    described,
+    is_model,
+    loaded,
+    map_options,
+    record_of,
+    subject_of,
+)
+from pulselock.files.regions import write_region
+from pulselock.sweeps.analysis import check_names
+from pulselock.sweeps.dispatch import run_job
+from pulselock.sweeps.fingerprint import fingerprint
+from pulselock.sweeps.regions import RegionWork
+from pulselock.sweeps.results import Sweep, gather
+from pulselock.sweeps.tasks import Job, Outcome
+
+# These say how a sweep runs and is shown, and change no result.
+_OUTER = ("subject", "vary", "run", "check", "scheduler", "workers", "as_json", "out", "figures")
+
+
+def answer(arguments: Arguments) -> Answer:
+    with concerning("--vary"):
+        axes = grid_of(by_name("--vary", arguments["vary"]))
+    if arguments["run"] is None and not is_model(arguments):
+        return _of_states(arguments, axes)
+    if arguments["check"]:
+        raise InputError("--check is for a circuit's locked states, without --run. Leave it out.")
+    return _of_command(arguments, axes)
+
+
+def _run(job: Job, arguments: Arguments, subject: Any, analysis: Any) -> Sweep:
+    description = {
+        "fingerprints": {"subject": fingerprint(subject), "analysis": fingerprint(analysis)},
+        "settings": {"subject": arguments["subject"], **record_of(subject), "analysis": analysis},
+    }
+    where = picked(arguments, "out", "scheduler", "workers")
+    return gather(job.axes, run_job(job, description, **where))
+
+
+def _of_states(arguments: Arguments, axes: Mapping[str, Floats]) -> Answer:
+    circuit, check = subject_of(arguments), arguments["check"]
+    assert not isinstance(circuit, Model)
+    if check and not all(isinstance(cell, Model) for cell in circuit.cells.values()):
+        raise InputError("--check needs equations for every cell. Leave it out.")
+    settings = map_options(arguments) | {"workers": None}
+    work = RegionWork(circuit, axes, settings, check)
+    check_ends(circuit, axes)
+    map = work.map
+    with concerning("--vary"):
+        axes_of(map, axes)
+    sweep = _run(work.job(), arguments, circuit, {**settings, "check": check})
+    region, subject = work.region(sweep), described(circuit)
+    raised = display.tally(text for texts in sweep.warnings.flat for text in texts)
+    del sweep  # The region holds the same.
+    save = functools.partial(write_region, region, notes=subject.values)
+    return Answer(
+        spaced(region.blocks(), [_agreement(region)] if check else []),
+        region.record(),
+        region.notes() + raised,
+        subject=subject,
+        files={"states.csv": save, "sweep.nc": save},
+        result=region,
+    )
+
+
+def _agreement(region: LockingRegion) -> str:
+    stable = [state for states in region.states.flat for state in states if state.stable]
+    errors = [
+        abs(state.difference["lag"])
+        for state in stable
+        if isinstance(state, CheckedState) and state.difference and state.full and state.full.stable
+    ]
+    worst = f", to within {max(errors):.1e} in lag" if errors else ""
+    return f"The full circuit confirms {len(errors)} of {len(stable)} stable states{worst}."
+
+
+@dataclass(frozen=True)
+class _Command:
+    """Another command, at one point. `arguments` hold the subject, so a worker reads no file."""
+
+    module: str
+    arguments: Arguments
+
+    def __call__(self, axes: Mapping[str, Floats]) -> list[Outcome]:
+        point = [(name, float(values[0])) for name, values in axes.items()]
+        work = importlib.import_module(f"pulselock.answers.{self.module}").answer
+        at_point = work({**self.arguments, "changes": [*self.arguments["changes"], *point]})
+        return [Outcome(at_point.data, "", at_point.warnings)]
+
+
+def _parsed(arguments: Arguments) -> tuple[str, dict[str, Any]]:
+    """The module and the arguments of --run, with those flags of the sweep that were given."""
+    try:
+        name, *words = shlex.split(arguments["run"] or "cycle")
+    except ValueError:
+        raise InputError("give a command and its flags, in balanced quotes.") from None
+    outer = click.get_current_context()
+    program = outer.find_root().command
+    assert isinstance(program, click.Group)
+    commands = {
+        name: command
+        for name, command in program.commands.items()
+        if name not in ("sweep", "map") and any(flag.name == "changes" for flag in command.params)
+    }
+    require_known("command", [name], commands)
+    # Given such a list, a command only notes its module and arguments in it.
+    calls: list[tuple[str, dict[str, Any]]] = []
+    with commands[name].make_context(name, [arguments["subject"], *words], obj=calls) as context:
+        commands[name].invoke(context)
+    module, inner = calls[0]
+    if inner["out"] or inner["as_json"]:
+        raise InputError("give --out and --json to the sweep itself.")
+    for flag in outer.command.params:
+        key, source = str(flag.name), outer.get_parameter_source(str(flag.name))
+        if key not in _OUTER and source is not click.core.ParameterSource.DEFAULT:
+            if key not in inner:
+                raise InputError(f"{name} does not take {flag.opts[0]}. Leave it out.")
+            inner[key] = (*arguments[key], *inner[key]) if key == "changes" else arguments[key]
+    return module, inner
+
+
+def _of_command(arguments: Arguments, axes: Mapping[str, Floats]) -> Answer:
+    with concerning("--run"):
+        module, inner = _parsed(arguments)
+    subject = subject_of(inner)
+    with concerning("--vary"):
+        check_names(subject, axes)
+    with warnings.catch_warnings(action="ignore"):  # The first reading gave them.
+        job = Job(_Command(module, {**inner, "loaded": loaded(inner)}), axes)
+    flags = {name: value for name, value in inner.items() if name not in ("subject", "workers")}
+    sweep = _run(job, arguments, subject, {"command": module, **flags})
+    if all(sweep.reason.flat):
+        raise ComputationError(f"every point failed. The first: {sweep.reason.flat[0]}")
+    return Answer(
+        sweep.blocks(),
+        sweep.record(),
+        sweep.notes(),
+        subject=described(subject),
+        files={"points.csv": csv_file(sweep.columns)},
+        result=dataclasses.replace(sweep, units=_units(subject)),
+    )
+
+
+def _units(subject: Any) -> dict[str, str]:
+    """Those of the parameters, and of the results whose names tell them."""
+    cells = {"": subject} if isinstance(subject, Model) else subject.cells
+    units = {
+        f"{name}.{key}" if name else key: unit
+        for name, cell in cells.items()
+        for key, unit in cell.units.items()
+    }
+    time = common_time_unit(cells)
+    states = {f"{part}.{key}": unit for part in ("state", "final") for key, unit in units.items()}
+    return {"period": time, "active": time, **states, **units}

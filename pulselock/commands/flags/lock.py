@@ -1,0 +1,34 @@
+"""The flags of pulselock lock."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import click
+
+from pulselock.commands import options
+
+
+@click.command("lock")
+@click.argument("subject", metavar="CIRCUIT")
+@click.option(
+    "--starts",
+    type=click.IntRange(1, 100_000),
+    default=200,
+    metavar="N",
+    help="Random starts of the map.  [default: 200]",
+)
+@click.option(
+    "--max-spikes",
+    "--most-spikes",
+    "most_spikes",  # Its name among the stored settings.
+    type=click.IntRange(1, 200),
+    default=12,
+    metavar="N",
+    help="Of one cell in a period.  [default: 12]",
+)
+@options.for_pairs
+@options.for_all
+def command(**arguments: Any) -> None:
+    """Predict the rhythms of a circuit, and check each."""
+    options.start("lock", arguments)
