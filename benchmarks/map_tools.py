@@ -24,15 +24,15 @@ def basins(size):
         parameters={"start": start},
     )
     synapse = maps.Coupling(-5.35, plasticity=maps.Depression(factor=0.5, tau_recovery=5))
-    found = maps.basins(maps.PairMap(cell, cell, ab=-4, ba=synapse), size=size)
-    return f"{len(found.attractors)} attractors"
+    result = maps.basins(maps.PairMap(cell, cell, ab=-4, ba=synapse), size=size)
+    return f"{len(result.attractors)} attractors"
 
 
 def region(circuit, size):
     currents = np.linspace(41.2, 44.9, size)
     pair = neurons.pair_map(pulselock.read_circuit(circuit))
-    found = maps.locking_region(pair, {"A.i_app": currents, "B.i_app": currents})
-    return f"{np.sum(found.stable > 0)} points lock"
+    result = maps.locking_region(pair, {"A.i_app": currents, "B.i_app": currents})
+    return f"{np.sum(result.stable > 0)} points lock"
 
 
 CASES = {

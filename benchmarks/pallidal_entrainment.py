@@ -26,10 +26,10 @@ def compare(table, file):
         times = read_spikes(file, where={"drive_hz": frequency}).times
         # There is no undriven trial, so each trial's own rate stands for the free one.
         rate = len(times) / LENGTH
-        found = entrain(
+        result = entrain(
             prc.with_values(period=1 / rate), frequencies=frequency, amplitude=AMPLITUDE
         )
-        predicted = found.vector_strength[0] * np.exp(2j * np.pi * found.phase[0])
+        predicted = result.vector_strength[0] * np.exp(2j * np.pi * result.phase[0])
         yield frequency, rate, np.exp(2j * np.pi * frequency * times).mean(), predicted
 
 
@@ -43,8 +43,8 @@ def main(table, folder):
         best = np.argmax(np.abs(recorded) * (np.abs(frequency / rate - 1) < 0.5))
         clear = np.abs(recorded) > 0.3
         shown = (
-            f"{np.angle(own[best]) / (2 * np.pi) % 1:.2f} ({abs(own[best]):.2f})"
-            for own in (recorded, predicted)
+            f"{np.angle(vectors[best]) / (2 * np.pi) % 1:.2f} ({abs(vectors[best]):.2f})"
+            for vectors in (recorded, predicted)
         )
         print(
             *(file.stem[4:], f"{frequency[best]:.0f}", *shown, f"{error[best]:.2f}"),

@@ -137,12 +137,12 @@ def examine(path, seconds, say):
     try:
         cycle = limit_cycle(model.with_settings(noise=False))
     except (InputError, ComputationError) as error:
-        kind, cycle, found = "no cycle; end", None, str(error)[:120]
+        kind, cycle, summary = "no cycle; end", None, str(error)[:120]
     else:
-        kind, found = "period", f"{cycle.period:.7g} with {cycle.spikes} spike(s)"
-    found = f"{len(model.states)} states, {time.process_time() - began:.1f} s: {found}"
-    say((f"{kind} not compared", found))
-    if model.noise or (not cycle and "irregular" in found):
+        kind, summary = "period", f"{cycle.period:.7g} with {cycle.spikes} spike(s)"
+    summary = f"{len(model.states)} states, {time.process_time() - began:.1f} s: {summary}"
+    say((f"{kind} not compared", summary))
+    if model.noise or (not cycle and "irregular" in summary):
         return None
     if cycle:
         difference = compare_period(path, model, cycle, seconds)
@@ -150,7 +150,7 @@ def examine(path, seconds, say):
         difference = compare_end(path, model, run, seconds)
     if difference is not None:
         verdict = "agrees" if difference <= AGREEMENT else "DIFFERS"
-        say((f"{kind} {verdict}", f"{difference:.1e}; {found}"))
+        say((f"{kind} {verdict}", f"{difference:.1e}; {summary}"))
     return None
 
 
@@ -163,8 +163,8 @@ def main():
         parser.error("xppaut is not on the path.")
     limit_cycle(builtin("qif"))  # Loads the engine once, for all the processes below.
     context, counts = multiprocessing.get_context("fork"), collections.Counter()
-    for given in arguments.paths:
-        for path in sorted(given.rglob("*.ode")) if given.is_dir() else [given]:
+    for argument in arguments.paths:
+        for path in sorted(argument.rglob("*.ode")) if argument.is_dir() else [argument]:
             said, outcome = context.SimpleQueue(), ("too slow to read", "")
             worker = context.Process(target=examine, args=(path, arguments.seconds / 4, said.put))
             worker.start()

@@ -1,6 +1,6 @@
 """Cables and sheets against the same schemes in plain NumPy; their memory, scaling and threads.
 
-Each case runs in a process of its own, so that its memory is its own. It takes a few minutes.
+Each case runs in a process of its seconds, so that its memory is its seconds. It takes a few minutes.
 """
 
 import json
@@ -56,12 +56,12 @@ def apart(solver, nodes, until, workers=1):
 
 def main():
     for name, nodes, until in (("cable", [119], 3000), ("spiral", [173, 173], 800)):
-        (own, memory, found), (other, _, expected) = (
+        (seconds, memory, voltages), (other, _, expected) = (
             apart(x, nodes, until) for x in ("pulselock", "numpy")
         )
         print(
-            f"{name}: {own:.2f} s and {memory:.0f} MB; NumPy {other:.1f} s, {other / own:.0f} times as "
-            f"long; the voltages differ by {np.abs(np.subtract(found, expected)).max():.0e}"
+            f"{name}: {seconds:.2f} s and {memory:.0f} MB; NumPy {other:.1f} s, {other / seconds:.0f} times"
+            f" as long; the voltages differ by {np.abs(np.subtract(voltages, expected)).max():.0e}"
         )
     for sizes, until in (
         ([[119], [1190], [11_900]], 300),

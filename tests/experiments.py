@@ -22,9 +22,9 @@ def pulse_experiment(curve, *, trials, jitter, seed, drift=0.0, second=None, per
     stimuli, step = np.cumsum(gaps), period / 250
     spikes, phase, now, owed = [0.0], 0.0, 0.0, 0.0
     for stimulus in stimuli:
-        own = period * (1 + drift * now / stimuli[-1])
+        present_period = period * (1 + drift * now / stimuli[-1])
         time = np.linspace(now, stimulus, round((stimulus - now) / step))
-        share = (time[1] - time[0]) / own
+        share = (time[1] - time[0]) / present_period
         path = np.cumsum(share + jitter * np.sqrt(share) * chance.standard_normal(len(time) - 1))
         path = phase + np.concatenate([[0], path])
         while (past := np.flatnonzero(path >= 1)).size:

@@ -9,11 +9,14 @@ from pathlib import Path
 
 def assert_kept(name, offered, prefix=""):
     file = Path(__file__).with_name("public") / f"{name}.txt"
-    offered, every = {prefix + line for line in offered}, set(file.read_text("utf-8").splitlines())
+    offered, kept = (
+        {prefix + line for line in offered},
+        set(file.read_text("utf-8").splitlines()),
+    )
     if os.environ.get("PULSELOCK_RECORD"):
-        every |= offered
-        file.write_text("".join(f"{line}\n" for line in sorted(every)), "utf-8")
-    recorded = {line for line in every if line.startswith(prefix)}
+        kept |= offered
+        file.write_text("".join(f"{line}\n" for line in sorted(kept)), "utf-8")
+    recorded = {line for line in kept if line.startswith(prefix)}
     assert not recorded - offered, f"Users rely on these: {sorted(recorded - offered)}"
     assert not offered - recorded, (
         f"Record these, or keep them private: {sorted(offered - recorded)}"
@@ -23,6 +26,14 @@ def assert_kept(name, offered, prefix=""):
 def key_paths(data, path=""):
     """The innermost keys, each behind those that lead to it."""
     if isinstance(data, dict) and data:
-        return {own for key, x in data.items() for own in key_paths(x, f"{path}.{key}".lstrip("."))}
-    inner = {own for x in data for own in key_paths(x, path)} if isinstance(data, list) else None
+        return {
+            key_path
+            for key, x in data.items()
+            for key_path in key_paths(x, f"{path}.{key}".lstrip("."))
+        }
+    inner = (
+        {key_path for x in data for key_path in key_paths(x, path)}
+        if isinstance(data, list)
+        else None
+    )
     return inner or {path}

@@ -1,4 +1,11 @@
-"""Cells and synapses of Akcay (2014), and slow, plain solvers to hold our own against."""
+"""Cells and synapses of Akcay (2014), and slow, plain solvers to hold our own against.
+
+No expected value in the tests is pulselock's own output. Each is a closed form, a published number,
+the answer of a solver in this file, or a *reference value*. Reference values were computed from a
+source's equations by separate programs, before this library was written, and have more digits than
+the source prints. Each test file names its source. The sources are cited in full in
+docs/gallery.md.
+"""
 
 import functools
 import math
@@ -29,6 +36,8 @@ def line_map(rule, interval=(0, 1), circles=(), **parameters):
 
 
 LOGISTIC = line_map("r*x*(1 - x)", r=4)
+# The roots of r^2 x^2 - r (r + 1) x + r + 1 at r = 3.2.
+LOGISTIC_TWO_CYCLE = (4.2 + np.array([-1, 1]) * math.sqrt(0.2 * 4.2)) / 6.4
 HENON = FormulaMap(
     {"x": "1 - a*x^2 + y", "y": "b*x"},
     parameters={"a": 1.4, "b": 0.3},
@@ -144,6 +153,6 @@ def exact_leaky_spikes(drives, voltages, edges, until):
                 voltages[cell] = 0
                 spikes[cell].append(time)
                 under_way += [(time + d, to, kick) for by, to, kick, d in edges if by == cell]
-            for _, target, kick in (own for own in under_way if own[0] <= time + 1e-12):
+            for _, target, kick in (kick for kick in under_way if kick[0] <= time + 1e-12):
                 voltages[target] += kick
-            under_way, first_round = [own for own in under_way if own[0] > time + 1e-12], False
+            under_way, first_round = [kick for kick in under_way if kick[0] > time + 1e-12], False

@@ -28,12 +28,12 @@ def rows(html):
 
 
 def test_every_public_result_is_shown():
-    results = [own for own in public_classes() if not issubclass(own, INPUTS)]
+    results = [kind for kind in public_classes() if not issubclass(kind, INPUTS)]
     assert {maps.Orbit, neurons.Locking, tissue.Scan} < set(results)
-    assert [own for own in results if not issubclass(own, display.Shown)] == []
+    assert [kind for kind in results if not issubclass(kind, display.Shown)] == []
     # The repr that a dataclass writes for itself prints whole arrays.
-    written = [own for own in results if dataclasses.is_dataclass(own)]
-    assert [own for own in written if own.__dataclass_params__.repr] == []
+    written = [kind for kind in results if dataclasses.is_dataclass(kind)]
+    assert [kind for kind in written if kind.__dataclass_params__.repr] == []
 
 
 def test_html_has_the_cells_of_the_text():

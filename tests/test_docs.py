@@ -53,4 +53,6 @@ def test_links_lead_somewhere(page):
         assert target.exists(), link
         if section:
             headings = re.findall("^#+ (.*)", target.read_text("utf-8").lower(), re.MULTILINE)
-            assert section in [re.sub(r"[^\w -]", "", own).replace(" ", "-") for own in headings]
+            assert section in [
+                re.sub(r"[^\w -]", "", heading).replace(" ", "-") for heading in headings
+            ]

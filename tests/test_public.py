@@ -59,9 +59,9 @@ def test_flags():
         (
             " ".join([name, flag, *choice])
             for name, command in cli.commands.items()
-            for own in command.params
-            for flag in (*own.opts, *own.secondary_opts)
-            for choice in [(), *([str(x)] for x in getattr(own.type, "choices", ()))]
+            for parameter in command.params
+            for flag in (*parameter.opts, *parameter.secondary_opts)
+            for choice in [(), *([str(x)] for x in getattr(parameter.type, "choices", ()))]
             if flag.startswith("-")
         ),
     )
@@ -71,7 +71,9 @@ def test_built_ins():
     names = {name: [*builtin(name).states, *builtin(name).parameters] for name in CELLS}
     for name in builtin_circuits():
         names[name] = [*read_circuit(name).cells, *read_circuit(name).synapses]
-    assert_kept("built-ins", (f"{name} {own}" for name, every in names.items() for own in every))
+    assert_kept(
+        "built-ins", (f"{name} {member}" for name, members in names.items() for member in members)
+    )
 
 
 def test_only_the_described_modules_offer_names():

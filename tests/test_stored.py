@@ -23,7 +23,9 @@ def advance(phase, kick):
 
 
 def test_every_format_has_its_files():
-    assert {own.name for own in STORED.iterdir()} == {f"format-{n + 1}" for n in range(FORMAT)}
+    assert {folder.name for folder in STORED.iterdir()} == {
+        f"format-{n + 1}" for n in range(FORMAT)
+    }
 
 
 @pytest.mark.parametrize("name", ["response.csv", "response.nc"])
@@ -50,15 +52,16 @@ def test_a_region(name):
     region = read_region(FIRST / name)
     assert (region.values["ba.strength"].tolist(), region.stable.tolist()) == ([-5.35, -5], [2, 0])
     states = sorted(region.states[0], key=lambda state: state.point[0])
+    # Reference values (see references.py) for the closed-form map of Akcay (2014), chapter 5.
     assert_allclose([s.point[0] for s in states], [0.791352, 0.969355, 0.996564], atol=1e-5)
     assert_allclose([s.full.multipliers[0] for s in states], [0.77143, 1.16512, 0.91909], atol=1e-5)
 
 
 def test_a_sweep():
-    found = read_sweep(FIRST)
-    assert_allclose(found["period"], [np.nan, np.log(2), np.log(1.5)], rtol=1e-8)
-    assert_allclose(found["multipliers", 0][1:], 1 + 0j)
-    assert "came to rest" in found.reason[0]
+    result = read_sweep(FIRST)
+    assert_allclose(result["period"], [np.nan, np.log(2), np.log(1.5)], rtol=1e-8)
+    assert_allclose(result["multipliers", 0][1:], 1 + 0j)
+    assert "came to rest" in result.reason[0]
 
 
 def test_a_model_and_a_circuit():

@@ -30,10 +30,10 @@ def runge_kutta(rates, v, w, step):
 
 def bend(v):
     """The second difference along the first axis, mirrored about the end nodes."""
-    found = np.empty_like(v)
-    found[1:-1] = v[:-2] + v[2:] - 2 * v[1:-1]
-    found[0], found[-1] = 2 * (v[1] - v[0]), 2 * (v[-2] - v[-1])
-    return found
+    result = np.empty_like(v)
+    result[1:-1] = v[:-2] + v[2:] - 2 * v[1:-1]
+    result[0], result[-1] = 2 * (v[1] - v[0]), 2 * (v[-2] - v[-1])
+    return result
 
 
 def cable(nodes, until, step=0.01):
@@ -42,8 +42,8 @@ def cable(nodes, until, step=0.01):
     current[nodes // 2 - 3 : nodes // 2 + 4] = 100
 
     def rates(v, w):
-        own, gate = morris_lecar(v, w, current)
-        return own + bend(v), gate  # The diffusion over the squared spacing is 1.
+        reaction, gate = morris_lecar(v, w, current)
+        return reaction + bend(v), gate  # The diffusion over the squared spacing is 1.
 
     for number in range(round(until / step)):
         if number == round(10 / step):

@@ -34,27 +34,31 @@ class Point(NamedTuple):
 
 def values(case, trial, crossings):
     """Those of each trial, and when they are known. A crossing at the very start does not count."""
-    rises, falls = ([x for x, own in crossings if own == s and x > 1e-5] for s in (1, -1))
+    rises, falls = ([x for x, sign in crossings if sign == s and x > 1e-5] for s in (1, -1))
     return case.read(sorted(rises), sorted(falls), case.starts[trial])
 
 
 def entrants(case):
     """For each solver, its ladders: pairs of a setting and a call that gives time and error."""
-    every = np.arange(len(case.starts))
+    all_trials = np.arange(len(case.starts))
     # The reference is a peer's, so that our error is not measured against ourselves.
-    exact = solvers.taylor(case, every, every * 0.0 + case.until, np.finfo(float).eps)()[1]
-    truth, ends = map(np.array, zip(*(values(case, *own) for own in enumerate(exact)), strict=True))
+    exact = solvers.taylor(case, all_trials, all_trials * 0.0 + case.until, np.finfo(float).eps)()[
+        1
+    ]
+    truth, ends = map(
+        np.array, zip(*(values(case, *trial) for trial in enumerate(exact)), strict=True)
+    )
     ends = np.maximum(ends, case.starts + case.pulse.duration) * (1 + 1e-3)
     # The slow solvers get a sample, which can only flatter their largest error.
-    sample = np.random.default_rng(0).choice(every, 8, replace=False)
+    sample = np.random.default_rng(0).choice(all_trials, 8, replace=False)
 
     def ours(tolerance):
         compute = case.ours(tolerance)
         compute()
 
         def run():
-            began, found = time.process_time(), compute()
-            return (time.process_time() - began) / len(every), np.abs(found - truth).max()
+            began, answer = time.process_time(), compute()
+            return (time.process_time() - began) / len(all_trials), np.abs(answer - truth).max()
 
         return run
 
@@ -64,8 +68,10 @@ def entrants(case):
         def run():
             seconds, crossings = compute()
             try:
-                found = [values(case, *own)[0] for own in zip(trials, crossings, strict=True)]
-                error = np.abs(found - truth[trials]).max()
+                computed = [
+                    values(case, *trial)[0] for trial in zip(trials, crossings, strict=True)
+                ]
+                error = np.abs(computed - truth[trials]).max()
             except (IndexError, ValueError):  # It missed a crossing.
                 error = np.inf
             return seconds / len(trials), error
@@ -76,22 +82,22 @@ def entrants(case):
         shown = "".join(f", {name} {value}" for name, value in options.items())
         return ((f"{x:.1e}{shown}", peer(solver, trials, x, **options)) for x in tolerances)
 
-    batched = every[len(every) // 2 :][:32] if case.stiff else every
+    batched = all_trials[len(all_trials) // 2 :][:32] if case.stiff else all_trials
     forms = itertools.product(
         range(len(case.forms)), (8, 16, 32)[: 1 + 2 * (case.states[0].size < 8)]
     )
     implicit = ("LSODA", "Radau", "BDF") if case.stiff else ("DOP853", "LSODA")
-    found = {
+    ladders = {
         "pulselock": [((f"{x:.1e}", ours(x)) for x in QUARTERS)],
         "heyoka": [ladder(solvers.taylor, batched, ORDERS, form=f, batch=b) for f, b in forms],
-        "SciPy": [ladder(solvers.scipy, sample, DECADES, method=own) for own in implicit],
+        "SciPy": [ladder(solvers.scipy, sample, DECADES, method=name) for name in implicit],
     }
     if shutil.which("xppaut"):
         methods = ("cvode", "2rb") if case.stiff else ("rungekutta", "cvode")
-        found["XPPAUT"] = [
+        ladders["XPPAUT"] = [
             ladder(solvers.xppaut, sample[:3], DECADES[:5], method=m) for m in methods
         ]
-    return found
+    return ladders
 
 
 def descend(ladder, target):
@@ -110,31 +116,35 @@ def descend(ladder, target):
 def compare(case, rounds, ax):
     chosen = {}
     for (name, ladders), marker in zip(entrants(case).items(), "os^D", strict=False):
-        curves = [descend(own, case.target) for own in ladders]
+        curves = [descend(ladder, case.target) for ladder in ladders]
         points = [point for curve in curves for point in curve]
         least = min(point.error for point in points)
         allowed = case.target if least <= case.target else 2 * least
         chosen[name] = min(point for point in points if point.error <= allowed)
         best = next(curve for curve in curves if chosen[name] in curve)
-        ax.loglog(*zip(*(own[:2] for own in best), strict=True), marker=marker, ms=3, label=name)
+        ax.loglog(
+            *zip(*(point[:2] for point in best), strict=True), marker=marker, ms=3, label=name
+        )
     ax.axhline(case.target, color="0.6", linestyle=":")
     times = {name: [point.seconds] for name, point in chosen.items()}
     for _, (name, point) in itertools.product(range(rounds), chosen.items()):
         if point.seconds < 2e-3:
             times[name].append(point.run()[0])
     for name, point in chosen.items():
-        own, ours = np.median(times[name]), np.median(times["pulselock"])
-        print(f"  {name:10}{1e6 * own:12.1f}{own / ours:10.1f}{point.error:10.1e}  {point.setting}")
+        median, ours = np.median(times[name]), np.median(times["pulselock"])
+        print(
+            f"  {name:10}{1e6 * median:12.1f}{median / ours:10.1f}{point.error:10.1e}  {point.setting}"
+        )
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("cases", nargs="*", help=", ".join(own.__name__ for own in CASES))
+    parser.add_argument("cases", nargs="*", help=", ".join(case.__name__ for case in CASES))
     parser.add_argument("--figure", default="error-against-time.svg")
     parser.add_argument("--rounds", type=int, default=15)
     arguments = parser.parse_args()
     np.seterr(all="ignore")  # SciPy overflows in steps that it then rejects.
-    chosen = [own for own in CASES if own.__name__ in arguments.cases] or CASES
+    chosen = [case for case in CASES if case.__name__ in arguments.cases] or CASES
     figure = Figure(figsize=(10, 6), layout="constrained")
     print(
         f"{f'heyoka {solvers.heyoka.__version__}':14}{'µs/trial':>10}{'relative':>10}{'error':>10}"

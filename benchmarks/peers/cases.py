@@ -139,8 +139,8 @@ def return_map():
     zeros = np.zeros(len(states))
 
     def ours(tolerance):
-        own = PoincareMap(cell, {"v": cell.threshold}, tolerance=tolerance)
-        return lambda: own.time(states[:, 1:])[:, None] / 10
+        section = PoincareMap(cell, {"v": cell.threshold}, tolerance=tolerance)
+        return lambda: section.time(states[:, 1:])[:, None] / 10
 
     def read(rises, *_):
         return [rises[0] / 10], rises[0]

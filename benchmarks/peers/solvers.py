@@ -37,10 +37,10 @@ def _taylor_system(case, model):
     arithmetic |= {"multiply": operator.mul, "divide": operator.truediv}
     rates, built = without_series(rates_of(case, model)), {}
     for node in nodes(rates):
-        parts = [built[own] for own in node.arguments]
+        parts = [built[argument] for argument in node.arguments]
         if is_constant(node) or node.name:
-            own = heyoka.expression(node.name or node.value)
-            built[node] = heyoka.par[0] if node.name == "pulse" else own
+            translated = heyoka.expression(node.name or node.value)
+            built[node] = heyoka.par[0] if node.name == "pulse" else translated
         elif node.operation == "divide" and is_constant(node.arguments[1]):
             built[node] = parts[0] * (1 / node.arguments[1].value)
         elif node.operation == "multiply" and node.arguments[0] is node.arguments[1]:
@@ -56,11 +56,11 @@ def _taylor_system(case, model):
 
 def taylor(case, trials, ends, tolerance, form=0, batch=8):
     """heyoka's batch integrator. Stopping at a crossing would cost a return to Python."""
-    model, found = case.forms[0], []
+    model, results = case.forms[0], []
     direction = heyoka.event_direction.any if case.falls else heyoka.event_direction.positive
     event = heyoka.nt_event_batch(
         heyoka.expression(model.voltage) - model.threshold,
-        lambda _, moment, sign, lane: found.append((lane, moment, sign)),
+        lambda _, moment, sign, lane: results.append((lane, moment, sign)),
         direction=direction,
     )
     lanes = heyoka.taylor_adaptive_batch(
@@ -72,24 +72,24 @@ def taylor(case, trials, ends, tolerance, form=0, batch=8):
     )
     state, strength = lanes.state, lanes.pars[0]
     groups = [
-        (case.states[own].T, case.strengths[own], case.starts[own], ends[own])
-        for own in np.reshape(trials, (-1, batch))
+        (case.states[chunk].T, case.strengths[chunk], case.starts[chunk], ends[chunk])
+        for chunk in np.reshape(trials, (-1, batch))
     ]
     pulsed = case.strengths.any()
 
     def run():
         marks, began = [0], time.process_time()
-        found.clear()
+        results.clear()
         for state[:], strength[:], start, end in groups:
             lanes.set_time(start)
             if pulsed:
                 lanes.propagate_until(start + case.pulse.duration)
                 strength[:] = 0.0
             lanes.propagate_until(end)
-            marks.append(len(found))
+            marks.append(len(results))
         spent, crossings = time.process_time() - began, [[] for _ in trials]
         for group in range(len(groups)):
-            for lane, *crossing in found[marks[group] : marks[group + 1]]:
+            for lane, *crossing in results[marks[group] : marks[group + 1]]:
                 crossings[group * batch + lane].append(crossing)
         return spent, crossings
 
@@ -133,7 +133,7 @@ def scipy(case, trials, ends, tolerance, method="DOP853"):
                 )
                 state, start = run.y[:, -1], end
                 crossings += [
-                    (x, s) for s, own in zip(signs, run.t_events, strict=True) for x in own
+                    (x, s) for s, times in zip(signs, run.t_events, strict=True) for x in times
                 ]
         return crossings
 
@@ -185,7 +185,7 @@ def xppaut(case, trials, ends, tolerance, method="rungekutta"):
         runs = [once(index, ends[index] - case.starts[index]) for index in trials]
         # It sees one direction in a run, and is charged for one run only.
         falls = [once(i, ends[i] - case.starts[i], -1)[1] if case.falls else [] for i in trials]
-        crossings = [own + more for (_, own), more in zip(runs, falls, strict=True)]
+        crossings = [fall_times + more for (_, fall_times), more in zip(runs, falls, strict=True)]
         return sum(spent - idle for spent, _ in runs), crossings
 
     return run

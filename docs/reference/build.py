@@ -83,10 +83,10 @@ def every_member(kind):
 
 
 def call(name, function):
-    if not callable(function) or (given := parameters(function)) is None:
+    if not callable(function) or (listed := parameters(function)) is None:
         return name
     shown = [
-        x.replace(default=...) if len(repr(x.default)) > MAX_DEFAULT_WIDTH else x for x in given
+        x.replace(default=...) if len(repr(x.default)) > MAX_DEFAULT_WIDTH else x for x in listed
     ]
     return name + str(inspect.Signature(shown)).replace("Ellipsis", "...")
 

@@ -18,7 +18,15 @@ from maps import (
     rotation_number,
     saddle_manifolds,
 )
-from references import HENON, LOGISTIC, depressing, exact_qif_spikes, line_map, qif_formula
+from references import (
+    HENON,
+    LOGISTIC,
+    LOGISTIC_TWO_CYCLE,
+    depressing,
+    exact_qif_spikes,
+    line_map,
+    qif_formula,
+)
 
 CUBIC = line_map("x + (r + x - x^3)/4", (-2, 2), r=0)
 CIRCLE = line_map("x + w + k/(2*pi)*sin(2*pi*x)", circles="x", w=0.3, k=0.9)
@@ -28,17 +36,17 @@ BENT = FormulaMap({"x": "1.25*(x - y^2/2) - 0.25*(x - y^2/2)^3 + y^2/8", "y": "y
 
 
 def test_basins_meet_at_the_unstable_point():
-    found = basins(line_map("x + (x + 1)*(x - 0.4)*(1 - x)/8", (-2, 2)), size=1000)
-    assert_allclose([a.points[0, 0] for a in found.attractors], [-1, 1], atol=1e-12)
-    assert [basin.share for basin in found.basins] == [0.6, 0.4]
-    assert_allclose(found.boundary(), [[0.4]], atol=1e-8)
+    result = basins(line_map("x + (x + 1)*(x - 0.4)*(1 - x)/8", (-2, 2)), size=1000)
+    assert_allclose([a.points[0, 0] for a in result.attractors], [-1, 1], atol=1e-12)
+    assert [basin.share for basin in result.basins] == [0.6, 0.4]
+    assert_allclose(result.boundary(), [[0.4]], atol=1e-8)
 
 
 def test_the_boundary_in_the_plane_is_the_stable_manifold():
-    found = basins(BENT, {"x": np.linspace(-0.9, 1.2, 40), "y": np.linspace(-1.3, 1.3, 30)})
-    x, y = np.meshgrid(*found.starts.values(), indexing="ij")
-    assert (found.labels == (x > y**2 / 2)).all()
-    edge = found.boundary()
+    result = basins(BENT, {"x": np.linspace(-0.9, 1.2, 40), "y": np.linspace(-1.3, 1.3, 30)})
+    x, y = np.meshgrid(*result.starts.values(), indexing="ij")
+    assert (result.labels == (x > y**2 / 2)).all()
+    edge = result.boundary()
     assert_allclose(edge[:, 0], edge[:, 1] ** 2 / 2, atol=1e-6)
 
     manifolds = saddle_manifolds(BENT, fixed_points(BENT)[1])
@@ -64,15 +72,15 @@ def test_the_manifolds_of_the_henon_map_are_invariant():
 
 def test_basins_of_the_depressing_pair_agree_with_an_exact_simulation():
     phases, cell = np.linspace(0.9, 0.998, 25), qif_formula()
-    found = basins(depressing(5.35), {"intrinsic_phase": phases, "ba.resource": 1})
-    assert len(found.attractors) == 2
-    for phase, label in zip(phases, found.labels, strict=True):
+    result = basins(depressing(5.35), {"intrinsic_phase": phases, "ba.resource": 1})
+    assert len(result.attractors) == 2
+    for phase, label in zip(phases, result.labels, strict=True):
         wait = phase * cell.period
         # The first cell has just fired, and the second will after this wait.
         a, b = exact_qif_spikes(
             [-8, math.tan(math.atan(7) - wait)], (-4, -5.35), 1500, factor=0.5, tau=5
         )
-        if (attractor := found[label].attractor) is not None:
+        if (attractor := result[label].attractor) is not None:
             last = (b[-2] - max(t for t in a if t < b[-2])) / cell.period
             assert last == pytest.approx(attractor.points[0, 0], abs=1e-6)
 
@@ -116,10 +124,10 @@ def test_what_reaches_no_attractor_is_marked(map, reason):
 
 
 def test_lyapunov_exponents():
-    found = lyapunov_exponents(LOGISTIC, 0.3, vary={"r": [2.5, 3.2, 4, 4.5]}, steps=4000)
+    exponents = lyapunov_exponents(LOGISTIC, 0.3, vary={"r": [2.5, 3.2, 4, 4.5]}, steps=4000)
     exact = [math.log(0.5), math.log(0.16) / 2, math.log(2), math.nan]
-    assert_allclose(found.value[:, 0], exact, atol=1e-3)
-    assert found.reason.tolist() == ["", "", "", "the orbit diverges"]
+    assert_allclose(exponents.value[:, 0], exact, atol=1e-3)
+    assert exponents.reason.tolist() == ["", "", "", "the orbit diverges"]
     henon = lyapunov_exponents(HENON, [0, 0])
     # Sprott (2003) gives 0.41922.
     assert abs(henon.value[0] - 0.41922) < 3 * henon.error[0] < 0.05
@@ -139,8 +147,8 @@ def test_rotation_numbers():
         circles="x",
     )
     for map in (CIRCLE, wrapped):
-        found = rotation_number(map, 0.1, vary=vary, steps=400)
-        assert_allclose(found.value, [[0.1, 0], [0.5, 0.5], [0.9, 1]], atol=1e-10)
+        rotation = rotation_number(map, 0.1, vary=vary, steps=400)
+        assert_allclose(rotation.value, [[0.1, 0], [0.5, 0.5], [0.9, 1]], atol=1e-10)
     with pytest.raises(ComputationError, match="round the circle once"):
         rotation_number(line_map("2*x", circles="x"), 0.1)
     with pytest.raises(InputError, match="circles="):
@@ -148,10 +156,10 @@ def test_rotation_numbers():
 
 
 def test_an_orbit_diagram():
-    found = orbit_diagram(LOGISTIC, 0.3, {"r": [2.5, 3.2, 3.5, 3.83, 3.9, 4.5]})
-    assert found.period.tolist() == [1, 2, 4, 3, 0, 0]
-    assert_allclose(np.unique(found["x"][1].round(6)), [0.513045, 0.799455])
-    assert (np.isnan(found["x"][-1]).all(), found.reason[-1]) == (True, "the orbit diverges")
+    diagram = orbit_diagram(LOGISTIC, 0.3, {"r": [2.5, 3.2, 3.5, 3.83, 3.9, 4.5]})
+    assert diagram.period.tolist() == [1, 2, 4, 3, 0, 0]
+    assert_allclose(np.unique(diagram["x"][1].round(6)), LOGISTIC_TWO_CYCLE.round(6))
+    assert (np.isnan(diagram["x"][-1]).all(), diagram.reason[-1]) == (True, "the orbit diverges")
 
 
 def test_hysteresis_spans_the_folds():

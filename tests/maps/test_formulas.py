@@ -105,8 +105,8 @@ def test_a_removable_point_gives_its_limit(text, limit, gradient):
 
 
 def test_a_true_pole_is_left_alone():
-    found = value("(v + a)/(1 - exp(-(v + 40)/10))", v=-40.01, a=41)
-    assert found == pytest.approx(0.99 / (1 - math.exp(0.001)))
+    computed = value("(v + a)/(1 - exp(-(v + 40)/10))", v=-40.01, a=41)
+    assert computed == pytest.approx(0.99 / (1 - math.exp(0.001)))
 
 
 @pytest.mark.parametrize(

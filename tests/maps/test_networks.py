@@ -61,11 +61,11 @@ def test_spike_for_spike_against_an_exact_simulation(case):
     cells = dict(enumerate(map(leaky_formula, drives)))
     events = network(cells, *((a, b, kick, {"delay": delay}) for a, b, kick, delay in edges))
     phases = np.log(1 - voltages / drives) / np.log(1 - 1 / drives)
-    found = events.spike_times(phases, until=25)
-    for own, expected in zip(
-        found.values(), exact_leaky_spikes(drives, voltages, edges, 25), strict=True
+    spikes = events.spike_times(phases, until=25)
+    for times, expected in zip(
+        spikes.values(), exact_leaky_spikes(drives, voltages, edges, 25), strict=True
     ):
-        assert_allclose(own, expected, atol=1e-7)
+        assert_allclose(times, expected, atol=1e-7)
 
 
 def test_a_depressing_synapse_spike_for_spike():
@@ -75,8 +75,8 @@ def test_a_depressing_synapse_spike_for_spike():
     )
     phases = (np.arctan([0, -3]) - math.atan(-8)) / cell.period
     expected = exact_qif_spikes([0, -3], (-4, -5.35), 100, 0.5, 5)
-    for own, exact in zip(events.spike_times(phases, until=100).values(), expected, strict=True):
-        assert_allclose(own, exact, atol=1e-9)
+    for times, exact in zip(events.spike_times(phases, until=100).values(), expected, strict=True):
+        assert_allclose(times, exact, atol=1e-9)
 
 
 def test_the_event_map_agrees_with_the_pair_map():
@@ -85,11 +85,11 @@ def test_the_event_map_agrees_with_the_pair_map():
     events = network(
         {"A": cell, "B": cell}, ("A", "B", -4), ("B", "A", -5.35, {"plasticity": DEPRESSION})
     )
-    found = sorted(
+    states = sorted(
         (state for state in rhythms(events) if state.spikes == {"A": 1, "B": 1} and state.lag["B"]),
         key=lambda state: state.lag["B"],
     )
-    for ours, theirs in zip(found, locked_states(pair), strict=True):
+    for ours, theirs in zip(states, locked_states(pair), strict=True):
         assert (ours.period, ours.lag["B"]) == pytest.approx((theirs.period, theirs.lag["B"]))
         assert_allclose(ours.multipliers[:2], theirs.multipliers, atol=1e-6)
 
@@ -98,7 +98,7 @@ def test_the_toolbox_takes_an_event_map():
     events = network({"A": LEAKY, "B": LEAKY}, ("A", "B", -0.2), ("B", "A", -0.2))
     # In anti-phase x = exp(-period/2) solves x^2 + 0.1x = 1/2, and a cycle multiplies by (x/(x + 0.1))^2.
     x = (math.sqrt(2.01) - 0.1) / 2
-    (state,) = (own for own in fixed_points(events) if own.stable)
+    (state,) = (orbit for orbit in fixed_points(events) if orbit.stable)
     assert state.multipliers[0] == pytest.approx((x / (x + 0.1)) ** 2, abs=1e-6)
     orbit = iterate(events, events.at_phases([0, 0.3]), steps=100)
     assert_allclose(orbit.points[-1], state.point, atol=1e-9)
@@ -140,7 +140,7 @@ def test_leapfrog():
     def delayed(phase):
         return phase - 2 * phase * (1 - phase)
 
-    lead = brentq(lambda own: 1 - delayed(1 + delayed(own)) - own, 0.01, 0.49)
+    lead = brentq(lambda x: 1 - delayed(1 + delayed(x)) - x, 0.01, 0.49)
     assert state.period == pytest.approx(2 * (1 + lead))
 
 
@@ -168,9 +168,9 @@ def test_mirror_images_are_listed_once():
 
 
 def test_uncoupled_cells_have_no_state():
-    found = rhythms(network({"A": LEAKY, "B": LEAKY}))
-    assert len(found) == 0
-    assert "continuum" in found.warnings[0]
+    states = rhythms(network({"A": LEAKY, "B": LEAKY}))
+    assert len(states) == 0
+    assert "continuum" in states.warnings[0]
 
 
 def test_a_loop_of_excitation_without_delay_ends():
@@ -185,12 +185,12 @@ def test_scatter_of_the_lag_under_noise():
     # A linear response makes the lag an autoregression, whose variance is known.
     prc = ResponseFormula("strength*(0.5 - phase)", period=1)
     events = network({"P": clock(1), "B": prc}, ("P", "B", 0.4))
-    found = lag_distribution(events, deviation={"B": 0.02}, cycles=50_000)
-    assert found.mean["B"] == pytest.approx(0.5, abs=1e-3)
-    assert found.spread["B"] == pytest.approx(0.02 / math.sqrt(1 - 0.6**2), rel=0.02)
-    assert found.slip_rate["B"] == 0
+    distribution = lag_distribution(events, deviation={"B": 0.02}, cycles=50_000)
+    assert distribution.mean["B"] == pytest.approx(0.5, abs=1e-3)
+    assert distribution.spread["B"] == pytest.approx(0.02 / math.sqrt(1 - 0.6**2), rel=0.02)
+    assert distribution.slip_rate["B"] == 0
     again = lag_distribution(events, deviation={"B": 0.02}, cycles=50_000)
-    assert (again.lags["B"] == found.lags["B"]).all()
+    assert (again.lags["B"] == distribution.lags["B"]).all()
 
 
 def test_the_rate_of_slips_is_that_of_a_diffusion():
@@ -198,9 +198,13 @@ def test_the_rate_of_slips_is_that_of_a_diffusion():
     pull, jitter = 0.004, 0.03
     prc = ResponseFormula("strength*sin(2*pi*phase)", period=1)
     events = network({"P": clock(1), "B": prc}, ("P", "B", pull))
-    found = lag_distribution(events, jitter={"B": jitter}, cycles=2_000_000)
+    distribution = lag_distribution(events, jitter={"B": jitter}, cycles=2_000_000)
     expected = jitter**2 / i0(pull / (math.pi * jitter**2)) ** 2
-    assert abs(found.slip_rate["B"] - expected) < 3 * found.slip_error["B"] < 0.15 * expected
+    assert (
+        abs(distribution.slip_rate["B"] - expected)
+        < 3 * distribution.slip_error["B"]
+        < 0.15 * expected
+    )
 
 
 TABLE = ResponseTable(phase=[0, 0.5, 1], strength=[0, 1], first_order=np.zeros((2, 3)), period=1)
@@ -235,6 +239,6 @@ def test_a_response_without_a_value_ends_the_run():
 def test_a_dying_transient_lengthens_no_pattern(multiplier, size, lasting):
     beats = np.arange(52)
     times = beats + size * multiplier**beats + lasting * (beats % 2)
-    found = find_pattern({"cell": times}, 12, 1e-6)
-    assert found or size > 1e-6
-    assert found is None or found[0].spikes["cell"] == (2 if lasting else 1)
+    pattern = find_pattern({"cell": times}, 12, 1e-6)
+    assert pattern or size > 1e-6
+    assert pattern is None or pattern[0].spikes["cell"] == (2 if lasting else 1)

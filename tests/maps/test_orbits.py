@@ -17,13 +17,13 @@ from maps import (
     periodic_orbits,
     testing,
 )
-from references import HENON, LOGISTIC, line_map
+from references import HENON, LOGISTIC, LOGISTIC_TWO_CYCLE, line_map
 
 
 def counts(map, period):
-    found = periodic_orbits(map, period=period)
-    assert found.saturated
-    return [sum(orbit.period == n for orbit in found) for n in range(1, period + 1)]
+    orbits = periodic_orbits(map, period=period)
+    assert orbits.saturated
+    return [sum(orbit.period == n for orbit in orbits) for n in range(1, period + 1)]
 
 
 def places(map):
@@ -58,7 +58,7 @@ def test_its_orbits_are_those_of_the_tent_map():
 def test_orbits_are_neither_doubled_nor_missed():
     zero, fixed, cycle = periodic_orbits(LOGISTIC.with_values(r=3.2), period=4)
     assert_allclose([zero.point[0], fixed.point[0]], [0, 0.6875], atol=1e-12)
-    assert_allclose(cycle["x"], [0.513045, 0.799455], atol=1e-6)
+    assert_allclose(cycle["x"], LOGISTIC_TWO_CYCLE, atol=1e-6)
     assert cycle.multipliers[0] == pytest.approx(0.16)
     assert cycle.stable
 
@@ -69,15 +69,17 @@ def test_a_doubled_orbit_is_told_from_its_parent(r, expected):
 
 
 def test_the_seam_of_a_circle_counts_once():
-    found = fixed_points(line_map("x + 0.1*sin(2*pi*x)", circles="x"))
-    assert_allclose([p["x"] for p in found], [0, 0.5], atol=1e-12)
-    assert_allclose([p.multipliers[0] for p in found], [1.628319, 0.371681], atol=1e-6)
+    orbits = fixed_points(line_map("x + 0.1*sin(2*pi*x)", circles="x"))
+    assert_allclose([p["x"] for p in orbits], [0, 0.5], atol=1e-12)
+    assert_allclose(
+        [p.multipliers[0] for p in orbits], [1 + 0.2 * np.pi, 1 - 0.2 * np.pi], atol=1e-6
+    )
 
 
 @pytest.mark.parametrize("gap", [1e-2, 1e-4, 1e-6])
 def test_two_roots_that_nearly_touch(gap):
-    found = places(line_map(f"x + (x - 0.3137)*(x - 0.3137 - {gap})"))
-    assert_allclose(found, [0.3137, 0.3137 + gap], atol=gap / 100)
+    locations = places(line_map(f"x + (x - 0.3137)*(x - 0.3137 - {gap})"))
+    assert_allclose(locations, [0.3137, 0.3137 + gap], atol=gap / 100)
     assert places(line_map(f"x + (x - 0.3137)^2 + {gap}^2")) == []
 
 

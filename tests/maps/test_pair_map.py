@@ -1,3 +1,9 @@
+"""The locking map of a pair, from responses in closed form.
+
+Long numbers are reference values (see references.py) for Akcay (2014), chapter 5: fixed points of
+the integrate-and-fire pair's closed-form map.
+"""
+
 import numpy as np
 import pytest
 from hypothesis import assume, given
@@ -29,26 +35,26 @@ def test_static_qif_pair():
 
 
 def test_depression_makes_the_qif_pair_bistable():
-    found = fixed_points(depressing(5.35))
+    orbits = fixed_points(depressing(5.35))
     assert_allclose(
-        [p.point for p in found],
+        [p.point for p in orbits],
         [(0.791352, 0.772229), (0.969355, 0.684020), (0.996564, 0.624597)],
         atol=1e-5,
     )
     assert_allclose(
-        [p.multipliers for p in found],
+        [p.multipliers for p in orbits],
         [(0.77143, 0.20853), (1.16512, 0.18020), (0.91909, 0.26123)],
         atol=1e-5,
     )
-    assert [p.stable for p in found] == [True, False, True]
+    assert [p.stable for p in orbits] == [True, False, True]
 
 
 def test_unequal_qif_cells_have_four_states():
-    found = fixed_points(depressing(5.2, qif_formula(threshold=9)))
+    orbits = fixed_points(depressing(5.2, qif_formula(threshold=9)))
     assert_allclose(
-        [p["intrinsic_phase"] for p in found], [0.074348, 0.481245, 0.953171, 0.976228], atol=1e-5
+        [p["intrinsic_phase"] for p in orbits], [0.074348, 0.481245, 0.953171, 0.976228], atol=1e-5
     )
-    assert [p.stable for p in found] == [False, True, False, True]
+    assert [p.stable for p in orbits] == [False, True, False, True]
 
 
 def test_solutions_that_break_the_firing_order_are_rejected():
@@ -123,10 +129,10 @@ pairs, responses, dynamic_rules = testing.pairs(), testing.responses(), testing.
 
 @given(pairs)
 def test_each_reported_point_is_fixed_and_keeps_the_order(pair):
-    found = fixed_points(pair)
-    assume(len(found))
+    orbits = fixed_points(pair)
+    assume(len(orbits))
     testing.assert_complete(pair, pair.at_rhythm(0.5, 1.1))
-    for point in found:
+    for point in orbits:
         testing.assert_periodic(pair, point)
         timing = pair.timing(point.point)
         assert timing.period[0] == pytest.approx(timing.period[1])
@@ -135,9 +141,9 @@ def test_each_reported_point_is_fixed_and_keeps_the_order(pair):
 
 @given(pairs)
 def test_stable_points_attract_and_unstable_ones_repel(pair):
-    found = fixed_points(pair)
-    assume(len(found))
-    for point in found:
+    orbits = fixed_points(pair)
+    assume(len(orbits))
+    for point in orbits:
         testing.assert_stability(pair, point)
 
 

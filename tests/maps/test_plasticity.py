@@ -1,10 +1,22 @@
+"""Rules of plasticity.
+
+Long numbers are reference values (see references.py) for the closed-form steady states of Akcay
+(2014), equations 2.11 to 2.16.
+"""
+
+import dataclasses
+import re
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy.optimize import minimize_scalar
 
+import pulselock as pl
 from maps import Depression, InputError, Profile, TsodyksMarkram
 from maps.codegen.compiled import compute
+from maps.formulas.tree import exp, symbol
+from maps.synapses.plasticity import PERIOD, RULES, Dynamics, parameter
 from references import BURST_RULE, DEPRESSION, scipy_run
 
 TSODYKS = TsodyksMarkram(utilisation=0.1, tau_recovery=100, tau_facilitation=500)
@@ -57,3 +69,44 @@ def test_a_tabulated_profile_is_smooth_and_ends_with_its_table():
         profile.profile([100, 133.3, 200]), np.sin(np.array([100, 133.3, 200]) / 50), atol=1e-6
     )
     assert np.isnan(profile.profile([99.9, 200.1])).all()
+
+
+@pytest.mark.parametrize("kind", RULES)
+def test_each_rule_is_exported_documented_and_read_from_a_circuit_file(kind, tmp_path):
+    rule = RULES[kind]
+    values = {field.name: 0.5 for field in dataclasses.fields(rule)}
+    assert getattr(pl, rule.__name__) is rule
+    _, parameters, references = re.split("Parameters|References", rule.__doc__)
+    assert [name for name in values if name not in parameters] == []
+    assert re.search(r"\(\d{4}\)", references)
+    keys = "".join(f", {name} = 0.5" for name in values)
+    (tmp_path / "one.toml").write_text(
+        '[cells.A]\nmodel = "qif"\n[[synapses]]\nfrom = "A"\nto = "A"\nstrength = -1\n'
+        f'plasticity = {{ kind = "{kind}"{keys} }}'
+    )
+    (synapse,) = pl.read_circuit(tmp_path / "one.toml").synapses.values()
+    assert synapse.plasticity == rule(**values)
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Boost(pl.Plasticity):
+    """Its names follow no convention, and its gain is no fraction."""
+
+    gain: float = parameter(minimum=-1)
+    memory: float = parameter(nonzero=True, time=True)
+
+    def dynamics(self):
+        return Dynamics(1 + symbol("gain") * exp(-PERIOD / symbol("memory")))
+
+
+def test_a_rule_is_checked_fitted_and_labelled_by_what_it_declares():
+    with pytest.raises(pl.InputError, match="gain must be at least -1"):
+        Boost(gain=-2, memory=1)
+    periods, start = np.linspace(5, 100, 12), Boost(gain=0.5, memory=10)
+    fit = pl.fit_plasticity(start, periods=periods, strengths=2 + 6 * np.exp(-periods / 30))
+    assert fit.plasticity.parameters == pytest.approx({"gain": 3, "memory": 30})
+    cell = pl.ResponseTable(
+        period=50, phase=[0, 1], strength=[0, 9], first_order=np.zeros((2, 2)), units={"time": "ms"}
+    )
+    pair = pl.PairMap(cell, cell, ab=1, ba=pl.Coupling(1, plasticity=start))
+    assert (pair.known_units["ba.memory"], pair.known_units.get("ba.gain", "")) == ("ms", "")

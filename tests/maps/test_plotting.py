@@ -8,7 +8,7 @@ import maps
 import pulselock as pl
 from drawings import dots, drawn_and_closed, legend, lines  # noqa: F401
 from maps import plotting
-from references import HENON, LOGISTIC, depressing, line_map
+from references import HENON, LOGISTIC, LOGISTIC_TWO_CYCLE, depressing, line_map
 
 
 def test_the_curves_of_a_cobweb_in_the_plane():
@@ -24,7 +24,7 @@ def test_the_curves_of_a_cobweb_in_the_plane():
 
 def test_branches_are_solid_where_stable():
     ax = plotting.plot_branches(maps.branches(LOGISTIC, {"r": (2, 3.4)}, doublings=0))
-    (solid,) = (own for own in ax.lines if own.get_linestyle() == "-" and len(own.get_xdata()))
+    (solid,) = (line for line in ax.lines if line.get_linestyle() == "-" and len(line.get_xdata()))
     assert_allclose(np.sort(solid.get_xdata())[[0, -1]], [2, 3])
     assert_allclose(lines(ax, "flip"), [[3, 2 / 3]])
 
@@ -64,7 +64,7 @@ def test_states_and_branches_keep_the_units_of_their_responses():
 
 def test_periodic_orbits_stand_at_their_periods():
     ax = plotting.plot_periodic_orbits(maps.periodic_orbits(LOGISTIC.with_values(r=3.2), period=2))
-    low, high = (4.2 + np.array([-1, 1]) * np.sqrt(0.2 * 4.2)) / 6.4
+    low, high = LOGISTIC_TWO_CYCLE
     assert_allclose(dots(ax, "stable"), [[low, 2], [high, 2]])
     assert_allclose(dots(ax, "unstable"), [[0, 1], [1 - 1 / 3.2, 1]], atol=1e-12)
 

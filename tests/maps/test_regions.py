@@ -1,4 +1,8 @@
-"""Sweeps, level sets, the inverse problem and fits, on pairs with closed forms."""
+"""Sweeps, level sets, the inverse problem and fits, on pairs with closed forms.
+
+Long numbers are reference values (see references.py) for Akcay (2014), chapter 5: the folds and
+borders of the integrate-and-fire pair's closed-form map.
+"""
 
 import math
 
@@ -41,9 +45,9 @@ def explicit_branch(theta, factor=0.5):
 
 
 def test_bifurcations_of_the_depressing_pair():
-    found = branches(depressing(5.35), {"ba.strength": (-8, -4)})
-    far, upper, border, lower = found.bifurcations
-    assert [b.kind for b in found.bifurcations] == ["border", "fold", "border", "fold"]
+    diagram = branches(depressing(5.35), {"ba.strength": (-8, -4)})
+    far, upper, border, lower = diagram.bifurcations
+    assert [b.kind for b in diagram.bifurcations] == ["border", "fold", "border", "fold"]
     assert (border.detail, far.detail) == (
         "A fires twice before B fires",
         "B fires twice before A fires",
@@ -63,7 +67,7 @@ def test_bifurcations_of_the_depressing_pair():
     assert -border.at["ba.strength"] == pytest.approx(explicit_branch(theta)[1], abs=1e-8)
     assert -far.at["ba.strength"] == pytest.approx(explicit_branch(1)[1], abs=1e-8)
     assert -lower.at["ba.strength"] == pytest.approx(5.026338, abs=1e-5)
-    assert_allclose(found.coexistence, [(-5.474680, -5.276309)], atol=1e-5)
+    assert_allclose(diagram.coexistence, [(-5.474680, -5.276309)], atol=1e-5)
 
     curve = bifurcation_curve(
         depressing(5.35), border, {"ba.strength": (-8, -4), "ba.factor": (0.3, 0.7)}
@@ -78,10 +82,10 @@ def test_bifurcations_of_the_depressing_pair():
 )
 def test_the_width_of_bistability(factor, between, bistable):
     pair = depressing(5.35).with_values({"ba.factor": factor})
-    found = branches(pair, {"ba.strength": (-7, -4)}, samples=4)
-    folds = [b.at["ba.strength"] for b in found.bifurcations if b.kind == "fold"]
+    diagram = branches(pair, {"ba.strength": (-7, -4)}, samples=4)
+    folds = [b.at["ba.strength"] for b in diagram.bifurcations if b.kind == "fold"]
     assert np.ptp(folds) == pytest.approx(between, abs=1e-3)
-    assert np.ptp(found.coexistence) == pytest.approx(bistable, abs=1e-3)
+    assert np.ptp(diagram.coexistence) == pytest.approx(bistable, abs=1e-3)
 
 
 def test_unequal_static_cells_meet_at_a_fold():

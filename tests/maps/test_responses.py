@@ -1,3 +1,9 @@
+"""Responses as formulas and as tables.
+
+Long numbers are reference values (see references.py) for the closed-form period and PRC of the
+integrate-and-fire cell in Akcay (2014).
+"""
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -38,10 +44,10 @@ def test_a_cubic_is_reproduced_with_its_slopes_on_an_uneven_grid():
     grid = np.array([0, 0.2, 0.3, 0.6, 0.8, 1])
     table = tabulate(response, phases=grid, strengths=grid, durations=grid)
     assert table.first_order.shape == (6, 6, 6)
-    found = table(*RANDOM).first_order
-    known = ~np.isnan(found)
+    values = table(*RANDOM).first_order
+    known = ~np.isnan(values)
     assert known.all()
-    assert_allclose(found, response(*RANDOM).first_order, atol=1e-14)
+    assert_allclose(values, response(*RANDOM).first_order, atol=1e-14)
     for axis in ("phase", "strength", "duration"):
         assert_allclose(
             table.slope(*RANDOM, along=axis), response.slope(*RANDOM, along=axis), atol=1e-12
@@ -88,9 +94,9 @@ def test_nothing_is_extrapolated_and_a_hole_stays_local():
     phase = np.linspace(0.1, 0.9, 9)
     values = np.where(np.isclose(phase, 0.5), np.nan, phase**2)
     table = ResponseTable(period=10, phase=phase, strength=0.2, first_order=values)
-    found = table([0.05, 0.25, 0.4, 0.45, 0.85, 0.25], [0.2] * 5 + [0.3])
-    assert_allclose(found.first_order, [np.nan, 0.0625, 0.16, np.nan, 0.7225, np.nan])
-    assert found.reason[0] == found.reason[5] == "outside the table"
+    result = table([0.05, 0.25, 0.4, 0.45, 0.85, 0.25], [0.2] * 5 + [0.3])
+    assert_allclose(result.first_order, [np.nan, 0.0625, 0.16, np.nan, 0.7225, np.nan])
+    assert result.reason[0] == result.reason[5] == "outside the table"
 
 
 @pytest.mark.parametrize(

@@ -83,10 +83,15 @@ def with_offset(curve, deviation):
 def test_the_interval_of_a_lag_matches_its_closed_form():
     # The phase is 0.5 + error / 0.2, and the lag that over 1.1.
     pair = PairMap(with_offset(lambda phase: -0.2 * phase, 0.005), PACEMAKER, ab=None, ba=1)
-    (state,) = found = locking_uncertainty(pair, draws=300, level=0.68)
+    (state,) = uncertainty = locking_uncertainty(pair, draws=300, level=0.68)
     assert_allclose(state.lag, (0.5 + 0.025 * norm.ppf([0.16, 0.84])) / 1.1, atol=0.006)
     assert_allclose(state.period, 1.1)
-    assert (state.exists, state.stable, found.any_stable, found.other_stable) == (1, 1, 1, 0)
+    assert (state.exists, state.stable, uncertainty.any_stable, uncertainty.other_stable) == (
+        1,
+        1,
+        1,
+        0,
+    )
 
 
 def test_states_near_a_fold_exist_as_often_as_the_curve_reaches_them():
@@ -99,8 +104,11 @@ def test_states_near_a_fold_exist_as_often_as_the_curve_reaches_them():
 
 def test_a_state_that_was_not_predicted_is_counted():
     response = with_offset(lambda phase: -0.095 + (phase - 0.5) ** 2, 0.01)
-    found = locking_uncertainty(PairMap(response, PACEMAKER, ab=None, ba=1), draws=200)
-    assert (len(found), found.other_stable) == (0, pytest.approx(norm.cdf(-0.5), abs=0.1))
+    uncertainty = locking_uncertainty(PairMap(response, PACEMAKER, ab=None, ba=1), draws=200)
+    assert (len(uncertainty), uncertainty.other_stable) == (
+        0,
+        pytest.approx(norm.cdf(-0.5), abs=0.1),
+    )
 
 
 @pytest.mark.slow
@@ -109,8 +117,8 @@ def test_the_interval_of_a_lag_covers_the_truth():
     truth, covered = np.sqrt(0.4) / 1.1, []
     for seed in range(100):
         pair = PairMap(measured(CURVES["inhibiting"], seed), PACEMAKER, ab=None, ba=1)
-        found = locking_uncertainty(pair, draws=100, seed=seed)
-        covered.append(any(state.lag[0] <= truth <= state.lag[1] for state in found))
+        uncertainty = locking_uncertainty(pair, draws=100, seed=seed)
+        covered.append(any(state.lag[0] <= truth <= state.lag[1] for state in uncertainty))
     print(f"lag: {np.mean(covered):.2f}")
     assert 0.90 <= np.mean(covered) <= 0.99
 

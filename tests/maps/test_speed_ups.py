@@ -40,10 +40,12 @@ def test_shared_exponentials_keep_their_values(terms):
     formulas = shared([shape.format(f"(v - ({half}))/({k})") for shape, k, half in terms], v=v)
     with np.errstate(over="ignore"):
         expected = [SHAPES[shape]((v - half) / k) for shape, k, half in terms]
-    found = compute(formulas, {"v": v})
-    for (shape, *_), own, true in zip(terms, found, expected, strict=True):
+    computed = compute(formulas, {"v": v})
+    for (shape, *_), computed_term, true in zip(terms, computed, expected, strict=True):
         floor = 1e-14 if "tanh" in shape else 1e-280
-        assert_allclose(np.minimum(own, 1e280), np.minimum(true, 1e280), rtol=1e-12, atol=floor)
+        assert_allclose(
+            np.minimum(computed_term, 1e280), np.minimum(true, 1e280), rtol=1e-12, atol=floor
+        )
 
 
 @given(st.lists(TERMS, min_size=2, max_size=6))
@@ -51,8 +53,8 @@ def test_identical_cells_round_alike_whatever_the_order_of_their_terms(terms):
     """Otherwise rounding would part two cells on an unstable in-phase rhythm."""
     x, y = ([shape.format(f"({v} - ({half}))/({k})") for shape, k, half in terms] for v in "xy")
     v = np.linspace(-120, 60, 37)
-    found = compute(shared([*x, *reversed(y)], x=v, y=v), {"x": v, "y": v})
-    assert (found == found[::-1]).all()
+    computed = compute(shared([*x, *reversed(y)], x=v, y=v), {"x": v, "y": v})
+    assert (computed == computed[::-1]).all()
 
 
 @pytest.mark.parametrize(
@@ -66,7 +68,7 @@ def test_identical_cells_round_alike_whatever_the_order_of_their_terms(terms):
 )
 def test_which_exponentials_are_shared(texts, count):
     operations = [node.operation for node in nodes(shared(texts, v=0, a=0, b=0))]
-    assert sum(own in ("exp", "cosh", "tanh") for own in operations) == count
+    assert sum(operation in ("exp", "cosh", "tanh") for operation in operations) == count
 
 
 DRIVER = """
@@ -92,7 +94,7 @@ def test_the_cache_survives_rivals_damage_another_processor_and_no_folder(tmp_pa
         env = {**os.environ, "PULSELOCK_CACHE": str(cache), **changes}
         options = {"env": env, "stdout": subprocess.PIPE, "text": True}
         processes = [subprocess.Popen([sys.executable, script], **options) for _ in range(count)]
-        return [own.communicate()[0].split() for own in processes]
+        return [process.communicate()[0].split() for process in processes]
 
     assert [value for value, _ in run(3)] == ["37.0"] * 3
     entries = list(cache.iterdir())
@@ -108,8 +110,8 @@ def test_the_cache_survives_rivals_damage_another_processor_and_no_folder(tmp_pa
 
 
 def test_threads_keep_the_order_and_divide_the_cores():
-    found = share_out(lambda item: (item, workers_or_all(8)), range(5), 4, lambda _: None)
-    assert found == [(item, 1) for item in range(5)]
+    results = share_out(lambda item: (item, workers_or_all(8)), range(5), 4, lambda _: None)
+    assert results == [(item, 1) for item in range(5)]
 
 
 def test_an_error_in_one_thread_stops_the_others():

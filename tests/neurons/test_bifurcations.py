@@ -1,3 +1,9 @@
+"""Bifurcations of differential equations.
+
+Long numbers are reference values (see references.py) for Meier (2016), Figure 12, and Wang (2016),
+chapters 2 to 4. Tests that name the MatCont manual use its printed values.
+"""
+
 import functools
 
 import numpy as np
@@ -34,34 +40,36 @@ SOMA = freeze(builtin("wang-mixed-constant-tau"), "h", g_can_total=0)
 
 
 def places(diagram, kind, of=None):
-    found = (own for own in diagram.bifurcations if own.kind == kind and of in (None, own.of))
-    return [own.at[diagram.parameter] for own in found]
+    points = (x for x in diagram.bifurcations if x.kind == kind and of in (None, x.of))
+    return [x.at[diagram.parameter] for x in points]
 
 
 def point(diagram, kind, of=None):
-    return next(own for own in diagram.bifurcations if own.kind == kind and of in (None, own.of))
+    return next(
+        point for point in diagram.bifurcations if point.kind == kind and of in (None, point.of)
+    )
 
 
 def test_morris_lecar_of_the_matcont_manual():
-    found = branches(MATCONT, {"i": (0, 250)})
-    assert_allclose(places(found, "fold", "equilibrium"), [34.546930, 43.740592], atol=1e-6)
-    assert_allclose(places(found, "hopf"), [43.312018, 197.796289], atol=2e-6)
-    fold = point(found, "fold", "cycle")
+    diagram = branches(MATCONT, {"i": (0, 250)})
+    assert_allclose(places(diagram, "fold", "equilibrium"), [34.546930, 43.740592], atol=1e-6)
+    assert_allclose(places(diagram, "hopf"), [43.312018, 197.796289], atol=2e-6)
+    fold = point(diagram, "fold", "cycle")
     assert (fold.at["i"], fold.period) == pytest.approx((200.5306, 22.54), abs=2e-3)
-    assert (len(found), len(places(found, "homoclinic")), found.warnings) == (3, 2, ())
+    assert (len(diagram), len(places(diagram, "homoclinic")), diagram.warnings) == (3, 2, ())
 
 
 def test_the_flip_of_the_matcont_manual():
-    found = branches(JERK, {"a": (0.6, 1.2)})
-    assert [(own.kind, own.detail) for own in found.bifurcations] == [
+    diagram = branches(JERK, {"a": (0.6, 1.2)})
+    assert [(point.kind, point.detail) for point in diagram.bifurcations] == [
         ("flip", ""),
         ("hopf", "supercritical"),
     ]
-    flip, hopf = found.bifurcations
+    flip, hopf = diagram.bifurcations
     assert (flip.at["a"], flip.period, hopf.at["a"]) == pytest.approx(
         (0.6303020, 6.364071, 1), abs=1e-6
     )
-    doubled = found.of("cycle")[1]
+    doubled = diagram.of("cycle")[1]
     assert doubled.period[0] == pytest.approx(2 * flip.period, rel=1e-4)
     assert doubled.stable[1:].all()
 
@@ -95,9 +103,9 @@ def test_a_fold_of_cycles_and_a_hopf_point_in_two_parameters():
 @slow
 def test_the_curves_of_a_bogdanov_takens_point():
     model = Model("x' = y; y' = a + b*x + x^2 - x*y; a = -0.05, b = -0.5; x(0) = -0.1")
-    found, vary = branches(model, {"a": (-0.2, 0.2)}), {"a": (-0.3, 0.3), "b": (-0.6, 0.3)}
+    diagram, vary = branches(model, {"a": (-0.2, 0.2)}), {"a": (-0.3, 0.3), "b": (-0.6, 0.3)}
     folds, hopfs, loops = (
-        bifurcation_curve(model, point(found, kind), vary)
+        bifurcation_curve(model, point(diagram, kind), vary)
         for kind in ("fold", "hopf", "homoclinic")
     )
     assert_allclose(folds["a"], folds["b"] ** 2 / 4, atol=1e-9)
@@ -112,18 +120,18 @@ def test_the_curves_of_a_bogdanov_takens_point():
 def test_a_homoclinic_orbit_that_is_known_exactly():
     # The level y^2/2 - x^2/2 + x^3/3 = c is a cycle, and for c = 0 a loop.
     model = Model("x' = y; y' = x - x^2 - y*(y^2/2 - x^2/2 + x^3/3 - c); c = -0.1; x(0) = 1.2")
-    found = branches(model, {"c": (-0.2, 0.1)})
-    assert places(found, "homoclinic") == pytest.approx([0], abs=1e-7)
-    assert places(found, "hopf") == pytest.approx([-1 / 6])
+    diagram = branches(model, {"c": (-0.2, 0.1)})
+    assert places(diagram, "homoclinic") == pytest.approx([0], abs=1e-7)
+    assert places(diagram, "hopf") == pytest.approx([-1 / 6])
 
 
 def test_a_snic_is_told_from_a_homoclinic_orbit():
     model = Model(
         "x' = x*(1 - x^2 - y^2) - y*(a - y); y' = y*(1 - x^2 - y^2) + x*(a - y); a = 2; x(0) = 1"
     )
-    found = branches(model, {"a": (0.5, 2)})
-    assert (places(found, "snic"), places(found, "homoclinic")) == (pytest.approx([1]), [])
-    (cycles,) = found.of("cycle")
+    diagram = branches(model, {"a": (0.5, 2)})
+    assert (places(diagram, "snic"), places(diagram, "homoclinic")) == (pytest.approx([1]), [])
+    (cycles,) = diagram.of("cycle")
     assert_allclose(cycles.period, 2 * np.pi / np.sqrt(cycles["a"] ** 2 - 1), rtol=1e-4)
 
 
@@ -135,23 +143,23 @@ def test_a_torus_and_a_pitchfork():
     )
     assert places(branches(model, {"a": (0, 1)}), "neimark-sacker") == pytest.approx([0.5])
     fork = branches(Model("x' = a*x - x^3; a = 1"), {"a": (-1, 1)})
-    assert [(own.kind, own.at["a"]) for own in fork.bifurcations] == [
+    assert [(point.kind, point.at["a"]) for point in fork.bifurcations] == [
         ("branch-point", pytest.approx(0, abs=1e-7))
     ]
 
 
 def test_cycles_with_a_reset():
-    found = branches(builtin("qif"), {"i_app": (-1, 2)})
-    (cycles,) = found.of("cycle")
+    diagram = branches(builtin("qif"), {"i_app": (-1, 2)})
+    (cycles,) = diagram.of("cycle")
     root = np.sqrt(cycles["i_app"])
     assert_allclose(cycles.period, (np.arctan(7 / root) + np.arctan(8 / root)) / root, rtol=1e-5)
-    assert places(found, "snic") == [0]
+    assert places(diagram, "snic") == [0]
 
 
 def test_a_branch_that_is_given_up_keeps_what_it_found():
-    found = branches(BAUTIN, {"a": (-0.5, 0.5)}, effort=0.003)
-    assert "more was not allowed" in found.warnings[-1]
-    assert len(found.of("cycle")[0].stable) > 2
+    diagram = branches(BAUTIN, {"a": (-0.5, 0.5)}, effort=0.003)
+    assert "more was not allowed" in diagram.warnings[-1]
+    assert len(diagram.of("cycle")[0].stable) > 2
 
 
 def test_the_poincare_map_of_a_circle():
@@ -173,31 +181,31 @@ def test_the_poincare_map_of_a_circle():
     ],
 )
 def test_the_bistable_cell_of_meier(vary, fold, hopfs):
-    found = branches(builtin("morris-lecar-bistable"), vary)
-    assert [*places(found, "fold")[:1], *places(found, "hopf")] == pytest.approx(
+    diagram = branches(builtin("morris-lecar-bistable"), vary)
+    assert [*places(diagram, "fold")[:1], *places(diagram, "hopf")] == pytest.approx(
         [fold, *hopfs], abs=1e-4
     )
-    (name,), (cycles,) = vary, found.of("cycle")
+    (name,), (cycles,) = vary, diagram.of("cycle")
     early = (cycles[name] < hopfs[0]) & ~cycles.stable
     spline = CubicSpline(
         *np.transpose(sorted(zip(cycles.period[early], cycles[name][early], strict=True)))
     )
-    period = spline.solve(found.model.parameters[name], extrapolate=False)[0]
+    period = spline.solve(diagram.model.parameters[name], extrapolate=False)[0]
     assert period == pytest.approx(106.703, abs=0.01)
 
 
 @slow
 def test_the_driven_cell_of_wang():
-    found = branches(freeze(builtin("wang-driven"), "v_2", "w_2"), {"v_2": (-50, -30)})
-    seen = [places(found, kind)[0] for kind in ("homoclinic", "hopf", "fold")]
+    diagram = branches(freeze(builtin("wang-driven"), "v_2", "w_2"), {"v_2": (-50, -30)})
+    seen = [places(diagram, kind)[0] for kind in ("homoclinic", "hopf", "fold")]
     assert seen == pytest.approx([-41.919, -41.882, -41.750], abs=0.005)
 
 
 @pytest.mark.parametrize(("c_1", "expected"), [(8, [1.031921, 4.262837]), (80, [3.74545])])
 def test_its_hopf_points_under_a_full_drive(c_1, expected):
     cell = freeze(builtin("wang-driven", c_1=c_1), s=2 / 3)
-    found = places(branches(cell, {"g_syn": (0.5, 6)}, cycles=False), "hopf")
-    assert found[-len(expected) :] == pytest.approx(expected, abs=1e-4)
+    locations = places(branches(cell, {"g_syn": (0.5, 6)}, cycles=False), "hopf")
+    assert locations[-len(expected) :] == pytest.approx(expected, abs=1e-4)
 
 
 def test_the_calcium_store():
@@ -216,13 +224,14 @@ def test_the_calcium_store():
 
 def test_the_soma_at_low_calcium_and_the_crossings_of_a_burst():
     cell = freeze(builtin("wang-mixed-constant-tau"), "l", ca=0.0171)
-    found = branches(freeze(cell, "h"), {"h": (0, 1.2)})
-    seen = [places(found, kind)[0] for kind in ("homoclinic", "fold", "hopf")]
+    diagram = branches(freeze(cell, "h"), {"h": (0, 1.2)})
+    seen = [places(diagram, kind)[0] for kind in ("homoclinic", "fold", "hopf")]
     assert seen == pytest.approx([0.43435, 0.518613, 0.912936], abs=2e-4)
     run = simulate(cell, until=4000)
-    passed = bifurcation_crossings(run, found)
+    passed = bifurcation_crossings(run, diagram)
     assert_allclose(
-        np.interp([own.time for own in passed], run.time, run["h"]), [own.at["h"] for own in passed]
+        np.interp([passage.time for passage in passed], run.time, run["h"]),
+        [passage.at["h"] for passage in passed],
     )
     assert len(passed) >= 2 * len(run.bursts) > 0
 
@@ -234,8 +243,8 @@ def test_the_soma_at_low_calcium_and_the_crossings_of_a_burst():
 def test_where_the_soma_has_a_snic_and_where_its_hopf_point_passes_the_knee(
     name, ends, onset, meeting
 ):
-    found, vary = branches(SOMA, {"h": (0, 2)}, cycles=False), {"h": (0, 3), name: ends}
-    knee, hopf = point(found, "fold"), point(found, "hopf")
+    diagram, vary = branches(SOMA, {"h": (0, 2)}, cycles=False), {"h": (0, 3), name: ends}
+    knee, hopf = point(diagram, "fold"), point(diagram, "hopf")
     (loop, *_) = bifurcation_curve(SOMA, knee, vary).bifurcations
     assert (loop.kind, loop.at[name]) == ("saddle-node-loop", pytest.approx(onset, rel=3e-3))
     hopfs = bifurcation_curve(SOMA, hopf, vary)
@@ -253,8 +262,8 @@ def test_the_can_current_makes_a_snic():
 
 def test_the_hopf_point_of_the_whole_soma():
     soma = freeze(builtin("wang-mixed"), g_can_total=0)
-    found = branches(soma, {"g_nap": (1, 3)}, cycles=False)
-    assert places(found, "hopf")[0] == pytest.approx(1.8338, abs=1e-3)
+    diagram = branches(soma, {"g_nap": (1, 3)}, cycles=False)
+    assert places(diagram, "hopf")[0] == pytest.approx(1.8338, abs=1e-3)
 
 
 @pytest.mark.parametrize(
@@ -267,12 +276,12 @@ def test_the_hopf_point_of_the_whole_soma():
 )
 @slow
 def test_the_fast_states_of_the_sighing_cell(ca, knee, loop):
-    found = branches(freeze(builtin("wang-sigh"), "na", "l", "ca_total", ca=ca), {"na": (1, 25)})
-    assert places(found, "fold") + places(found, "homoclinic") == pytest.approx(
+    diagram = branches(freeze(builtin("wang-sigh"), "na", "l", "ca_total", ca=ca), {"na": (1, 25)})
+    assert places(diagram, "fold") + places(diagram, "homoclinic") == pytest.approx(
         [knee, loop], abs=3e-3
     )
     if ca == 8e-6:
-        assert places(found, "hopf") == pytest.approx([1.5264], abs=3e-3)
+        assert places(diagram, "hopf") == pytest.approx([1.5264], abs=3e-3)
 
 
 @pytest.mark.parametrize(

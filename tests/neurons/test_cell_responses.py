@@ -1,3 +1,9 @@
+"""Responses that are measured by simulating a cell.
+
+Long numbers are reference values (see references.py) for the Morris-Lecar cells of Akcay (2014),
+with one simulation for each response.
+"""
+
 import math
 
 import numpy as np
@@ -22,13 +28,13 @@ LIF = Model("v' = 2 - v; when v >= 1: v = 0")
 
 def test_morris_lecar_reference_values():
     response = morris_lecar_response()
-    found = response([0.05, 0.3, 0.5, 0.7, 0.9, 0.95], 0.1)
+    measured = response([0.05, 0.3, 0.5, 0.7, 0.9, 0.95], 0.1)
     assert_allclose(
-        found.first_order[:5], [0.004854, -0.046084, -0.140910, -0.224758, -0.069919], atol=1e-5
+        measured.first_order[:5], [0.004854, -0.046084, -0.140910, -0.224758, -0.069919], atol=1e-5
     )
-    assert found.burst_first_order[0] == pytest.approx(0.035116, abs=1e-5)
-    assert_allclose(found.burst_first_order[1:], 0, atol=1e-9)
-    assert (found.second_order[5], found.burst_second_order[5]) == pytest.approx(
+    assert measured.burst_first_order[0] == pytest.approx(0.035116, abs=1e-5)
+    assert_allclose(measured.burst_first_order[1:], 0, atol=1e-9)
+    assert (measured.second_order[5], measured.burst_second_order[5]) == pytest.approx(
         (-0.001776, -0.017941), abs=1e-5
     )
     assert minimize_scalar(
@@ -37,10 +43,12 @@ def test_morris_lecar_reference_values():
 
 
 def test_slow_morris_lecar_reference_values():
-    found = morris_lecar_response(70, 0.0067)(0.6, 0.3)
-    assert (found.first_order, found.second_order, found.burst_second_order) == pytest.approx(
-        (-0.079715, -0.004459, -0.011514), abs=1e-5
-    )
+    measured = morris_lecar_response(70, 0.0067)(0.6, 0.3)
+    assert (
+        measured.first_order,
+        measured.second_order,
+        measured.burst_second_order,
+    ) == pytest.approx((-0.079715, -0.004459, -0.011514), abs=1e-5)
 
 
 def test_qif_matches_its_closed_form_with_slopes():
@@ -55,15 +63,15 @@ def test_qif_matches_its_closed_form_with_slopes():
 
 
 def test_kicks_at_phase_zero_and_over_threshold():
-    found = CellResponse(LIF, Pulse())([0, 0.75], [0.1, 0.5])
-    assert_allclose(found.first_order, [1 - math.log(1.9) / math.log(2), 0.25])
-    assert_allclose(found.second_order, 0, atol=1e-9)
+    measured = CellResponse(LIF, Pulse())([0, 0.75], [0.1, 0.5])
+    assert_allclose(measured.first_order, [1 - math.log(1.9) / math.log(2), 0.25])
+    assert_allclose(measured.second_order, 0, atol=1e-9)
 
 
 def test_a_kick_at_phase_zero_does_not_count_the_first_spike_again():
-    found = CellResponse(morris_lecar_cycle(), Pulse())([0, 1e-7], 3).first_order
-    assert abs(found[0]) < 0.01
-    assert found[0] == pytest.approx(found[1], abs=1e-6)
+    measured = CellResponse(morris_lecar_cycle(), Pulse())([0, 1e-7], 3).first_order
+    assert abs(measured[0]) < 0.01
+    assert measured[0] == pytest.approx(measured[1], abs=1e-6)
 
 
 def double_exponential(t):
@@ -109,8 +117,8 @@ def test_every_pulse_shape_agrees_with_scipy(shape, course, reversal, phase):
         state, ups, downs = part.y[:, -1], [*ups, *part.t_events[0]], [*downs, *part.t_events[1]]
     lengths = [ups[0], ups[1] - ups[0], downs[0], downs[1] - ups[0]]
     expected = 1 - np.divide(lengths, [cycle.period] * 2 + [cycle.burst] * 2)
-    found = CellResponse(cycle, Pulse(**shape, reversal=reversal))(phase, strength)
-    assert_allclose([getattr(found, curve) for curve in CURVES], expected, atol=1e-7)
+    measured = CellResponse(cycle, Pulse(**shape, reversal=reversal))(phase, strength)
+    assert_allclose([getattr(measured, curve) for curve in CURVES], expected, atol=1e-7)
 
 
 @pytest.mark.parametrize("curve", CURVES)
@@ -176,9 +184,11 @@ def test_a_burster_needs_its_gap_and_then_responds_burst_by_burst():
         CellResponse(Model(text), Pulse())
     response = CellResponse(Model(text, burst_gap=5), Pulse())
     assert (response.period, response.burst, response.spikes) == pytest.approx((13, 2, 3))
-    found = response([0.5 / 13, 0.5], -0.25)
+    measured = response([0.5 / 13, 0.5], -0.25)
     assert_allclose(
-        [found.first_order, found.burst_first_order], [[-0.25 / 13] * 2, [-0.125, 0]], atol=1e-9
+        [measured.first_order, measured.burst_first_order],
+        [[-0.25 / 13] * 2, [-0.125, 0]],
+        atol=1e-9,
     )
 
 

@@ -109,7 +109,15 @@ def half_centre(strength):
 
 
 def test_the_free_period_of_olenik_and_houghton():
-    assert limit_cycle(builtin("olenik-houghton")).period == pytest.approx(376.347, abs=1e-3)
+    def rates(_, state):
+        v, w = state
+        calcium = 0.3 * (1 + np.tanh((v - 1) / 14.5)) / 2 * (v - 100)
+        opening = (1 + np.tanh((v - 4) / 15)) / 2
+        return 3.8 - 0.15 * (v + 50) - 0.6 * w * (v + 70) - calcium, (opening - w) / 100
+
+    (spikes,) = scipy_run(rates, (0, 2000), [-5, 0.1], events=crossing(0, 1)).t_events
+    period = spikes[-1] - spikes[-2]
+    assert limit_cycle(builtin("olenik-houghton")).period == pytest.approx(period, abs=1e-3)
 
 
 @pytest.mark.parametrize(
@@ -117,7 +125,7 @@ def test_the_free_period_of_olenik_and_houghton():
     [
         (0.35, 1),
         (0.5, 3),
-        *(pytest.param(*own, marks=pytest.mark.slow) for own in [(0.4, 2), (0.52, 4), (0.56, 5)]),
+        *(pytest.param(*case, marks=pytest.mark.slow) for case in [(0.4, 2), (0.52, 4), (0.56, 5)]),
     ],
 )
 def test_the_rhythms_of_olenik_and_houghton(strength, spikes):
@@ -184,7 +192,7 @@ def test_the_functional_response_against_its_closed_form():
 
 def test_functional_responses_give_the_exact_state_of_adapting_cells():
     circuit = pair(ADAPTING, ADAPTING, -0.2, -0.22, pulse=Pulse())
-    plain, exact = (lock(circuit, functional=own)[0] for own in (False, True))
+    plain, exact = (lock(circuit, functional=flag)[0] for flag in (False, True))
     assert abs(plain.difference["period"]) > 1e-2
     assert_confirmed(exact)
 

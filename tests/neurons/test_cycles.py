@@ -1,3 +1,9 @@
+"""Limit cycles.
+
+Long numbers are reference values (see references.py) for the periods and bursts of the Morris-Lecar
+cells of Akcay (2014).
+"""
+
 import math
 
 import numpy as np

@@ -1,4 +1,8 @@
-"""The On, Off and Mixed responses of Latulippe (2007)."""
+"""The On, Off and Mixed responses of Latulippe (2007).
+
+Long numbers are reference values (see references.py) for its chapters 3 to 5: simulations of the
+full model, and its reduced systems.
+"""
 
 import numpy as np
 import pytest
@@ -90,9 +94,9 @@ def test_rest():
     ],
 )
 def test_published_responses(input, expected):
-    found = respond(CELL, input)
-    assert (found.kind, found.during, found.after) == expected
-    assert len(found.activity.spikes) == found.during + found.after
+    reaction = respond(CELL, input)
+    assert (reaction.kind, reaction.during, reaction.after) == expected
+    assert len(reaction.activity.spikes) == reaction.during + reaction.after
 
 
 def test_times_and_bursts():
@@ -100,7 +104,7 @@ def test_times_and_bursts():
     assert [on[0], on[-1], off[0]] == approx([2.03, 64.07, 152.03], abs=0.02)
     inputs = pulse(1.8, duration=400), falling(0, 5, 4).until(350), falling(0, 3, 4).until(350)
     bursts = [respond(CELL, input).activity.bursts for input in inputs]
-    assert [[burst.spikes for burst in own] for own in bursts] == [[35, 10], [12], [13, 10]]
+    assert [[burst.spikes for burst in train] for train in bursts] == [[35, 10], [12], [13, 10]]
     assert bursts[1][0].start == approx(29.87, abs=0.05)
 
 
@@ -132,10 +136,10 @@ def test_other_cells():
 
 @slow
 def test_fast_bifurcations():
-    found = {p.kind: p for p in branches(freeze(CELL, "z"), {"z": (-3, 4)}).bifurcations}
-    assert found["homoclinic"].at["z"] == approx(EDGE, abs=2e-5)
-    assert found["homoclinic"].point["u"] == approx(-0.464753, abs=1e-4)
-    assert found["hopf"].at["z"] == approx(-1.640625, abs=1e-4)
+    by_kind = {p.kind: p for p in branches(freeze(CELL, "z"), {"z": (-3, 4)}).bifurcations}
+    assert by_kind["homoclinic"].at["z"] == approx(EDGE, abs=2e-5)
+    assert by_kind["homoclinic"].point["u"] == approx(-0.464753, abs=1e-4)
+    assert by_kind["hopf"].at["z"] == approx(-1.640625, abs=1e-4)
     beating = branches(freeze(CELL.with_values(eta=0.9), "z"), {"z": (1.01, 1.6)})
     assert beating.of("equilibrium")
     assert "homoclinic" not in [point.kind for point in beating.bifurcations]
@@ -158,11 +162,17 @@ def test_flows_against_closed_forms(burster):
 
 
 def test_thresholds(burster):
-    found, rest, hopf = burster.thresholds(), 1.146353, -1.640625
-    assert [found.on, found.repeated, found.block] == approx([rest - 1, 1, rest - hopf], abs=1e-6)
-    assert [found.off, found.rebound_block] == approx([nullcline(1), nullcline(hopf)], abs=1e-6)
-    assert found.monostable == approx(rest - EDGE, abs=2e-5)
-    assert [found.tonic, found.tonic - found.repeated] == approx([2.43486, 1.43486], abs=2e-4)
+    thresholds, rest, hopf = burster.thresholds(), 1.146353, -1.640625
+    assert [thresholds.on, thresholds.repeated, thresholds.block] == approx(
+        [rest - 1, 1, rest - hopf], abs=1e-6
+    )
+    assert [thresholds.off, thresholds.rebound_block] == approx(
+        [nullcline(1), nullcline(hopf)], abs=1e-6
+    )
+    assert thresholds.monostable == approx(rest - EDGE, abs=2e-5)
+    assert [thresholds.tonic, thresholds.tonic - thresholds.repeated] == approx(
+        [2.43486, 1.43486], abs=2e-4
+    )
 
 
 def test_passages(burster):
@@ -205,16 +215,16 @@ def test_never_reached_is_no_number(burster):
     ],
 )
 def test_least_durations(burster, input, predicted, error, full, slack):
-    found = least_duration(burster, input, "off", longest=600)
-    assert (found.predicted, found.full) == (approx(predicted, abs=error), approx(full, abs=slack))
+    least = least_duration(burster, input, "off", longest=600)
+    assert (least.predicted, least.full) == (approx(predicted, abs=error), approx(full, abs=slack))
 
 
 @pytest.mark.parametrize(("eps", "least"), [(EPS, 0.1704), (5e-4, 0.1552), (1e-4, 0.1496)])
 def test_least_strength_in_the_full_model(eps, least):
-    found = least_strength(
+    result = least_strength(
         CELL.with_values(eps=eps), pulse(1, duration=1 / eps), "on", strongest=0.2
     )
-    assert found.full == approx(least, abs=5e-4)
+    assert result.full == approx(least, abs=5e-4)
 
 
 @pytest.mark.parametrize(
@@ -223,10 +233,10 @@ def test_least_strength_in_the_full_model(eps, least):
 )
 def test_the_end_of_the_active_phase(burster, r, b, time, place):
     input = falling(0.8, r, b)
-    found = burster.predict(input.until(150))
-    (end,) = found.ends
+    prediction = burster.predict(input.until(150))
+    (end,) = prediction.ends
     assert end == approx(time, abs=0.1)
-    assert [np.interp(end, found.time, found.slow), input(end)] == approx(place, abs=1e-3)
+    assert [np.interp(end, prediction.time, prediction.slow), input(end)] == approx(place, abs=1e-3)
 
 
 @slow
@@ -267,18 +277,20 @@ def test_the_map_from_onset_to_release(burster):
 
 
 def test_response_diagram(burster):
-    found = response_diagram(burster, strengths=[-7, -1.8, -0.5, 0.1, 0.8], durations=[10, 90, 150])
-    assert found.predicted.tolist() == [
+    diagram = response_diagram(
+        burster, strengths=[-7, -1.8, -0.5, 0.1, 0.8], durations=[10, 90, 150]
+    )
+    assert diagram.predicted.tolist() == [
         ["unknown"] * 3,
         ["none", "off", "off"],
         ["none", "off", "off"],
         ["none"] * 3,
         ["on"] * 3,
     ]
-    assert found.kind[2:].tolist() == [["none", "none", "off"], ["none"] * 3, ["on"] * 3]
-    assert (found.during[4, 2], found.after[1, 2]) == (17, 12)
-    assert "leaves the burster's inputs" in found.reason[0, 0]
-    labels = plot_response_diagram(found).get_legend_handles_labels()[1]
+    assert diagram.kind[2:].tolist() == [["none", "none", "off"], ["none"] * 3, ["on"] * 3]
+    assert (diagram.during[4, 2], diagram.after[1, 2]) == (17, 12)
+    assert "leaves the burster's inputs" in diagram.reason[0, 0]
+    labels = plot_response_diagram(diagram).get_legend_handles_labels()[1]
     assert {"full model: off", "predicted: unknown"} <= set(labels)
 
 
@@ -286,12 +298,12 @@ def test_response_diagram(burster):
 def test_a_train_is_predicted_and_drawn(burster):
     # Events this close together act as the pulse of their mean, -0.5.
     input = train(np.arange(0, 150, 0.25), decay=2, amplitude=-0.5 * 0.25 / 2).until(150)
-    found, plain = respond(burster, input), respond(burster, pulse(-0.5, duration=148))
-    assert (found.kind, found.predicted.kind) == ("off", "off")
-    assert found.predicted.at_release == approx(plain.predicted.at_release, abs=1e-3)
-    assert found.at_release["z"] == approx(plain.at_release["z"], abs=1e-3)
-    assert plot_reaction(found).get_legend_handles_labels()[1] == ["predicted burst"]
-    assert plot_slow_path(burster, found).get_xlabel() == "z"
+    reaction, plain = respond(burster, input), respond(burster, pulse(-0.5, duration=148))
+    assert (reaction.kind, reaction.predicted.kind) == ("off", "off")
+    assert reaction.predicted.at_release == approx(plain.predicted.at_release, abs=1e-3)
+    assert reaction.at_release["z"] == approx(plain.at_release["z"], abs=1e-3)
+    assert plot_reaction(reaction).get_legend_handles_labels()[1] == ["predicted burst"]
+    assert plot_slow_path(burster, reaction).get_xlabel() == "z"
 
 
 def test_locked_bursts(burster):
@@ -304,7 +316,12 @@ def test_locked_bursts(burster):
     patterns = [
         locked_bursts(CELL, sinusoid(x, period=170), period=170) for x in (0.23, 0.26, 0.29, 0.05)
     ]
-    assert [(own.cycles, *own.spikes) for own in patterns] == [(3, 7), (2, 6), (2, 7), (None,)]
+    assert [(pattern.cycles, *pattern.spikes) for pattern in patterns] == [
+        (3, 7),
+        (2, 6),
+        (2, 7),
+        (None,),
+    ]
 
 
 @pytest.mark.parametrize(
@@ -331,8 +348,8 @@ def test_a_cell_that_never_returns_is_reported():
 
 def test_the_full_response_stands_where_there_is_no_prediction(burster):
     with pytest.warns(UserWarning, match="no prediction"):
-        found = respond(burster, pulse(-55, duration=10))
-    assert (found.kind, found.predicted) == ("off", None)
+        reaction = respond(burster, pulse(-55, duration=10))
+    assert (reaction.kind, reaction.predicted) == ("off", None)
 
 
 def test_refusals(burster):

@@ -79,9 +79,9 @@ def test_morris_lecar_agrees_with_scipy():
 
 
 def test_two_crossings_in_one_long_step():
-    found = run("x' = 3*t^2 - 12*t + 11; x(0) = -6", 4)
-    assert_allclose(found.spikes, [1, 3])
-    assert found.bursts[0].end == pytest.approx(2)
+    activity = run("x' = 3*t^2 - 12*t + 11; x(0) = -6", 4)
+    assert_allclose(activity.spikes, [1, 3])
+    assert activity.bursts[0].end == pytest.approx(2)
 
 
 def test_a_brief_excursion():
@@ -138,18 +138,18 @@ def test_switches_in_the_equations(text, until, expected):
 
 
 def test_simultaneous_resets_see_the_state_before_them():
-    found = run(
+    activity = run(
         "a' = 2 - a; b' = 2 - b; c' = 0\nwhen a >= 1: a = 0\nwhen b >= 1: b = 0, c = c + a", 7
     )
-    assert_allclose(found.spikes, math.log(2) * np.arange(1, 11))
-    assert found.final["c"] == pytest.approx(10)
+    assert_allclose(activity.spikes, math.log(2) * np.arange(1, 11))
+    assert activity.final["c"] == pytest.approx(10)
 
 
 def test_long_steps_on_a_straight_path_do_not_merge_or_hide_events():
     text = "a' = s; b' = s; s' = 0; n' = 0\nwhen t > 1e9: s = 1\nwhen a >= 1: a = 0\nwhen b >= 1.001: n = a"
-    found = run(text, 1e9 + 50.5)
-    assert_allclose(found.spikes - 1e9, np.arange(1, 51), atol=1e-4)
-    assert found.final["n"] == pytest.approx(0.001, abs=1e-6)
+    activity = run(text, 1e9 + 50.5)
+    assert_allclose(activity.spikes - 1e9, np.arange(1, 51), atol=1e-4)
+    assert activity.final["n"] == pytest.approx(0.001, abs=1e-6)
 
 
 def test_a_spike_too_fast_for_the_clock():
@@ -266,6 +266,7 @@ def test_a_processor_without_wide_vectors_gives_the_same_answer(tmp_path):
     result = json.loads(
         subprocess.run(command, env=environment, capture_output=True, check=True).stdout
     )
+    # Reference values (see references.py) for the Morris-Lecar cell of Akcay (2014).
     assert_allclose(
         result["first_order"][0][3::2], [-0.046084, -0.140910, -0.224758, -0.069919], atol=1e-5
     )

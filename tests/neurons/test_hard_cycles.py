@@ -281,10 +281,8 @@ def test_a_silent_first_cell():
 @pytest.mark.parametrize("gain", [0.1, -0.1])
 @pytest.mark.parametrize("switch", ["", " + (heav(sin(%s)) - 0.5)/2"])
 def test_identical_cells_in_step(gain, switch, recwarn):
-    own = [switch.replace("%s", name) for name in "pq"]
-    text = (
-        f"v' = cos(p) - v; p' = 1 + {gain}*sin(q - p){own[0]}; q' = 1 + {gain}*sin(p - q){own[1]}"
-    )
+    terms = [switch.replace("%s", name) for name in "pq"]
+    text = f"v' = cos(p) - v; p' = 1 + {gain}*sin(q - p){terms[0]}; q' = 1 + {gain}*sin(p - q){terms[1]}"
     cycle = limit_cycle(Model(text))
     period = math.pi / 1.25 + math.pi / 0.75 if switch else TAU
     assert cycle.period == pytest.approx(period)

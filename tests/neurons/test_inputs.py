@@ -1,4 +1,8 @@
-"""Inputs as values, and the models that receive them."""
+"""Inputs as values, and the models that receive them.
+
+Long numbers are reference values (see references.py) for Latulippe (2007), Figures 6 and 8: sums of
+decaying exponentials.
+"""
 
 import math
 
@@ -45,7 +49,7 @@ def charge(input, until, model=CAPACITOR):
         (formula("t^2 - 1", start=1, duration=3), lambda t: t**2 - 1),
         (trace([1, 2, 4], [0, 3, -1]), lambda t: np.minimum(3 * t, 5 - 2 * t)),
     ],
-    ids=lambda own: own.parts[0].label if hasattr(own, "parts") else "",
+    ids=lambda shape: shape.parts[0].label if hasattr(shape, "parts") else "",
 )
 def test_shapes(input, inside):
     times = np.linspace(0, 5, 41)

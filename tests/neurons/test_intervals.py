@@ -1,4 +1,8 @@
-"""Rate curves, currents for intervals and multifractal spectra, after Meier (2016)."""
+"""Rate curves, currents for intervals and multifractal spectra, after Meier (2016).
+
+Long numbers are reference values (see references.py) for its Table 5 and chapter 3, and for the
+binomial cascade under the same analysis.
+"""
 
 import numpy as np
 import pytest
@@ -119,18 +123,18 @@ def test_the_cheap_cell():
 
 
 def test_the_spectrum_of_the_cascade():
-    found = multifractal(cascade(0.75))
-    assert found.hurst[[0, 10, 14, 20]] == approx([1.68030, 1.08663, 0.71815, 0.49297], abs=1e-4)
-    assert [found.width, found.slope] == approx([1.56767, 0.14003], abs=1e-4)
+    spectrum = multifractal(cascade(0.75))
+    assert spectrum.hurst[[0, 10, 14, 20]] == approx([1.68030, 1.08663, 0.71815, 0.49297], abs=1e-4)
+    assert [spectrum.width, spectrum.slope] == approx([1.56767, 0.14003], abs=1e-4)
 
 
 @given(st.floats(0.55, 0.8), st.integers(1, 3))
 def test_the_cascade_has_its_closed_form_up_to_a_constant(share, order):
     q = np.array([-4, -1, 0.5, 2, 5])
-    found = multifractal(cascade(share), q=q, order=order)
+    spectrum = multifractal(cascade(share), q=q, order=order)
     exact = (1 - np.log2(share**q + (1 - share) ** q)) / q
-    assert np.ptp(found.hurst - exact) < 1e-8
-    assert found.width == approx(np.ptp(np.diff(q * exact) / np.diff(q)))
+    assert np.ptp(spectrum.hurst - exact) < 1e-8
+    assert spectrum.width == approx(np.ptp(np.diff(q * exact) / np.diff(q)))
 
 
 @pytest.mark.parametrize("order", [1, 2, 3])
@@ -138,9 +142,9 @@ def test_the_spectrum_agrees_with_the_mfdfa_package(order):
     peer = pytest.importorskip("MFDFA")
     scales, q = np.array([10, 23, 64, 150, 400]), np.array([-5, -2, -0.5, 1, 2, 5])
     _, expected = peer.MFDFA(NOISE, lag=scales, q=q, order=order)
-    found = multifractal(NOISE, scales=scales, q=q, order=order, both_ends=True)
-    assert_allclose(found.fluctuation, expected.T, rtol=1e-8)
-    assert_allclose(found.hurst, np.polyfit(np.log(scales), np.log(expected), 1)[0], atol=1e-8)
+    spectrum = multifractal(NOISE, scales=scales, q=q, order=order, both_ends=True)
+    assert_allclose(spectrum.fluctuation, expected.T, rtol=1e-8)
+    assert_allclose(spectrum.hurst, np.polyfit(np.log(scales), np.log(expected), 1)[0], atol=1e-8)
 
 
 def test_the_spectrum_ignores_units_and_is_smooth_through_zero():
@@ -179,7 +183,7 @@ def test_a_cell_with_an_exact_rate_curve_keeps_the_spectrum(switch):
     cell = Model("v' = gain*sqrt(max(i, 0)); i = 1, gain = 1; when v >= 1: v = 0")
     targets = 0.5 + cascade(0.6, 8) / cascade(0.6, 8).mean()
     options = {"currents": np.geomspace(1e-3, 9, 9), "switch": switch, "scales": [8, 16, 32]}
-    found = compare_spectra(cell, targets, {"gain": [0, 1, 2]}, **options)
-    assert found.difference[1:] == approx([0, 0], abs=0.01 if switch == "spikes" else 1)
-    assert "fires at 0 of the currents" in found.reason[0]
-    assert plot_spectrum_comparison(found).lines[1].get_ydata()[0] == found.data.width
+    comparison = compare_spectra(cell, targets, {"gain": [0, 1, 2]}, **options)
+    assert comparison.difference[1:] == approx([0, 0], abs=0.01 if switch == "spikes" else 1)
+    assert "fires at 0 of the currents" in comparison.reason[0]
+    assert plot_spectrum_comparison(comparison).lines[1].get_ydata()[0] == comparison.data.width

@@ -1,3 +1,9 @@
+"""Locked states of pairs, predicted and in the full circuit.
+
+Long numbers are reference values (see references.py) for Akcay (2014), chapters 3 to 6: fixed
+points of its maps with directly simulated responses, and simulations of the coupled cells.
+"""
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose

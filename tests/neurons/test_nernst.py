@@ -1,4 +1,8 @@
-"""The variable Nernst potential in single cells and lattices, after Meier (2016)."""
+"""The variable Nernst potential in single cells and lattices, after Meier (2016).
+
+Long numbers are reference values (see references.py) for its Morris-Lecar, Hodgkin-Huxley,
+Traub-Miles and FitzHugh-Nagumo cells.
+"""
 
 import networkx
 import numpy as np
@@ -41,9 +45,9 @@ def rates(model, **state):
 
 
 def outputs(model, **state):
-    found = model.equations.outputs
+    formulas = model.equations.outputs
     return dict(
-        zip(found, compute(list(found.values()), {**model.parameters, **state}), strict=True)
+        zip(formulas, compute(list(formulas.values()), {**model.parameters, **state}), strict=True)
     )
 
 
@@ -57,12 +61,14 @@ def test_the_shift_moves_every_reversal(v, n, h, alpha):
 def test_outputs_add_up_to_the_membrane_current():
     state = {"v": 30.0, "n": 0.5, "m": 0.4, "h": 0.3}
     cell = HH.with_values(alpha=0.2, v_0=20, c_m=2)
-    found = outputs(cell, **state)
-    assert [found[f"conductance_{x}"] for x in ("l", "k", "na")] == approx([0.3, 2.25, 2.304])
-    assert found["current_k"] == approx(2.25 * (30 + 12 + 2))
+    formulas = outputs(cell, **state)
+    assert [formulas[f"conductance_{x}"] for x in ("l", "k", "na")] == approx([0.3, 2.25, 2.304])
+    assert formulas["current_k"] == approx(2.25 * (30 + 12 + 2))
     current = -2 * rates(cell, **state)[0]
-    assert sum(found[f"current_{x}"] for x in ("l", "k", "na")) == approx(current)
-    assert (1 - found["zeta"]) * found["conductance"] * (30 - found["reversal"]) == approx(current)
+    assert sum(formulas[f"current_{x}"] for x in ("l", "k", "na")) == approx(current)
+    assert (1 - formulas["zeta"]) * formulas["conductance"] * (30 - formulas["reversal"]) == approx(
+        current
+    )
 
 
 @pytest.mark.parametrize(
@@ -89,8 +95,8 @@ def test_a_conductance_that_cannot_be_read_is_named():
     with pytest.raises(InputError, match=r"the term exp\(v/2\).*conductance="):
         nernst_shift(cell)
     shifted = nernst_shift(cell, alpha=0.5, conductance="leak")
-    for own in (shifted, nernst_shift(shifted)):
-        assert rates(own, v=-10) - rates(cell, v=-10) == approx(0.5 * 2 * 10 / 4)
+    for variant in (shifted, nernst_shift(shifted)):
+        assert rates(variant, v=-10) - rates(cell, v=-10) == approx(0.5 * 2 * 10 / 4)
 
 
 def test_a_second_compartment_is_no_channel():
@@ -153,8 +159,8 @@ def test_equilibria():
     ],
 )
 def test_hopf_points(cell, name, start, until, expected, within):
-    found = loss_of_rest(cell.with_values({name: start}), name, until)
-    assert (found.kind, found.value) == ("hopf", approx(expected, abs=within))
+    loss = loss_of_rest(cell.with_values({name: start}), name, until)
+    assert (loss.kind, loss.value) == ("hopf", approx(expected, abs=within))
 
 
 def test_the_bistable_cycle():
@@ -190,11 +196,11 @@ def test_a_reset_drives_the_shift_too():
 
 
 def test_frequency_maps():
-    found = frequency_map(ML, {"alpha": [0.7, 1, 1.25], "v_0": [6.2, 6.4, 10]})
-    periods = 1 / found.frequency[[1, 1, 1, 2], [0, 1, 2, 0]]
+    result = frequency_map(ML, {"alpha": [0.7, 1, 1.25], "v_0": [6.2, 6.4, 10]})
+    periods = 1 / result.frequency[[1, 1, 1, 2], [0, 1, 2, 0]]
     assert periods == approx([113.174, 105.059, 76.366, 66.072], abs=0.01)
-    assert found.frequency[0, 0] == 0
-    assert plot_frequency_map(found).get_xlabel() == "alpha"
+    assert result.frequency[0, 0] == 0
+    assert plot_frequency_map(result).get_xlabel() == "alpha"
     squid = frequency_map(HH.with_values(i_app=10, v_0=20), {"alpha": [0, 0.1]})
     assert 1 / squid.frequency == approx([14.3354, 14.6988], abs=1e-3)
 
@@ -205,21 +211,21 @@ def test_a_cycle_beside_the_rest_is_found():
 
 
 def test_the_small_cycle_explodes():
-    found = frequency_map(FHN, {"alpha": [0.12, 0.12663, 0.12667, 0.1272]})
-    assert found.spiking.tolist() == [False, False, True, True]
-    assert (found.frequency > 0).tolist() == [False, True, True, True]
-    assert 1 / found.frequency[-1] == approx(23.259, abs=0.01)
+    result = frequency_map(FHN, {"alpha": [0.12, 0.12663, 0.12667, 0.1272]})
+    assert result.spiking.tolist() == [False, False, True, True]
+    assert (result.frequency > 0).tolist() == [False, True, True, True]
+    assert 1 / result.frequency[-1] == approx(23.259, abs=0.01)
 
 
 def test_frequencies_against_closed_forms():
     currents = np.array([0.01, 1, 4])
-    found = frequency_map(builtin("qif"), {"i_app": [-1, *currents]}).frequency
+    result = frequency_map(builtin("qif"), {"i_app": [-1, *currents]}).frequency
     root = np.sqrt(currents)
-    assert_allclose(found, [0, *(root / (np.arctan(7 / root) + np.arctan(8 / root)))], rtol=1e-7)
+    assert_allclose(result, [0, *(root / (np.arctan(7 / root) + np.arctan(8 / root)))], rtol=1e-7)
     hopf = Model("v' = (r - v^2 - w^2)*v - 2*w; w' = (r - v^2 - w^2)*w + 2*v; r = 1", threshold=0.5)
-    found = frequency_map(hopf, {"r": [-0.01, 0.01, 1]})
-    assert_allclose(found.frequency, [0, 1 / np.pi, 1 / np.pi], rtol=1e-5)
-    assert found.spiking.tolist() == [False, False, True]
+    result = frequency_map(hopf, {"r": [-0.01, 0.01, 1]})
+    assert_allclose(result.frequency, [0, 1 / np.pi, 1 / np.pi], rtol=1e-5)
+    assert result.spiking.tolist() == [False, False, True]
 
 
 def test_a_cell_that_reaches_its_reset_in_one_step_is_not_at_rest():
@@ -229,13 +235,13 @@ def test_a_cell_that_reaches_its_reset_in_one_step_is_not_at_rest():
 
 def test_the_frequency_of_a_phase_that_turns():
     theta = Model("x' = 1 - cos(x) + (1 + cos(x))*i; i = 1")
-    found = frequency_map(theta, {"i": [-0.1, 0.25, 1]})
-    assert found.frequency == approx([0, 0.5 / np.pi, 1 / np.pi])
+    result = frequency_map(theta, {"i": [-0.1, 0.25, 1]})
+    assert result.frequency == approx([0, 0.5 / np.pi, 1 / np.pi])
 
 
 def test_a_point_without_a_frequency_has_a_reason():
-    found = frequency_map(Model("v' = a*v^2 - v; a = 0; v(0) = 1"), {"a": [0, 2]})
-    assert (found.frequency[0], found.reason[1]) == (0, "the run blows up")
+    result = frequency_map(Model("v' = a*v^2 - v; a = 0; v(0) = 1"), {"a": [0, 2]})
+    assert (result.frequency[0], result.reason[1]) == (0, "the run blows up")
     lorenz = Model("x' = 10*(y - x); y' = x*(r - z) - y; z' = x*y - 8*z/3; r = 28; x(0) = 1")
     assert "irregular" in frequency_map(lorenz, {"r": [28]}).reason[0]
 
@@ -245,8 +251,10 @@ def test_a_point_without_a_frequency_has_a_reason():
     [(6.2, [[20, 0.2759, 0.4434], [80, 0.2413, 0.2712]]), (6.4, [[20, 0.3789, 0.4621]])],
 )
 def test_vulnerable_windows(v_0, expected):
-    found = vulnerable_windows(ML.with_values(v_0=v_0), Pulse(duration=5), strength=[20, 80])
-    rows = np.transpose([found.strength, found.start - found.peak, found.end - found.peak])
+    windows = vulnerable_windows(ML.with_values(v_0=v_0), Pulse(duration=5), strength=[20, 80])
+    rows = np.transpose(
+        [windows.strength, windows.start - windows.peak, windows.end - windows.peak]
+    )
     assert_allclose(rows, expected, atol=1e-3)
 
 
@@ -254,23 +262,23 @@ def test_a_window_through_phase_zero_against_its_closed_form():
     # Circles: rest inside radius 1/2, a cycle at 1. A kick of -k stops it where |z - k| < 1/2.
     growth = "g = (v^2 + w^2 - 0.25)*(1 - v^2 - w^2); v(0) = 1"
     cell = Model(f"v' = g*v - w; w' = g*w + v; {growth}", threshold=0.95)
-    found = vulnerable_windows(cell, Pulse(), strength=[-2, -1, 0.1], size=50)
+    windows = vulnerable_windows(cell, Pulse(), strength=[-2, -1, 0.1], size=50)
     half, peak = np.arccos(7 / 8) / (2 * np.pi), np.arccos(0.95) / (2 * np.pi)
-    assert found.strength.tolist() == [-1]
-    assert [*found.start, *found.end, found.peak] == approx(
+    assert windows.strength.tolist() == [-1]
+    assert [*windows.start, *windows.end, windows.peak] == approx(
         [1 + peak - half, peak + half, peak], abs=2e-6
     )
-    assert found.arc()["w"][[0, 50, -1]] == approx([-(15**0.5) / 8, 0, 15**0.5 / 8], abs=1e-4)
-    assert len(plot_windows(found).lines) == 3
+    assert windows.arc()["w"][[0, 50, -1]] == approx([-(15**0.5) / 8, 0, 15**0.5 / 8], abs=1e-4)
+    assert len(plot_windows(windows).lines) == 3
 
 
 def test_windows_are_the_marked_points_of_a_response():
     pulse, phases = Pulse(duration=5), np.linspace(0, 1, 41)
-    found = vulnerable_windows(ML, pulse, strength=20)
-    table = tabulate(CellResponse(found.cycle, pulse), phases=phases, strengths=[20])
-    inside = (phases > found.start) & (phases < found.end)
+    windows = vulnerable_windows(ML, pulse, strength=20)
+    table = tabulate(CellResponse(windows.cycle, pulse), phases=phases, strengths=[20])
+    inside = (phases > windows.start) & (phases < windows.end)
     assert (np.isnan(table(phases, 20).first_order) == inside).all()
-    assert plot_windows(found, table).patches[0].get_x() == found.start[0]
+    assert plot_windows(windows, table).patches[0].get_x() == windows.start[0]
 
 
 def test_three_cells_with_a_negative_sender():
@@ -308,8 +316,8 @@ def test_a_lattice_that_diverges_says_so():
 
 def test_weak_coupling_with_a_negative_strength():
     cell = builtin("morris-lecar")
-    found = weak_coupling(motif("half-centre", cell, strength=-0.005, electrical=True), size=64)
-    states = {state.name: state for state in found.states}
+    weak = weak_coupling(motif("half-centre", cell, strength=-0.005, electrical=True), size=64)
+    states = {state.name: state for state in weak.states}
     assert (states["synchrony"].stable, states["anti-phase"].stable) == (False, True)
     edges = [Synapse(a, b, strength=-0.005, electrical=True) for a, b in ("AB", "BA")]
     run = simulate(Circuit({"A": cell, "B": cell.with_values(v=-20)}, edges), until=4e4)

@@ -53,10 +53,10 @@ def test_a_nearly_parabolic_cell_has_a_narrow_bistable_range():
 def test_a_slow_rate_that_is_curved_in_the_input():
     # The edge is straight in the input here, so it alone would ask for too few nodes.
     text = str(CELL).replace("(beta*(u - alpha) - z)", "(beta*(u - alpha) - 2*tanh(z/2))")
-    found = Burster(Model(text, threshold=1, burst_gap=30), "z", inputs=(-2, 2))
+    reduced = Burster(Model(text, threshold=1, burst_gap=30), "z", inputs=(-2, 2))
     inputs = np.linspace(-2, 2, 14)
     exact = 4 * (0.72327 + 1.5) - 2 * np.tanh((1.5 + inputs) / 2)
-    assert_allclose(found.rate("active", 1.5 + inputs, inputs) / EPS, exact, atol=1e-3)
+    assert_allclose(reduced.rate("active", 1.5 + inputs, inputs) / EPS, exact, atol=1e-3)
 
 
 def butera(slowing):
@@ -69,8 +69,8 @@ def second_burster():
 
 
 def test_flows_of_a_second_burster_between_the_nodes():
-    found = second_burster()
-    widths = found.knee([-5, 5]) - found.edge([-5, 5])
+    burster = second_burster()
+    widths = burster.knee([-5, 5]) - burster.edge([-5, 5])
     assert widths[0] > 2 * widths[1], "the input must do more than shift h"
     for input in (-3.3, 1.7):
         cell = butera(1).with_values(i_app=input)
@@ -78,18 +78,18 @@ def test_flows_of_a_second_burster_between_the_nodes():
         edge, knee = (
             next(p.at["h"] for p in points if p.kind == k) for k in ("homoclinic", "fold")
         )
-        assert [found.edge(input), found.knee(input)] == approx([edge, knee], abs=1e-5)
+        assert [burster.edge(input), burster.knee(input)] == approx([edge, knee], abs=1e-5)
         places = edge + np.array([1e-3, 0.03, 0.3])
         rates = AveragedField(cell, {"h": (0.6, 1)}).rates(places[:, None])[0][:, 0]
-        assert_allclose(found.rate("active", places, input), rates, rtol=1e-3)
+        assert_allclose(burster.rate("active", places, input), rates, rtol=1e-3)
 
 
 def test_errors_on_a_second_burster_fall_with_its_slow_rate():
-    found, errors = second_burster(), []
+    burster, errors = second_burster(), []
     on, off = pulse(1, duration=1e4), step(-3)
-    strength = least_strength(found, on, "on", strongest=2).predicted
-    wait = found.passage("silent", found.rest, found.knee(), input=-3)
-    length = found.predict(pulse(2, duration=1e4)).ends[0]
+    strength = least_strength(burster, on, "on", strongest=2).predicted
+    wait = burster.passage("silent", burster.rest, burster.knee(), input=-3)
+    length = burster.predict(pulse(2, duration=1e4)).ends[0]
     for slowing in (1, 4, 16):
         cell, long = butera(slowing), 1e4 * slowing
         (burst,) = respond(cell, pulse(2, duration=long / 2)).activity.bursts

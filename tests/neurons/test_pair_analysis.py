@@ -1,4 +1,8 @@
-"""Burst responses, sweeps and the inverse problem for Morris-Lecar pairs (Akcay 2014)."""
+"""Burst responses, sweeps and the inverse problem for Morris-Lecar pairs (Akcay 2014).
+
+Long numbers are reference values (see references.py) for its chapter 4 and section 6.1: its maps
+with directly simulated responses, and simulations of the coupled cells.
+"""
 
 import numpy as np
 import pytest
@@ -59,8 +63,8 @@ def test_the_burst_response_map():
 
 def test_with_the_second_order_too_the_map_is_exact():
     state = stable_state(lock(pair(SLOW, SLOW, 0.3, 0.3), **BOTH))
-    for own in (state, state.full):
-        assert_allclose([own.period, own.burst["B"]], [219.6270, 83.3862], atol=1e-3)
+    for rhythm in (state, state.full):
+        assert_allclose([rhythm.period, rhythm.burst["B"]], [219.6270, 83.3862], atol=1e-3)
     assert state.multipliers[0] == pytest.approx(state.full.multipliers[0], abs=1e-5)
     assert state.warnings == ()
 
@@ -145,11 +149,11 @@ def test_the_inverse_problem():
     (static,) = parameters_for_rhythm(pair_map(pair(AT_137, AT_137, 0.1, 0.1)), within, **target)
     assert_allclose(list(static.values.values()), [0.130341, 0.101560], atol=1e-5)
     within = dict.fromkeys(("ab.preferred", "ba.preferred"), (100, 230))
-    found = parameters_for_rhythm(pair_map(gaussians(AT_137)), within, **target)
+    solutions = parameters_for_rhythm(pair_map(gaussians(AT_137)), within, **target)
     expected = [(165 + a * 11.696, 165 + b * 21.614) for a in (-1, 1) for b in (-1, 1)]
-    assert_allclose([list(own.values.values()) for own in found], expected, atol=0.01)
-    assert all(own.state.stable for own in found)
-    full = stable_state(lock(gaussians(AT_137).with_values(found[1].values))).full
+    assert_allclose([list(solution.values.values()) for solution in solutions], expected, atol=0.01)
+    assert all(solution.state.stable for solution in solutions)
+    full = stable_state(lock(gaussians(AT_137).with_values(solutions[1].values))).full
     assert_allclose([full.lag["B"], full.period], [0.53, 165], atol=1e-5)
 
 
@@ -172,4 +176,6 @@ def test_a_model_beside_a_measured_cell_is_drawn_as_if_simulated(monkeypatch):
     monkeypatch.setattr(uncertainty, "_with_tables", lambda pair, _: pair)
     simulated = uncertainty.locking_uncertainty(pair, draws=4)
     assert len(tabulated) == 2
-    assert_allclose([own.lag for own in tabulated], [own.lag for own in simulated], atol=1e-6)
+    assert_allclose(
+        [state.lag for state in tabulated], [state.lag for state in simulated], atol=1e-6
+    )

@@ -1,4 +1,8 @@
-"""The full models of Manica (2008) and Wang (2016)."""
+"""The full models of Manica (2008) and Wang (2016).
+
+Long numbers are reference values (see references.py) for simulations of those models; Wang's by
+adaptive Dormand-Prince at tolerances of 1e-7 to 1e-10.
+"""
 
 import numpy as np
 import pytest
@@ -52,7 +56,7 @@ def test_one_cell():
     assert cell(g_syn=0.48 * 28).period == pytest.approx(17.511, abs=0.02)
     alone = cell(g_syn=0, g_ton=0.3)
     assert (alone.bursts[-1].spikes, alone.period) == (13, pytest.approx(4882.9, abs=3))
-    assert [cell(g_syn=0, g_ton=own).kind for own in (0.2, 0.435, 0.445)] == [
+    assert [cell(g_syn=0, g_ton=g_ton).kind for g_ton in (0.2, 0.435, 0.445)] == [
         "rest",
         "bursting",
         "tonic",
@@ -60,24 +64,24 @@ def test_one_cell():
 
 
 def test_one_cell_doubles_and_then_bursts():
-    spikes = [limit_cycle(builtin("butera-scaled", g_syn=own)).spikes for own in (0.104, 0.105)]
+    spikes = [limit_cycle(builtin("butera-scaled", g_syn=g_syn)).spikes for g_syn in (0.104, 0.105)]
     assert spikes == [1, 2]
-    uneven, paused = (cell(300, g_syn=28 * own).silence for own in (0.108, 0.109))
+    uneven, paused = (cell(300, g_syn=28 * g_syn).silence for g_syn in (0.108, 0.109))
     # The map puts the silent phase at 319 ms.
     assert uneven < 319 < paused
-    assert [cell(300, g_syn=28 * own).kind for own in (0.478, 0.479)] == ["bursting", "tonic"]
+    assert [cell(300, g_syn=28 * g_syn).kind for g_syn in (0.478, 0.479)] == ["bursting", "tonic"]
 
 
 def test_the_regimes_of_the_pair():
-    found = [pair(0.56), pair(0.83, 200), pair(0.87, 200), pair(0.91, 500)]
-    assert [own.name for own in found] == [
+    patterns = [pair(0.56), pair(0.83, 200), pair(0.87, 200), pair(0.91, 500)]
+    assert [pattern.name for pattern in patterns] == [
         "symmetric bursting",
         "asymmetric bursting",
         "asymmetric tonic",
         "symmetric tonic",
     ]
-    assert (found[0].bursts[-1].spikes, found[0].period) == (33, pytest.approx(3479, abs=10))
-    assert [own.period for own in found[2:]] == pytest.approx([38.59, 27.40], abs=0.05)
+    assert (patterns[0].bursts[-1].spikes, patterns[0].period) == (33, pytest.approx(3479, abs=10))
+    assert [pattern.period for pattern in patterns[2:]] == pytest.approx([38.59, 27.40], abs=0.05)
 
 
 def test_the_pair_at_other_couplings():
@@ -85,7 +89,7 @@ def test_the_pair_at_other_couplings():
     assert [pair(a, g_syn=b).kind for a, b in places] == ["tonic", "tonic", "bursting", "rest"]
     assert pair(0.8, g_syn=8, v_2=-60, h_2=0.2).kind == "bursting"
     assert pair(0.8, g_syn=8).period == pytest.approx(12.35, abs=0.02)
-    assert [pair(own, delta=0.1).kind for own in (0.23, 0.24)] == ["rest", "bursting"]
+    assert [pair(g_ton, delta=0.1).kind for g_ton in (0.23, 0.24)] == ["rest", "bursting"]
 
 
 @slow
@@ -100,7 +104,7 @@ def test_the_pair_at_other_couplings():
     ],
 )
 def test_where_the_pair_stops_bursting(g_syn, delta, bracket):
-    assert [pair(own, 1000, g_syn=g_syn, delta=delta).kind for own in bracket] == [
+    assert [pair(g_ton, 1000, g_syn=g_syn, delta=delta).kind for g_ton in bracket] == [
         "bursting",
         "tonic",
     ]
@@ -108,12 +112,16 @@ def test_where_the_pair_stops_bursting(g_syn, delta, bracket):
 
 @slow
 def test_bursts_with_short_pauses():
-    assert [own.silence for own in both_starts(0.84, 0.01)] == pytest.approx([201, 148], rel=0.15)
+    assert [pattern.silence for pattern in both_starts(0.84, 0.01)] == pytest.approx(
+        [201, 148], rel=0.15
+    )
     paused, spiking = both_starts(0.859, 0.01)
     assert (paused.silence, spiking.kind) == (pytest.approx(83, rel=0.15), "tonic")
-    assert [own.silence for own in both_starts(0.87, 0.06)] == pytest.approx([85, 85], rel=0.15)
-    for own in both_starts(0.88, 0.02, 900):
-        assert own.asymmetry["h_1"] == pytest.approx(0.1494 - 0.1773, abs=1e-3)
+    assert [pattern.silence for pattern in both_starts(0.87, 0.06)] == pytest.approx(
+        [85, 85], rel=0.15
+    )
+    for start in both_starts(0.88, 0.02, 900):
+        assert start.asymmetry["h_1"] == pytest.approx(0.1494 - 0.1773, abs=1e-3)
 
 
 def driven(until=15_000, **values):
@@ -130,10 +138,10 @@ def spikes_in_a_cycle(pattern):
 
 def test_the_driven_cell():
     periods = [
-        driven(60_000 if own < 1e-3 else 15_000, phi_2=own).period for own in (1e-3, 1e-4, 1e-2)
+        driven(60_000 if rate < 1e-3 else 15_000, phi_2=rate).period for rate in (1e-3, 1e-4, 1e-2)
     ]
     assert periods == pytest.approx([1480.105, 11669.86, 332.237], rel=1e-4)
-    assert [spikes_in_a_cycle(driven(g_syn=own)) for own in (1, 4.1, 5.1)] == [1, 10, 5]
+    assert [spikes_in_a_cycle(driven(g_syn=g_syn)) for g_syn in (1, 4.1, 5.1)] == [1, 10, 5]
     peaks = driven().peaks
     first = int(np.argmax(peaks[:-10]))
     assert_allclose(peaks[first : first + 4], [48.1, 44.2, 40.3, 35.6], atol=0.2)
@@ -145,10 +153,10 @@ def test_the_driven_cell():
 )
 def test_its_regroupings(g_syn, expected):
     groups = [["v_1"], ["w_1", "v_2"], ["w_2"]]
-    found = rescaling_experiment(
+    patterns = rescaling_experiment(
         builtin("wang-driven", g_syn=g_syn), groups, until=8000, marker={"v_2": 0}
     )
-    for pattern, spikes in zip(list(found.values())[1:], expected, strict=True):
+    for pattern, spikes in zip(list(patterns.values())[1:], expected, strict=True):
         assert abs(spikes_in_a_cycle(pattern) - spikes) <= (spikes > 10)
 
 
@@ -170,9 +178,9 @@ def test_the_presets_of_the_mixed_burster():
 
 
 def test_constant_time_constants():
-    found = mixed("-constant-tau")
-    assert (found.kind, found.period) == ("mixed", pytest.approx(8782.61, rel=5e-4))
-    assert counts(found) == pytest.approx([11, 11, 11, 11, 10, 10, 10, 83], abs=1)
+    pattern = mixed("-constant-tau")
+    assert (pattern.kind, pattern.period) == ("mixed", pytest.approx(8782.61, rel=5e-4))
+    assert counts(pattern) == pytest.approx([11, 11, 11, 11, 10, 10, 10, 83], abs=1)
     assert counts(mixed("-constant-tau", tau_h=10_000)) in ([200], [201])
     assert mixed("-constant-tau", tau_h=90).kind != "mixed"
     assert len(mixed("-constant-tau", k_ca=1.25e-4).cycle) == 7
@@ -186,24 +194,26 @@ def test_constant_time_constants():
 
 def test_the_robust_preset():
     for ip3, period, spikes in ((0.95, 10157.48, [6] * 10 + [96]), (1.5, 4056.91, [7, 7, 129])):
-        found = mixed("-robust", ip3=ip3)
-        assert (found.period, counts(found)) == (
+        pattern = mixed("-robust", ip3=ip3)
+        assert (pattern.period, counts(pattern)) == (
             pytest.approx(period, rel=5e-4),
             pytest.approx(spikes, abs=1),
         )
     for factor, lone in ((10, True), (0.1, False)):
         model = rescale(builtin("wang-mixed-robust", ip3=1), h=factor)
-        found = firing_pattern(model, until=80_000, marker={"ca": 0.2})
-        assert (found.kind, len(found.cycle) > 1) == ("single-burst", lone)
+        pattern = firing_pattern(model, until=80_000, marker={"ca": 0.2})
+        assert (pattern.kind, len(pattern.cycle) > 1) == ("single-burst", lone)
     assert mixed("-robust", ip3=1.59).cycle == ()
 
 
 def test_its_range_of_mixed_bursting():
     model = builtin("wang-mixed-robust", ip3=1.57)
-    found = regime_map(
+    regimes = regime_map(
         model, {"g_nap": np.linspace(1.5, 2.7, 7)}, until=40_000, halvings=6, marker={"ca": 0.2}
     )
-    edges = sorted(x for pair, own in found.borders.items() if "mixed" in pair for (x,) in own)
+    edges = sorted(
+        x for pair, points in regimes.borders.items() if "mixed" in pair for (x,) in points
+    )
     assert edges == pytest.approx([1.778, 2.438], abs=0.01)
 
 
@@ -213,7 +223,9 @@ def test_its_range_of_mixed_bursting():
 )
 def test_where_the_soma_turns_tonic(changes, expected):
     soma = freeze(builtin("wang-mixed", **changes), g_can_total=0)
-    spikes = [limit_cycle(soma.with_values(g_nap=expected * own)).spikes for own in (0.98, 1.02)]
+    spikes = [
+        limit_cycle(soma.with_values(g_nap=expected * factor)).spikes for factor in (0.98, 1.02)
+    ]
     assert spikes[0] > spikes[1] == 1
 
 
@@ -224,13 +236,13 @@ def sighing(until=160_000, **values):
 
 
 def test_the_sighing_cell():
-    found = sighing()
-    assert (found.kind, found.period, len(found.cycle)) == (
+    pattern = sighing()
+    assert (pattern.kind, pattern.period, len(pattern.cycle)) == (
         "sigh-like",
         pytest.approx(21745, rel=5e-3),
         12,
     )
-    assert counts(found) == pytest.approx([23] * 11 + [228], abs=3)
+    assert counts(pattern) == pytest.approx([23] * 11 + [228], abs=3)
 
 
 @slow
@@ -251,8 +263,8 @@ def test_its_regroupings_and_blocks():
     slower = sighing(250_000, rate_l=1, beta_ca=0.1, alpha_na=5e-6)
     assert (slower.kind, slower.period) == ("single-burst", pytest.approx(33_500, rel=0.01))
     for block in ("g_can", "g_ca"):
-        found = sighing(100_000, **{block: 0})
-        assert (found.bursts[-1].spikes, len(found.cycle)) == (16, 0)
+        pattern = sighing(100_000, **{block: 0})
+        assert (pattern.bursts[-1].spikes, len(pattern.cycle)) == (16, 0)
     assert sighing(100_000, g_syn=0).kind == "tonic"
     assert (
         firing_pattern(builtin("wang-sigh", r_pump=0), until=40_000, transient=30_000).kind
@@ -287,13 +299,13 @@ def test_its_fast_and_slow_states_alone():
 
 
 def test_a_border_that_is_known_exactly():
-    found = regime_map(
+    regimes = regime_map(
         LEAKY, {"a": np.linspace(0, 1, 4), "b": np.linspace(0.1, 0.9, 3)}, until=90, halvings=10
     )
-    assert (found.name == "tonic").tolist() == (
-        np.add.outer(found.values["a"], found.values["b"]) > 1
+    assert (regimes.name == "tonic").tolist() == (
+        np.add.outer(regimes.values["a"], regimes.values["b"]) > 1
     ).tolist()
-    assert_allclose(found.borders["rest", "tonic"].sum(axis=1), 1, atol=1e-3)
+    assert_allclose(regimes.borders["rest", "tonic"].sum(axis=1), 1, atol=1e-3)
 
 
 def test_a_run_that_fails_is_marked_or_raised():

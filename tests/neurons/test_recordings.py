@@ -207,8 +207,13 @@ def test_burst_responses():
     for bursts in (Bursts(starts, starts + lengths), find_bursts(spikes, burst_gap=1)):
         fit = estimate_response(bursts, stimuli).fit
         values = fit(0.6, 1)
-        found = (fit.burst, values.first_order, values.burst_first_order, values.burst_second_order)
-        assert found == pytest.approx((2, -0.09, 0, -0.18), abs=1e-6)
+        estimates = (
+            fit.burst,
+            values.first_order,
+            values.burst_first_order,
+            values.burst_second_order,
+        )
+        assert estimates == pytest.approx((2, -0.09, 0, -0.18), abs=1e-6)
     assert fit.spikes == 5
 
 

@@ -1,4 +1,7 @@
-"""Equilibria, negative-leak cells and the h-current (Akcay 2014, chapter 6)."""
+"""Equilibria, negative-leak cells and the h-current (Akcay 2014, chapter 6).
+
+Long numbers are reference values (see references.py) for its sections 6.2 and 6.3.
+"""
 
 import math
 
@@ -27,10 +30,10 @@ def opening(v):
 
 def test_the_equilibria_of_the_lorenz_equations():
     lorenz = Model("x' = 10*(y - x)\ny' = x*(r - z) - y\nz' = x*y - 8/3*z\nr = 10")
-    found, side = equilibria(lorenz, {"x": (-20, 20)}), math.sqrt(24)
-    assert_allclose([e.state["x"] for e in found], [-side, 0, side], atol=1e-10)
-    assert [e.stable for e in found] == [True, False, True]
-    assert found[1].eigenvalues[0] == pytest.approx((math.sqrt(81 + 400) - 11) / 2)
+    points, side = equilibria(lorenz, {"x": (-20, 20)}), math.sqrt(24)
+    assert_allclose([e.state["x"] for e in points], [-side, 0, side], atol=1e-10)
+    assert [e.stable for e in points] == [True, False, True]
+    assert points[1].eigenvalues[0] == pytest.approx((math.sqrt(81 + 400) - 11) / 2)
     lost = loss_of_rest(lorenz, "r", 40, within={"x": (-20, 20)})
     assert (lost.kind, lost.value) == ("hopf", pytest.approx(470 / 19, abs=1e-8))
 

@@ -1,4 +1,8 @@
-"""The maps and the averaging of Manica (2008). Conductances without a unit are scaled."""
+"""The maps and the averaging of Manica (2008). Conductances without a unit are scaled.
+
+Long numbers are reference values (see references.py) for its Tables 3 and 4 and chapters 3 and 4,
+and for the sighing cell of Wang (2016).
+"""
 
 import functools
 
@@ -47,11 +51,11 @@ def test_a_map_that_is_known_exactly():
     model = Model(
         "x' = x*(1 - x^2 - w^2) - w; w' = w*(1 - x^2 - w^2) + x; y' = 0.01*(x^2 - y); x(0) = 1"
     )
-    found, share = SlowMap(model, {"y": (0, 1)}).cycle([[0.2], [0.9]]), 1 - np.exp(-0.02 * np.pi)
+    lap, share = SlowMap(model, {"y": (0, 1)}).cycle([[0.2], [0.9]]), 1 - np.exp(-0.02 * np.pi)
     target = 0.5 + 0.5 * 0.01**2 / (4 + 0.01**2)
-    assert_allclose(found.target, target, rtol=1e-8)
+    assert_allclose(lap.target, target, rtol=1e-8)
     assert_allclose(
-        found.image[:, 0], [0.2, 0.9] + share * (target - np.array([0.2, 0.9])), rtol=1e-9
+        lap.image[:, 0], [0.2, 0.9] + share * (target - np.array([0.2, 0.9])), rtol=1e-9
     )
     (zero,) = AveragedField(model, {"y": (0, 1)}).zeros()
     assert (zero.state["y"], zero.eigenvalues[0]) == pytest.approx((0.5, -0.01))
@@ -95,27 +99,27 @@ def test_one_spike():
     ],
 )
 def test_edges_and_regimes(g_syn, kind, edge, least, regime):
-    found = study(g_syn)
-    assert (found.edge.kind, found.regime, found.full.kind, found.warnings) == (
+    result = study(g_syn)
+    assert (result.edge.kind, result.regime, result.full.kind, result.warnings) == (
         kind,
         regime,
         regime,
         (),
     )
-    assert found.edge.at["h"] == pytest.approx(edge, abs=1e-6)
-    assert found.valley[1] == pytest.approx(least, abs=5e-6)
+    assert result.edge.at["h"] == pytest.approx(edge, abs=1e-6)
+    assert result.valley[1] == pytest.approx(least, abs=5e-6)
 
 
 def test_the_saddle_the_knee_and_the_fixed_points():
-    found = study(0.10)
-    seen = found.knee.at["h"], found.edge.point["v"], found.edge.eigenvalues[0].real
+    result = study(0.10)
+    seen = result.knee.at["h"], result.edge.point["v"], result.edge.eigenvalues[0].real
     assert seen == pytest.approx((0.270718, -0.444957, 0.28860), abs=2e-5)
-    assert found.image[0] == found.knee.at["h"]
+    assert result.image[0] == result.knee.at["h"]
     for g_syn, place, slope in ((0.10, 0.268229, -0.804), (0.11, 0.265928, -3.45)):
         (fixed,) = study(g_syn).fixed_points
         assert (fixed["h"], fixed.stable) == (pytest.approx(place, abs=2e-6), slope > -1)
         assert fixed.multipliers[0] == pytest.approx(slope, abs=0.05)
-    periods = found.map._spiking.cycle(found.edge.at["h"] + np.array([[1e-6], [1e-7]])).period
+    periods = result.map._spiking.cycle(result.edge.at["h"] + np.array([[1e-6], [1e-7]])).period
     assert np.diff(periods)[0] == pytest.approx(np.log(10) / 0.28860, rel=0.01)
 
 
@@ -133,19 +137,19 @@ def test_the_hopf_point_and_the_range_of_periods():
     [(0.11, (7, 45.13, 31.91), 10, 119.75), (0.47, (450, 524.9, 538.4), 465, 1110.98)],
 )
 def test_bursts(g_syn, estimate, spikes, period):
-    found = study(g_syn)
-    assert (found.burst.spikes, found.burst.active, found.burst.silent) == pytest.approx(
+    result = study(g_syn)
+    assert (result.burst.spikes, result.burst.active, result.burst.silent) == pytest.approx(
         estimate, rel=2e-3
     )
-    assert (found.full.bursts[-1].spikes, found.full.period) == pytest.approx(
+    assert (result.full.bursts[-1].spikes, result.full.period) == pytest.approx(
         (spikes, period), rel=2e-3
     )
 
 
 def test_the_map_repeats_after_a_burst():
-    found = study(0.11)
-    orbit = iterate(found.map, found.knee.at["h"], steps=8)["h"]
-    assert orbit[8] == orbit[0] > orbit[6] > found.edge.at["h"] > orbit[7]
+    result = study(0.11)
+    orbit = iterate(result.map, result.knee.at["h"], steps=8)["h"]
+    assert orbit[8] == orbit[0] > orbit[6] > result.edge.at["h"] > orbit[7]
 
 
 @pytest.mark.parametrize(
@@ -167,8 +171,8 @@ def test_where_the_map_changes(kind, ends, expected, error):
 @pytest.mark.parametrize(("g_syn", "expected"), [(0, 0.2603), (3, 0.2588), (9, 0.2559)])
 def test_the_end_of_quiescence(g_syn, expected):
     model = builtin("butera", g_syn=g_syn)
-    found = regime_change(model, {"h": [0.5, 0.8]}, {"g_ton": (0.2, 0.3)}, kind="rest")
-    assert found == pytest.approx(expected, abs=2e-4)
+    onset = regime_change(model, {"h": [0.5, 0.8]}, {"g_ton": (0.2, 0.3)}, kind="rest")
+    assert onset == pytest.approx(expected, abs=2e-4)
 
 
 @pytest.mark.parametrize(
@@ -192,15 +196,15 @@ def test_fixed_points_beside_the_averaged_zeros(g_ton, fixed, zero):
 def test_another_burster_whose_slow_state_rises():
     errors = []
     for rate in (0.002, 0.0005):
-        found = first_return(HINDMARSH_ROSE.with_values(r=rate), {"z": np.linspace(1.5, 2.3, 9)})
-        assert (found.regime, found.full.kind, found.edge.kind) == (
+        result = first_return(HINDMARSH_ROSE.with_values(r=rate), {"z": np.linspace(1.5, 2.3, 9)})
+        assert (result.regime, result.full.kind, result.edge.kind) == (
             "bursting",
             "bursting",
             "homoclinic",
         )
         # The lower branch has z = i + 1 - x^3 - 2*x^2, which folds at x = -4/3.
-        assert found.knee.at["z"] == pytest.approx(3 - 32 / 27)
-        errors.append(1 - (found.burst.active + found.burst.silent) / found.full.period)
+        assert result.knee.at["z"] == pytest.approx(3 - 32 / 27)
+        errors.append(1 - (result.burst.active + result.burst.silent) / result.full.period)
     assert 0 < errors[1] < errors[0] / 1.5
 
 
@@ -277,15 +281,15 @@ def test_the_fixed_point_of_the_pair_lies_off_the_diagonal():
 def test_asymmetric_spiking(g_ton, delta, expected, stable):
     zeros = AveragedField(pair(g_ton, delta), PLANE).zeros()
     assert_allclose(
-        [list(own.state.values()) for own in zeros], expected, atol=2e-4 if delta else 1e-4
+        [list(zero.state.values()) for zero in zeros], expected, atol=2e-4 if delta else 1e-4
     )
-    assert [own.stable for own in zeros] == stable
+    assert [zero.stable for zero in zeros] == stable
 
 
 @slow
 def test_the_pitchfork():
-    found = AveragedField(pair(0.91), PLANE).branches({"g_ton": (0.885 / 28, 0.91 / 28)})
-    (fork,) = found.bifurcations
+    patterns = AveragedField(pair(0.91), PLANE).branches({"g_ton": (0.885 / 28, 0.91 / 28)})
+    (fork,) = patterns.bifurcations
     assert (fork.kind, fork.at["g_ton"] * 28) == ("branch-point", pytest.approx(0.8976, abs=3e-4))
 
 
@@ -305,8 +309,8 @@ def test_averaging_in_the_sighing_cell():
 @slow
 def test_the_low_state_of_the_sighing_cell_meets_the_saddle():
     field = AveragedField(sighing(7e-4), {"na": (17, 19.5), "ca": (1.5e-5, 7e-5)})
-    found = field.branches({"ca_total": (7e-4, 7.4e-4)})
-    (fold,) = (own for own in found.bifurcations if own.kind == "fold")
+    diagram = field.branches({"ca_total": (7e-4, 7.4e-4)})
+    (fold,) = (point for point in diagram.bifurcations if point.kind == "fold")
     assert fold.at["ca_total"] == pytest.approx(7.324e-4, rel=3e-3)
 
 

@@ -1,3 +1,9 @@
+"""Fast and slow subsystems, their manifolds and their timescales.
+
+Long numbers are reference values (see references.py) for Wang (2016), chapters 2 and 4, and Manica
+(2008), chapter 3.
+"""
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -26,7 +32,7 @@ def test_a_frozen_state_is_a_parameter():
     layer = freeze(VAN_DER_POL, w=0)
     assert (layer.states, layer.parameters["w"]) == (("v",), 0)
     assert_allclose(
-        [own.state["v"] for own in equilibria(layer)], [-(3**0.5), 0, 3**0.5], atol=1e-9
+        [point.state["v"] for point in equilibria(layer)], [-(3**0.5), 0, 3**0.5], atol=1e-9
     )
     assert freeze(VAN_DER_POL, "v").states == ("w",)
 
@@ -59,7 +65,9 @@ def test_a_slaved_voltage_follows_its_nullcline():
 def test_the_singular_orbit_of_van_der_pol():
     orbit = singular_orbit(VAN_DER_POL, "v")
     assert (orbit.ends, orbit.period) == ("closes", pytest.approx(3 - 2 * np.log(2), abs=1e-7))
-    assert_allclose(np.abs([own.path["v"][-1] for own in orbit.stretches]), [2, 1, 2, 1], atol=1e-6)
+    assert_allclose(
+        np.abs([stretch.path["v"][-1] for stretch in orbit.stretches]), [2, 1, 2, 1], atol=1e-6
+    )
     resting = singular_orbit(VAN_DER_POL.with_values(a=1.5), "v")
     assert (resting.ends, resting.stretches[-1].path["v"][-1]) == (
         "rest",
@@ -94,35 +102,35 @@ def test_a_manifold_over_two_slow_states_has_the_cusp():
 def test_the_normal_form_of_a_folded_singularity(mu, kind):
     # The desingularised flow is linear, with eigenvalues of the sizes 1 and mu.
     model = Model(f"x' = x^2 - y; y' = z - ({mu} + 1)*x; z' = -({mu})/2")
-    (found,) = folded_singularities(model, "x", within=dict.fromkeys("xyz", (-1, 1)))
-    assert found.kind == kind
-    assert_allclose(np.abs(found.eigenvalues), [1, 0.1], atol=1e-8)
+    (singularities,) = folded_singularities(model, "x", within=dict.fromkeys("xyz", (-1, 1)))
+    assert singularities.kind == kind
+    assert_allclose(np.abs(singularities.eigenvalues), [1, 0.1], atol=1e-8)
 
 
 def test_the_folded_focus_of_the_driven_cell():
-    found = folded_singularities(DRIVEN, "v_1", at={"v_2": -41})
-    (own,) = (own for own in found if own.state["v_1"] < -20)
-    assert own.kind == "focus"
-    assert (own.state["v_1"], own.state["w_2"]) == pytest.approx((-27.902, 0.0906), rel=1e-3)
+    singularities = folded_singularities(DRIVEN, "v_1", at={"v_2": -41})
+    (focus,) = (x for x in singularities if x.state["v_1"] < -20)
+    assert focus.kind == "focus"
+    assert (focus.state["v_1"], focus.state["w_2"]) == pytest.approx((-27.902, 0.0906), rel=1e-3)
 
 
 def test_timescales_of_the_driven_cell():
     within = {"v_1": (-70, 60), "v_2": (-70, 60), "w_1": (0, 1), "w_2": (0, 1)}
-    found = timescales(DRIVEN, within, sizes={"v_1": 100, "v_2": 100})
-    assert (found.time["v_1"] / 10, 10 / found.time["w_2"]) == pytest.approx(
+    scales = timescales(DRIVEN, within, sizes={"v_1": 100, "v_2": 100})
+    assert (scales.time["v_1"] / 10, 10 / scales.time["w_2"]) == pytest.approx(
         (0.1, 0.0532), rel=5e-3
     )
-    assert found.groups == (("v_1",), ("w_1", "v_2"), ("w_2",))
-    assert timescales(DRIVEN).groups == found.groups
+    assert scales.groups == (("v_1",), ("w_1", "v_2"), ("w_2",))
+    assert timescales(DRIVEN).groups == scales.groups
     assert len(timescales(DRIVEN, within, groups=2).groups) == 2
 
 
 def test_timescales_of_the_mixed_burster():
     within = {"v": (-60, 20), **dict.fromkeys(["n", "h", "ca", "l"], (0, 1))}
-    found = timescales(builtin("wang-mixed"), within, sizes={"v": 100})
+    scales = timescales(builtin("wang-mixed"), within, sizes={"v": 100})
     expected = {"v": 0.75, "n": 1 / 22.86, "h": 1 / 0.0449, "ca": 5.665, "l": 200}
-    assert found.time == pytest.approx(expected, rel=5e-3)
-    assert "time constant of n spans" in found.warnings[0]
+    assert scales.time == pytest.approx(expected, rel=5e-3)
+    assert "time constant of n spans" in scales.warnings[0]
 
 
 def test_timescales_of_the_sighing_cell():

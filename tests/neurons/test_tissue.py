@@ -1,4 +1,8 @@
-"""Cables and sheets, against exact solutions, plain NumPy and Meier (2016)."""
+"""Cables and sheets, against exact solutions, plain NumPy and Meier (2016).
+
+Long numbers are reference values (see references.py) for its cables, by classical Runge-Kutta with
+a step of 0.01, and its FitzHugh-Nagumo media.
+"""
 
 import re
 from dataclasses import replace
@@ -160,23 +164,23 @@ def test_the_first_spikes_of_the_long_cable():
 
 
 def test_a_scan_of_lengths():
-    found = scan(cable(41, step=0.1), {"nodes": [41, 67]}, PULSE, until=3000, check=True)
-    assert found.outcome.tolist() == ["oscillating", "quiescent"]
-    assert found.fragile.tolist() == [False, True]
-    assert len(plot_scan(found).lines) == 3
+    result = scan(cable(41, step=0.1), {"nodes": [41, 67]}, PULSE, until=3000, check=True)
+    assert result.outcome.tolist() == ["oscillating", "quiescent"]
+    assert result.fragile.tolist() == [False, True]
+    assert len(plot_scan(result).lines) == 3
 
 
 def test_a_scan_of_durations():
     vary = {"duration": [50, 90, 160], "stencil": [3, 5]}
-    found = scan(cable(119, step=0.1), vary, PULSE, until=3000)
-    assert found.outcome.T.tolist() == [["oscillating", "quiescent", "quiescent"]] * 2
+    result = scan(cable(119, step=0.1), vary, PULSE, until=3000)
+    assert result.outcome.T.tolist() == [["oscillating", "quiescent", "quiescent"]] * 2
 
 
 def test_a_failed_run_does_not_end_a_scan():
     tissue = Tissue(LEAK, nodes=5, spacing=1, diffusion=1, step=0.1)
-    found = scan(tissue, {"spacing": [0.1, 1], "g": [1]}, until=1)
-    assert found.outcome.ravel().tolist() == ["failed", "quiescent"]
-    assert "unstable" in found.reason[0, 0]
+    result = scan(tissue, {"spacing": [0.1, 1], "g": [1]}, until=1)
+    assert result.outcome.ravel().tolist() == ["failed", "quiescent"]
+    assert "unstable" in result.reason[0, 0]
 
 
 def test_diffusion_scales_like_length():
@@ -186,8 +190,10 @@ def test_diffusion_scales_like_length():
 
 def test_a_tissue_stimulated_everywhere_has_the_window_of_its_cell():
     pulse = Stimulus(strength=20, duration=5, start=30, width=3)
-    found = tissue_windows(cable(3, step=0.25), pulse, until=4000, size=10, accuracy=5e-4)
-    assert np.ravel([found.start, found.end]) - found.peak == approx([0.2759, 0.4434], abs=1e-3)
+    windows = tissue_windows(cable(3, step=0.25), pulse, until=4000, size=10, accuracy=5e-4)
+    assert np.ravel([windows.start, windows.end]) - windows.peak == approx(
+        [0.2759, 0.4434], abs=1e-3
+    )
 
 
 def test_the_speed_of_a_pulse():
@@ -303,8 +309,8 @@ def test_refusals(attempt, message):
 @pytest.mark.slow
 def test_the_onsets_that_silence_the_long_cable():
     tissue = cable(119, step=0.1)
-    found = scan(tissue, {"start": range(114)}, PULSE, until=3000)
-    assert np.flatnonzero(found.outcome == "quiescent").tolist() == [89, 90, 91]
+    result = scan(tissue, {"start": range(114)}, PULSE, until=3000)
+    assert np.flatnonzero(result.outcome == "quiescent").tolist() == [89, 90, 91]
     window = tissue_windows(tissue, PULSE, until=6000)
     start, end = (
         (np.ravel([window.start, window.end]) - window.peak - 0.495) % 1 * limit_cycle(ML).period
@@ -319,15 +325,15 @@ def test_the_quiescent_lengths():
         (PULSE, [65, 67, 69, 79]),
         (Stimulus(strength=800, duration=0.5), [73, 75]),
     ):
-        found = scan(cable(41, step=0.1), {"nodes": lengths}, pulse, until=3000)
-        assert lengths[found.outcome == "quiescent"].tolist() == expected
+        result = scan(cable(41, step=0.1), {"nodes": lengths}, pulse, until=3000)
+        assert lengths[result.outcome == "quiescent"].tolist() == expected
 
 
 @pytest.mark.slow
 def test_five_points_silence_other_lengths():
     lengths = np.array([63, 65, 67, 69, 71, 77, 79, 81])
-    found = scan(cable(41, step=0.1, stencil=5), {"nodes": lengths}, PULSE, until=3000)
-    assert lengths[found.outcome == "quiescent"].tolist() == [77]
+    result = scan(cable(41, step=0.1, stencil=5), {"nodes": lengths}, PULSE, until=3000)
+    assert lengths[result.outcome == "quiescent"].tolist() == [77]
 
 
 @pytest.mark.slow

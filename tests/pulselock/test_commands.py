@@ -1,3 +1,9 @@
+"""The commands for cells and circuits.
+
+Long numbers are reference values (see references.py) for the Morris-Lecar cell and pair of Akcay
+(2014), chapter 3.
+"""
+
 import json
 import math
 import subprocess
@@ -191,7 +197,7 @@ def test_entrain_takes_a_model_or_its_prc(command, tmp_path):
     (tmp_path / "flat.csv").write_text("phase,advance\n0,1\n0.5,1\n1,1\n")
     for cell in ("perfect.ode --input i", "flat.csv --period 1"):
         line = f"entrain {cell} --strengths 0.5 --duration 0.2 --frequencies 0.37,2.03 --json"
-        rates = [own["rate"] for own in command(f"{line} --out here")["responses"]]
+        rates = [row["rate"] for row in command(f"{line} --out here")["responses"]]
         assert rates == pytest.approx([1.037, 1.203], rel=1e-4)
 
 

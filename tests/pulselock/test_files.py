@@ -1,3 +1,8 @@
+"""Circuit files, and tables in them.
+
+Long numbers are reference values (see references.py) for the cells and pairs of Akcay (2014).
+"""
+
 import numpy as np
 import pytest
 from hypothesis import given, settings, strategies as st

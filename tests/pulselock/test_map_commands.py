@@ -1,3 +1,9 @@
+"""The commands for maps, branches, patterns and sweeps.
+
+Long numbers are reference values (see references.py) for Akcay (2014), chapter 5, and Manica
+(2008), chapter 3.
+"""
+
 import json
 import math
 from pathlib import Path
@@ -9,6 +15,7 @@ from numpy.testing import assert_allclose
 from pulselock import read_region
 from pulselock.commands.main import run
 from pulselock.files.plain import to_json
+from references import LOGISTIC_TWO_CYCLE
 
 FILES = {
     "logistic.ode": "x(t+1)=r*x*(1-x)\npar r=4\ninit x=0.3\ndone\n",
@@ -38,7 +45,7 @@ def test_map(ask):
     orbits = ask("map logistic.ode --within X=0:1 --period 7")["orbits"]
     assert [sum(o["period"] == n for o in orbits) for n in range(1, 8)] == [2, 1, 2, 3, 6, 9, 18]
     cycle = ask("map logistic.ode --within x=0:1 --period 2 --set R=3.2 --out out")["orbits"][-1]
-    assert_allclose(cycle["points"]["x"], [0.513045, 0.799455], atol=1e-6)
+    assert_allclose(cycle["points"]["x"], LOGISTIC_TWO_CYCLE, atol=1e-6)
     assert (cycle["stable"], cycle["multipliers"]) == (True, [[pytest.approx(0.16), 0]])
     assert {"orbits.csv", "cobweb.png", "basins.png"} <= {f.name for f in Path("out").iterdir()}
     seam = ask("map circle.ode --within p=0:1 --circle p")["orbits"]
@@ -48,57 +55,58 @@ def test_map(ask):
 
 
 def test_branch_of_a_file(ask):
-    found = ask("branch logistic.ode --vary r=2.5:3.5 --out out")["bifurcations"]
-    assert [(b["kind"], b["of"]) for b in found] == [("flip", "fixed-point"), ("flip", "cycle")]
-    assert_allclose([b["at"]["r"] for b in found], [3, 1 + math.sqrt(6)], atol=1e-8)
-    (found,) = ask("branch delayed.ode --vary r=1.5:2.2")["bifurcations"]
-    assert (found["kind"], found["at"]["r"]) == ("neimark-sacker", pytest.approx(2, abs=1e-8))
+    answer = ask("branch logistic.ode --vary r=2.5:3.5 --out out")["bifurcations"]
+    assert [(b["kind"], b["of"]) for b in answer] == [("flip", "fixed-point"), ("flip", "cycle")]
+    assert_allclose([b["at"]["r"] for b in answer], [3, 1 + math.sqrt(6)], atol=1e-8)
+    (answer,) = ask("branch delayed.ode --vary r=1.5:2.2")["bifurcations"]
+    assert (answer["kind"], answer["at"]["r"]) == ("neimark-sacker", pytest.approx(2, abs=1e-8))
 
 
 def test_branch_of_a_circuit(ask):
-    found = ask("branch qif-pair --vary ba.strength=-6:-5")["bifurcations"]
-    assert [b["kind"] for b in found] == ["fold", "border", "fold"]
+    answer = ask("branch qif-pair --vary ba.strength=-6:-5")["bifurcations"]
+    assert [b["kind"] for b in answer] == ["fold", "border", "fold"]
     assert_allclose(
-        [b["at"]["ba.strength"] for b in found], [-5.474680, -5.276309, -5.026338], atol=1e-6
+        [b["at"]["ba.strength"] for b in answer], [-5.474680, -5.276309, -5.026338], atol=1e-6
     )
 
 
 def test_branch_of_a_model_in_a_file(ask):
+    # The system and the place of its flip are those of the MatCont manual.
     Path("jerk.ode").write_text("par a=0.8\nx'=y\ny'=z\nz'=-a*z-y-x+x^2\ninit x=.1\n")
-    found = ask("branch jerk.ode --vary A=0.6:1.2 --out out")["bifurcations"]
-    assert [(own["kind"], own["of"]) for own in found] == [
+    answer = ask("branch jerk.ode --vary A=0.6:1.2 --out out")["bifurcations"]
+    assert [(point["kind"], point["of"]) for point in answer] == [
         ("flip", "cycle"),
         ("hopf", "equilibrium"),
     ]
-    assert [own["at"]["a"] for own in found] == pytest.approx([0.6303020, 1], abs=1e-6)
+    assert [point["at"]["a"] for point in answer] == pytest.approx([0.6303020, 1], abs=1e-6)
 
 
 def test_branch_of_fast_states_in_two_parameters(ask):
     Path("cusp.ode").write_text("v'=a+b*v-v^3\na'=-v/100\nb'=0\ninit v=1,b=1\n")
-    found = ask("branch cusp.ode --freeze b --vary a=-2:2 --vary b=0.5:2 --out out")
-    assert [own["at"]["a"] for own in found["bifurcations"]] == pytest.approx(
+    answer = ask("branch cusp.ode --freeze b --vary a=-2:2 --vary b=0.5:2 --out out")
+    assert [point["at"]["a"] for point in answer["bifurcations"]] == pytest.approx(
         [-0.3849, 0.3849], abs=1e-4
     )
-    for curve in found["curves"]:
+    for curve in answer["curves"]:
         a, b = map(np.array, curve["at"].values())
         assert_allclose(27 * a**2, 4 * b**3, rtol=1e-8)
     assert {"branches.png", "curves.png"} <= {file.name for file in Path("out").iterdir()}
 
 
 def test_return_map(ask):
-    found = ask("return-map butera --set g_syn=2.8 --over h=0.25,0.3 --out out")
-    assert found["image"] == pytest.approx([0.270718, 0.2988293], abs=1e-6)
-    assert found["period"] == [None, pytest.approx(23.4346, abs=1e-3)]
+    answer = ask("return-map butera --set g_syn=2.8 --over h=0.25,0.3 --out out")
+    assert answer["image"] == pytest.approx([0.270718, 0.2988293], abs=1e-6)
+    assert answer["period"] == [None, pytest.approx(23.4346, abs=1e-3)]
     expected = {"x": 0.268229, "slope": -0.804, "stable": True}
-    assert found["fixed_points"] == [pytest.approx(expected, abs=1e-3)]
-    assert (found["regime"], found["full"]["kind"]) == ("tonic", "tonic")
+    assert answer["fixed_points"] == [pytest.approx(expected, abs=1e-3)]
+    assert (answer["regime"], answer["full"]["kind"]) == ("tonic", "tonic")
 
 
 def test_pattern(ask):
-    found = ask("pattern butera --set g_syn=0 --set g_ton=0.3 --until 60000 --out out")
-    assert (found["kind"], found["bursts"][-1]["spikes"]) == ("bursting", 13)
+    answer = ask("pattern butera --set g_syn=0 --set g_ton=0.3 --until 60000 --out out")
+    assert (answer["kind"], answer["bursts"][-1]["spikes"]) == ("bursting", 13)
     line = "pattern butera --set g_syn=0 --vary g_ton=0.2,0.35,0.6 --until 60000 --out out"
-    assert [own["name"] for own in ask(line)["points"]] == ["rest", "bursting", "tonic"]
+    assert [point["name"] for point in ask(line)["points"]] == ["rest", "bursting", "tonic"]
 
 
 def test_sweep(ask):
@@ -114,8 +122,8 @@ def test_sweep(ask):
     ]
     assert (points[0]["states"], "came to rest" in points[0]["reason"]) == ([], True)
     (state,) = (state for state in points[2]["states"] if state["stable"])
-    for own in (state, state["full"]):
-        assert_allclose([own["lag"]["B"], own["period"]], [0.542783, 169.4115], rtol=1e-5)
+    for rhythm in (state, state["full"]):
+        assert_allclose([rhythm["lag"]["B"], rhythm["period"]], [0.542783, 169.4115], rtol=1e-5)
     assert {"states.csv", "lag.png"} <= {file.name for file in Path("out").iterdir()}
     for name in ("sweep.nc", "states.csv"):
         region = read_region(f"out/{name}")

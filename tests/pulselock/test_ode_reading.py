@@ -130,8 +130,8 @@ def test_surprises_follow_xppaut_with_a_warning(ode, text, value, warning):
     ],
 )
 def test_statements(ode, text, expected):
-    found = rates(ode(text))
-    assert (found, list(found)) == (pytest.approx(expected), list(expected))
+    computed = rates(ode(text))
+    assert (computed, list(computed)) == (pytest.approx(expected), list(expected))
 
 
 @pytest.mark.parametrize("ending", [b"\n", b"\r\n", b"\r"])
@@ -186,10 +186,10 @@ def test_random_starts_and_tables_are_drawn_once(ode):
         "table f % 40 0 39 3+ran(2) / x[0..39]'=f([j]) / y'=f(x0)-f(0.5) / x[1..39](0)=ran(1)"
     )
     with pytest.warns(UserWarning, match="drawn as the file is read"):
-        model, found, again = read_model(path), rates(path, x0=0.5), rates(path, x0=0.5)
-    assert (found.pop("y"), again.pop("y"), model.noise) == (0, 0, False)
-    assert found == again
-    assert len({value for value in found.values() if 3 < value < 5}) == 40
+        model, result, again = read_model(path), rates(path, x0=0.5), rates(path, x0=0.5)
+    assert (result.pop("y"), again.pop("y"), model.noise) == (0, 0, False)
+    assert result == again
+    assert len({value for value in result.values() if 3 < value < 5}) == 40
     assert len({value for value in model.initial.values() if 0 < value < 1}) == 39
 
 

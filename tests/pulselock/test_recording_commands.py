@@ -41,27 +41,27 @@ def test_duty_cycle_and_lag_from_traces(command):
     time = np.arange(-5, 55, 0.002)
     save("a.csv", "t (s),PD,LP", time, voltage(time), voltage(time - 4))
     line = "bursts a.csv --threshold 0 --burst-gap 1.5 --column pd --versus-column lp --out results"
-    found = command(line)
-    assert [burst["spikes"] for burst in found["bursts"]] == [3] * 6
+    answer = command(line)
+    assert [burst["spikes"] for burst in answer["bursts"]] == [3] * 6
     # A spike lasts from 1/12 to 5/12 of a second.
     assert_allclose(
-        [found[key] for key in ("period", "duty_cycle", "lag")], [10, 7 / 30, 0.4], 1e-4
+        [answer[key] for key in ("period", "duty_cycle", "lag")], [10, 7 / 30, 0.4], 1e-4
     )
     pictures = {"bursts.png", "lag.png", "spike-intervals.png", "burst-intervals.png"}
     assert written() == {"bursts.csv", "spikes.csv", *pictures}
-    assert command("bursts results/bursts.csv")["duty_cycle"] == found["duty_cycle"]
+    assert command("bursts results/bursts.csv")["duty_cycle"] == answer["duty_cycle"]
 
 
 def test_estimate_converts_units_and_names_its_sign(command):
     save("spikes.csv", "time (ms)", [0, 100, 200, 290, 395, 495])
     save("stimuli.csv", "time (s)", [0.25])
-    found = command("estimate spikes.csv --stimuli stimuli.csv --period 100 --out results")
-    (trial,) = found["trials"]
+    answer = command("estimate spikes.csv --stimuli stimuli.csv --period 100 --out results")
+    (trial,) = answer["trials"]
     assert_allclose(
         [trial[key] for key in ("phase", "first_order", "second_order")], [0.5, 0.1, -0.05]
     )
-    assert (found["period"], found["fit"]) == (100, None)
-    assert found["convention"].startswith("an advance is positive")
+    assert (answer["period"], answer["fit"]) == (100, None)
+    assert answer["convention"].startswith("an advance is positive")
 
 
 def test_sweeps_are_paired_by_label(command):
@@ -69,8 +69,8 @@ def test_sweeps_are_paired_by_label(command):
     save("stimuli.csv", "Sweep,onset", [2, 1], [17, 12])
     trials = command("estimate spikes.csv --stimuli stimuli.csv")["trials"]
     assert_allclose([[t["phase"], t["first_order"]] for t in trials], [[0.2, 0.1], [0.7, -0.2]])
-    found = command("estimate spikes.csv --stimuli stimuli.csv --where sweep=1")
-    assert ([t["time"] for t in found["trials"]], [t["time"] for t in found["skipped"]]) == (
+    answer = command("estimate spikes.csv --stimuli stimuli.csv --where sweep=1")
+    assert ([t["time"] for t in answer["trials"]], [t["time"] for t in answer["skipped"]]) == (
         [12],
         [17],
     )
@@ -111,8 +111,10 @@ def test_each_pallidal_prc_predicts_a_locked_state(name):
     for cell in np.unique(rows["cell"]):
         options = {"where": {"cell": cell}, "sign": "advance", "infinitesimal": True}
         prc = read_response(DATA / name, period=None if "40" in name else 0.03, **options)
-        own = rows[rows["cell"] == cell]
-        assert np.median(np.abs(prc(own["phase"], 1).first_order - own["z"]) / own["z_error"]) < 2
+        bins = rows[rows["cell"] == cell]
+        assert (
+            np.median(np.abs(prc(bins["phase"], 1).first_order - bins["z"]) / bins["z_error"]) < 2
+        )
         # An inhibiting pacemaker whose period is the cell's under an input at phase 0.3.
         period = prc.period * float(1 - prc(0.3, -0.05).first_order)
         states = locked_states(PairMap(prc, ResponseFormula("0", period=period), ab=0, ba=-0.05))
@@ -139,11 +141,11 @@ def test_pallidal_spikes_lock_to_a_sine(command, cell, hertz, count):
     path = DATA / f"gpe_sine_spikes/cell{cell:02}.csv"
     assert len(read_spikes(path, where={"drive_hz": hertz})) == count
     save("drive.csv", "time", np.arange(10 * hertz + 1) / hertz)
-    found = command(
+    answer = command(
         f"bursts drive.csv --burst-gap 0.001 --versus {path} --versus-where drive_hz={hertz}"
     )
     expected = {12: (0.13, 0.97), 5: (0.25, 0.96)}[cell]
-    assert (found["lag"], found["vector_strength"]) == pytest.approx(expected, abs=0.006)
+    assert (answer["lag"], answer["vector_strength"]) == pytest.approx(expected, abs=0.006)
 
 
 @with_data
@@ -152,8 +154,8 @@ def test_a_pallidal_prc_foretells_the_phase_under_a_sine(command, cell, hertz, r
     table = (
         f"{DATA / 'gpe_iprc_50bins.csv'} --where cell={cell} --period {1 / hertz} --sign advance"
     )
-    (found,) = command(f"entrain {table} --sine 20 --frequencies {hertz}")["responses"]
-    assert (found["locking"], found["phase"]) == ("1:1", pytest.approx(recorded, abs=0.1))
+    (answer,) = command(f"entrain {table} --sine 20 --frequencies {hertz}")["responses"]
+    assert (answer["locking"], answer["phase"]) == ("1:1", pytest.approx(recorded, abs=0.1))
 
 
 @with_data
@@ -176,10 +178,10 @@ def test_regression_on_sines_finds_the_size_of_the_published_prc(cell):
 @pytest.mark.parametrize("animal", range(1, 8))
 def test_neighbouring_larval_segments_burst_nearly_together(command, animal):
     line = f"bursts {DATA}/larva_burst_times.csv --where 'prep number={animal}'"
-    found = command(f"{line} --where condition=wildtype --versus-where condition=EKI")
-    assert 8 < found["period"] < 21
-    assert found["vector_strength"] > 0.9
-    assert min(found["lag"], 1 - found["lag"]) < 0.15
+    answer = command(f"{line} --where condition=wildtype --versus-where condition=EKI")
+    assert 8 < answer["period"] < 21
+    assert answer["vector_strength"] > 0.9
+    assert min(answer["lag"], 1 - answer["lag"]) < 0.15
 
 
 @with_data

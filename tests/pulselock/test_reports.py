@@ -60,7 +60,7 @@ def test_no_command_is_forgotten():
 @pytest.mark.parametrize("line", LINES)
 def test_a_sentence_its_keys_and_labelled_axes(line, monkeypatch):
     answers = []
-    monkeypatch.setattr(delivery, "_save", lambda command, own, *rest: answers.append(own))
+    monkeypatch.setattr(delivery, "_save", lambda command, saved, *rest: answers.append(saved))
     assert run([*line.split(), "--out", "out"]) == 0
     assert re.fullmatch(r"[A-Z\d]\S*( \S+){2,}\.", answers[0].blocks[0])
     assert_kept("json", key_paths(plain(answers[0].data)), f"{line}: ")
@@ -76,14 +76,14 @@ def test_a_sentence_its_keys_and_labelled_axes(line, monkeypatch):
 def test_axes_carry_the_units_of_the_model():
     line = "sweep morris-lecar-static --vary A.i_app=42,42.2 --vary ab.strength=0.1,0.11"
     assert run([*line.split(), "--out", "out", "--figures", "svg"]) == 0
-    texts = {own.text for own in ElementTree.parse("out/period.svg").iterfind(".//{*}text")}
+    texts = {element.text for element in ElementTree.parse("out/period.svg").iterfind(".//{*}text")}
     assert texts > {"A.i_app (pA)", "ab.strength (nS)", "period (ms)"}
 
 
 def test_a_sweep_of_a_model_draws_what_varies_with_its_units():
     line = "sweep morris-lecar --vary i_app=42,43 --out out --figures svg"
     assert run(line.split()) == 0
-    texts = {own.text for own in ElementTree.parse("out/sweep.svg").iterfind(".//{*}text")}
+    texts = {element.text for element in ElementTree.parse("out/sweep.svg").iterfind(".//{*}text")}
     assert texts > {"i_app (pA)", "period (ms)"}
     assert "spikes" not in texts
 
@@ -106,7 +106,7 @@ def test_names_stay_text_in_a_vector_figure():
     Path("odd.toml").write_text("".join(f'[cells."{n}"]\nmodel = "qif"\n' for n in names))
     assert run(shlex.split("simulate odd.toml --until 5 --samples 9 --out out --figures svg")) == 0
     texts = ElementTree.parse("out/traces.svg").iterfind(".//{*}text")
-    assert {own.text.strip("\N{ZERO WIDTH SPACE}") for own in texts} > {"time", *names}
+    assert {element.text.strip("\N{ZERO WIDTH SPACE}") for element in texts} > {"time", *names}
     page = Path("out/report.html").read_text()
     assert all(f"<td>{html.escape(name)}</td>" in page for name in names)
     assert "<script>" not in page

@@ -1,3 +1,8 @@
+"""The command for a cell under an input.
+
+Long numbers are reference values (see references.py) for Latulippe (2007).
+"""
+
 import json
 import shlex
 
@@ -12,20 +17,20 @@ PULSES = "--strengths=0.8,-1.8 --durations 20,150"
 def test_predicted_beside_full(capsys, tmp_path):
     assert run([*shlex.split(f"respond latulippe {PULSES} --json --out"), str(tmp_path)]) == 0
     printed = capsys.readouterr()
-    found = json.loads(printed.out)
+    answer = json.loads(printed.out)
     assert "guessed slow = z" in printed.err
-    assert found["predicted"] == [["none", "off"], ["on", "on"]]
-    assert found["thresholds"]["off"] == pytest.approx(-0.203125)
-    assert found["thresholds"]["repeated"] is None
+    assert answer["predicted"] == [["none", "off"], ["on", "on"]]
+    assert answer["thresholds"]["off"] == pytest.approx(-0.203125)
+    assert answer["thresholds"]["repeated"] is None
     files = {"report.html", "result.json", "responses.csv", "responses.png", "on.png", "off.png"}
     assert {path.name for path in tmp_path.iterdir()} == files
 
 
 def test_the_full_model_alone(capsys):
     assert run(shlex.split(f"respond latulippe {PULSES} --no-predict --json")) == 0
-    found = json.loads(capsys.readouterr().out)
-    assert (found["strength"], found["kind"]) == ([-1.8, 0.8], [["off", "off"], ["on", "on"]])
-    assert (found["after"][0][1], found["during"][1][1], found["predicted"]) == (12, 17, None)
+    answer = json.loads(capsys.readouterr().out)
+    assert (answer["strength"], answer["kind"]) == ([-1.8, 0.8], [["off", "off"], ["on", "on"]])
+    assert (answer["after"][0][1], answer["during"][1][1], answer["predicted"]) == (12, 17, None)
 
 
 def test_a_cell_that_is_no_burster_still_gets_an_answer(capsys, ode):

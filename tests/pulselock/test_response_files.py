@@ -45,8 +45,8 @@ def table(tmp_path):
     ],
 )
 def test_any_unit_and_either_sign(table, header, phase, response, options):
-    found = read_response(table(header, phase * PHASE, response * PRC), **{"period": 80} | options)
-    assert_allclose([found.phase, found.first_order[0]], [PHASE, PRC], atol=1e-15)
+    result = read_response(table(header, phase * PHASE, response * PRC), **{"period": 80} | options)
+    assert_allclose([result.phase, result.first_order[0]], [PHASE, PRC], atol=1e-15)
 
 
 @pytest.mark.parametrize(
@@ -85,8 +85,8 @@ def test_wide_tables_match_long_ones(table):
         ("phase,0.1,0.1 sem,0.2,0.2 sem", (PHASE, PRC, 1e-4, 2 * PRC, 1e-4)),
         (across, ([0.1, 0.2], *np.outer(PRC, [1, 2]))),
     ):
-        found = read_response(table(header, *columns), **options)
-        assert_allclose(found(0.5, [0.1, 0.2]).first_order, [-0.05, -0.1], atol=1e-6)
+        response = read_response(table(header, *columns), **options)
+        assert_allclose(response(0.5, [0.1, 0.2]).first_order, [-0.05, -0.1], atol=1e-6)
 
 
 def test_noisy_tables_are_smoothed_and_exact_ones_are_not(table):
@@ -104,20 +104,26 @@ def test_noisy_tables_are_smoothed_and_exact_ones_are_not(table):
 
 
 def test_an_infinitesimal_prc_is_known_by_its_unit(table):
-    found = read_response(table("phase,advance (cycles/pC)", PHASE, -10 * PRC), period=80)
-    assert (found(0.5, 0.1).first_order, found.units["strength"]) == (pytest.approx(0.05), "pC")
+    response = read_response(table("phase,advance (cycles/pC)", PHASE, -10 * PRC), period=80)
+    assert (response(0.5, 0.1).first_order, response.units["strength"]) == (
+        pytest.approx(0.05),
+        "pC",
+    )
 
 
 def test_blocks_in_one_column(table):
     path = table("", np.concatenate([PHASE, PRC, [0.7, 80]]))
-    found = read_response(path, columns=["phase", "first_order", "fit", "period"])
-    assert (found.period, found.first_order[0].tolist()) == (80, PRC.tolist())
+    response = read_response(path, columns=["phase", "first_order", "fit", "period"])
+    assert (response.period, response.first_order[0].tolist()) == (80, PRC.tolist())
 
 
 def test_a_data_frame_is_a_table():
     frame = pd.DataFrame({"Phase": PHASE, "Advance": PRC, "period_ms": 80})
-    found = read_response(frame, strength=0.3)
-    assert (found(0.5, 0.3).first_order, found.units) == (pytest.approx(-0.05), {"time": "ms"})
+    response = read_response(frame, strength=0.3)
+    assert (response(0.5, 0.3).first_order, response.units) == (
+        pytest.approx(-0.05),
+        {"time": "ms"},
+    )
 
 
 def test_a_measured_profile(table, tmp_path):
@@ -246,9 +252,9 @@ def test_a_response_in_seconds_joins_a_model_only_once_converted(name, tmp_path)
     facts = {"period": 0.145, "burst": 0.015, "units": {"time": "s"}}
     saved = ResponseTable(**axes, first_order=[[PRC], [2 * PRC]], **facts)
     write_response(saved, tmp_path / name)
-    found = read_response(tmp_path / name, time_unit="ms")
-    assert_allclose([found.period, found.burst, *found.durations], [145, 15, 10, 20])
-    assert found(0.5, 1, 20).first_order == pytest.approx(-0.1)
+    response = read_response(tmp_path / name, time_unit="ms")
+    assert_allclose([response.period, response.burst, *response.durations], [145, 15, 10, 20])
+    assert response(0.5, 1, 20).first_order == pytest.approx(-0.1)
     file = tmp_path / "circuit.toml"
     file.write_text(f'[cells.A]\nmodel = "morris-lecar"\n[cells.B]\nprc = "{name}"\n')
     with pytest.raises(InputError, match="'A' are in ms, and those of 'B' in s"):
@@ -256,14 +262,14 @@ def test_a_response_in_seconds_joins_a_model_only_once_converted(name, tmp_path)
     file.write_text(file.read_text() + 'time_unit = "ms"')
     assert read_circuit(file).cells["B"].period == pytest.approx(145)
     with pytest.raises(InputError, match="Use one unit"):
-        PairMap(saved, found, ab=1, ba=1)
+        PairMap(saved, response, ab=1, ba=1)
 
 
 def test_times_in_columns_are_converted(table):
     path = table("phase (s),advance,duration (ms)", 0.1 * PHASE, 0.1 * PRC, 5)
-    found = read_response(path, period=100, response_unit="time", time_unit="ms")
-    assert found(0.5, 1).first_order == pytest.approx(-0.05)
-    assert found.duration == pytest.approx(5)
+    response = read_response(path, period=100, response_unit="time", time_unit="ms")
+    assert response(0.5, 1).first_order == pytest.approx(-0.05)
+    assert response.duration == pytest.approx(5)
     assert read_response(path, period=0.1, response_unit="time").duration == pytest.approx(0.005)
     with pytest.raises(InputError, match="unit of charge"):
         read_response(table("phase (s),iPRC", 0.1 * PHASE, PRC), period=100, time_unit="ms")

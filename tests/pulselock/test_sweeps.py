@@ -53,12 +53,12 @@ def wait_for(condition):
 
 @contextmanager
 def process(*arguments, **options):
-    own = subprocess.Popen([sys.executable, *map(str, arguments)], **options)
-    with own:
+    result = subprocess.Popen([sys.executable, *map(str, arguments)], **options)
+    with result:
         try:
-            yield own
+            yield result
         finally:
-            own.kill()
+            result.kill()
 
 
 @pytest.fixture
@@ -69,21 +69,21 @@ def at_once(monkeypatch):
 
 def test_any_analysis_over_a_grid():
     i, tau = np.array([0.4, 1.5, 3]), np.array([1, 2])
-    found = sweep(limit_cycle, LEAKY, {"i": i, "tau": tau}, workers=1)
-    assert_allclose(found["period"][1:], leaky_period(i[1:, None], tau), rtol=1e-8)
-    assert np.isnan(found["period"][0]).all()
-    assert all("came to rest" in reason for reason in found.reason[0])
-    assert "4 of 6 points" in repr(found)
+    result = sweep(limit_cycle, LEAKY, {"i": i, "tau": tau}, workers=1)
+    assert_allclose(result["period"][1:], leaky_period(i[1:, None], tau), rtol=1e-8)
+    assert np.isnan(result["period"][0]).all()
+    assert all("came to rest" in reason for reason in result.reason[0])
+    assert "4 of 6 points" in repr(result)
     with pytest.raises(InputError, match="Did you mean 'period'"):
-        found["perod"]
+        result["perod"]
 
 
 def test_results_of_different_lengths_are_padded():
-    found = sweep(lambda m: sorted(p.point[0] for p in fixed_points(m)), LOGISTIC, {"r": [0.5, 2]})
-    assert_allclose(found[()], [[0, math.nan], [0, 0.5]], atol=1e-12)
+    result = sweep(lambda m: sorted(p.point[0] for p in fixed_points(m)), LOGISTIC, {"r": [0.5, 2]})
+    assert_allclose(result[()], [[0, math.nan], [0, 0.5]], atol=1e-12)
     states = sweep(lock, read_circuit("qif-pair"), {"ba.strength": [-5.35]})
     # Akcay (2014): three states, two of them stable.
-    assert sorted(own["stable"] for own in states.results[0]["states"]) == [False, True, True]
+    assert sorted(state["stable"] for state in states.results[0]["states"]) == [False, True, True]
     assert 0 < states["states", 0, "lag", "B"][0] < 1
 
 
@@ -93,11 +93,11 @@ def test_errors_and_warnings_stay_with_their_point():
             warnings.warn("three", stacklevel=1)
         return {"x": 1 / (rate(map) - 2), "map": map if rate(map) == 4 else None}
 
-    found = sweep(analysis, LOGISTIC, {"r": [1, 2, 3, 4]})
-    assert_array_equal(found["x"], [-1, math.nan, 1, math.nan])
-    assert "ZeroDivisionError" in found.reason[1]
-    assert "FormulaMap cannot be kept" in found.reason[3]
-    assert list(found.warnings) == [(), (), ("three",), ()]
+    result = sweep(analysis, LOGISTIC, {"r": [1, 2, 3, 4]})
+    assert_array_equal(result["x"], [-1, math.nan, 1, math.nan])
+    assert "ZeroDivisionError" in result.reason[1]
+    assert "FormulaMap cannot be kept" in result.reason[3]
+    assert list(result.warnings) == [(), (), ("three",), ()]
     with pytest.raises(InputError, match="unknown parameter 'q'"):
         sweep(analysis, LOGISTIC, {"q": [1]})
 
@@ -114,7 +114,7 @@ def test_tiles_cover_the_grid_once(shape, together):
     places = np.arange(math.prod(shape)).reshape(shape)
     tiles = [job.points(tile) for tile in job.tiles()]
     assert tiles == [places[tile].ravel().tolist() for tile in job.tiles()]
-    assert sorted(point for own in tiles for point in own) == list(range(places.size))
+    assert sorted(point for tile in tiles for point in tile) == list(range(places.size))
     assert max(map(len, tiles)) <= together
 
 
@@ -174,9 +174,9 @@ def test_a_point_that_kills_its_process_spoils_only_itself(at_once, tmp_path):
     def analysis(map):
         return os._exit(1) if map.parameters["r"] == 3 else map.parameters["r"]
 
-    found = sweep(analysis, LOGISTIC, {"r": np.arange(8)}, workers=2, out=tmp_path)
-    assert_array_equal(found[()], [0, 1, 2, math.nan, 4, 5, 6, 7])
-    assert "died" in found.reason[3]
+    result = sweep(analysis, LOGISTIC, {"r": np.arange(8)}, workers=2, out=tmp_path)
+    assert_array_equal(result[()], [0, 1, 2, math.nan, 4, 5, 6, 7])
+    assert "died" in result.reason[3]
     assert saved(tmp_path) == 7
 
 
@@ -233,7 +233,7 @@ def test_the_command_survives_a_full_disk_and_an_interrupt(tmp_path, capsys, mon
         assert "Traceback" not in stopped.communicate()[1]
         assert stopped.returncode == 130
     assert run([*words, "--json"]) == 0
-    periods = [own["result"]["period"] for own in json.loads(capsys.readouterr().out)["points"]]
+    periods = [point["result"]["period"] for point in json.loads(capsys.readouterr().out)["points"]]
     assert_allclose(periods, leaky_period(np.linspace(1.5, 3, 150)), rtol=1e-8)
 
 
@@ -307,11 +307,11 @@ def test_a_cluster_gives_the_serial_results_though_a_worker_is_killed(
         client.wait_for_workers(2)
         client.run(exec, "import neurons.engine.driver, pulselock.sweeps.analysis")
         (killer := threading.Thread(target=kill_one_at_work)).start()
-        found = sweep(period, LEAKY, vary, scheduler=client, out="out")
+        result = sweep(period, LEAKY, vary, scheduler=client, out="out")
         killer.join()
     assert killed_after[0] < 60
-    assert_array_equal(found["period"], serial["period"])
-    assert_array_equal(found.reason, serial.reason)
+    assert_array_equal(result["period"], serial["period"])
+    assert_array_equal(result.reason, serial.reason)
 
     (tmp_path / "cell.ode").write_text(ODE)
     for words in (

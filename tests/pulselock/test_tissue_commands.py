@@ -1,3 +1,9 @@
+"""The commands for tissues and multifractal spectra.
+
+Long numbers are reference values (see references.py) for the cable of Meier (2016), and for the
+binomial cascade.
+"""
+
 import json
 import shlex
 from pathlib import Path
@@ -27,14 +33,16 @@ def own_folder(tmp_path, monkeypatch):
 
 
 def test_cable(capsys):
-    found, _ = answer(
+    result, _ = answer(
         capsys, f"{CABLE} --until 170 --strength 100 --duration 10 --step 0.05 --out results"
     )
-    assert len(found["spikes"]) == 119
-    assert [found["spikes"][59][0], *found["spikes"][0]] == approx([3.79, 50.99, 162.91], abs=0.05)
-    assert list(found["checks"]) == ["half the spacing", "the stencil of 5 points"]
+    assert len(result["spikes"]) == 119
+    assert [result["spikes"][59][0], *result["spikes"][0]] == approx(
+        [3.79, 50.99, 162.91], abs=0.05
+    )
+    assert list(result["checks"]) == ["half the spacing", "the stencil of 5 points"]
     saved = read_spikes("results/spikes.csv", where={"node": 0})
-    assert saved.times.tolist() == found["spikes"][0]
+    assert saved.times.tolist() == result["spikes"][0]
     assert {"space-time.png", "traces.png", "traces.csv"} < {
         x.name for x in Path("results").iterdir()
     }
@@ -43,11 +51,11 @@ def test_cable(capsys):
 def test_a_cable_from_a_file(capsys, ode):
     path = ode("par i=0 / u'=u*(1-u)*(u-0.25)+i / done")
     grid = "--nodes 301 --spacing 0.2 --diffusion 1 --stencil 5 --threshold 0.5 --no-check"
-    found, _ = answer(
+    result, _ = answer(
         capsys, f"cable {path} {grid} --until 70 --strength 1 --duration 2 --width 21"
     )
-    assert 5 / (found["spikes"][60][0] - found["spikes"][85][0]) == approx(0.5 / 2**0.5, rel=2e-3)
-    assert (found["outcome"], found["robust"]) == ("mixed", None)
+    assert 5 / (result["spikes"][60][0] - result["spikes"][85][0]) == approx(0.5 / 2**0.5, rel=2e-3)
+    assert (result["outcome"], result["robust"]) == ("mixed", None)
 
 
 @pytest.mark.parametrize(
@@ -81,24 +89,24 @@ def test_multifractal(capsys, header, row, flags):
     Path("series.csv").write_text(
         header + "\n".join(row.format(n=n, x=x, t=t) for n, (x, t) in pairs)
     )
-    found, warnings = answer(capsys, f"multifractal series.csv {flags}")
-    assert (found["q"], warnings) == ([x / 2 for x in range(-10, 11)], "")
-    assert [found["hurst"][0], found["width"]] == approx([1.68030, 1.56767], abs=1e-4)
+    result, warnings = answer(capsys, f"multifractal series.csv {flags}")
+    assert (result["q"], warnings) == ([x / 2 for x in range(-10, 11)], "")
+    assert [result["hurst"][0], result["width"]] == approx([1.68030, 1.56767], abs=1e-4)
 
 
 def test_a_first_row_without_an_interval_is_mentioned(capsys):
     np.savetxt("series.csv", [np.nan, *SERIES], header="isi", comments="")
-    found, warnings = answer(capsys, "multifractal series.csv")
-    assert (found["size"], found["width"]) == (2048, approx(1.56767, abs=1e-4))
+    result, warnings = answer(capsys, "multifractal series.csv")
+    assert (result["size"], result["width"]) == (2048, approx(1.56767, abs=1e-4))
     assert "line 2" in warnings
 
 
 def test_multifractal_options_and_report(capsys):
     np.savetxt("times.txt", np.cumsum(SERIES))
-    found, warnings = answer(
+    result, warnings = answer(
         capsys, "multifractal times.txt --q 2 --scales 10:20:4 --order 0 --out results"
     )
-    assert (found["scales"], found["width"]) == ([10, 13, 17, 20], None)
+    assert (result["scales"], result["width"]) == ([10, 13, 17, 20], None)
     assert "give --spikes" in warnings
     assert Path("results/spectrum.png").exists()
 
@@ -125,8 +133,8 @@ def test_bad_series(capsys, text, message):
 def test_a_recorded_train_against_the_mfdfa_package(capsys):
     peer, file = pytest.importorskip("MFDFA"), DATA / "hippocampus_spikes.csv"
     units, times = np.loadtxt(file, delimiter=",", skiprows=1).T
-    found, _ = answer(capsys, f"multifractal {file} --where unit=11 --q -3,2 --both-ends")
+    result, _ = answer(capsys, f"multifractal {file} --where unit=11 --q -3,2 --both-ends")
     scales, sizes = peer.MFDFA(
-        np.diff(times[units == 11]), np.array(found["scales"]), q=np.array([-3, 2])
+        np.diff(times[units == 11]), np.array(result["scales"]), q=np.array([-3, 2])
     )
-    assert found["hurst"] == approx(np.polyfit(np.log(scales), np.log(sizes), 1)[0], abs=1e-7)
+    assert result["hurst"] == approx(np.polyfit(np.log(scales), np.log(sizes), 1)[0], abs=1e-7)
