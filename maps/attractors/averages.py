@@ -10,14 +10,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from maps import display, progress
-from maps.arrays import Floats, grid
+from maps import display
+from maps.arrays import Floats
 from maps.attractors.ensemble import Ensemble
 from maps.display import Block, Column, Table
 from maps.errors import ComputationError, InputError, count, require_known
 from maps.interface import Map
+from maps.progress import Report
 from maps.results import Arrays, Grid, point_columns, side_by_side
-from maps.solvers.grids import axes_of
+from maps.solvers.grids import Points, axes_of, size_of, sweep_grid
 from maps.solvers.iteration import one_start
 
 _BLOCKS, _NODES = 8, 256
@@ -79,37 +80,43 @@ def _average(
 ) -> OrbitAverage:
     point, axes = one_start(map, start), {} if vary is None else axes_of(map, vary)
     count("transient", transient, least=0)
-    length = math.ceil(count("steps", steps, least=2 * _BLOCKS) / _BLOCKS)
-    shape = tuple(len(values) for values in axes.values())
-    columns = grid(axes.values()).reshape(-1, len(axes)).T if axes else ()
-    points = np.tile(point, (math.prod(shape), 1))
-    orbits = Ensemble(map, points, dict(zip(axes, columns, strict=True)))
-    whole, part = _weights(length * _BLOCKS).reshape(_BLOCKS, -1), _weights(length)
-    total: Any = 0.0
-    blocks: list[Any] = [0.0] * _BLOCKS
-    with progress.task("following orbits") as report, np.errstate(all="ignore"):
+    block_length = math.ceil(count("steps", steps, least=2 * _BLOCKS) / _BLOCKS)
+
+    def measure(values: Points, report: Report) -> Arrays:
+        orbits = Ensemble(map, np.tile(point, (size_of(values), 1)), values)
         orbits.settle(transient)
-        observer = observe(orbits)
-        for block, step in np.ndindex(_BLOCKS, length):
-            seen = observer()
-            total, blocks[block] = (
-                total + whole[block, step] * seen,
-                blocks[block] + part[step] * seen,
-            )
-            orbits.step()
-            if not orbits.alive.any():
-                break
-            report((block * length + step) / whole.size)
-        error = np.std(np.broadcast_arrays(*blocks), axis=0, ddof=1) * math.sqrt(2 / _BLOCKS)
-    if not axes and not orbits.alive[0]:
-        raise ComputationError(f"there is no average from this start: {orbits.reasons[0]}.")
-    value, error = (np.where(orbits.alive[:, None], x, np.nan) for x in (total, error))
-    return OrbitAverage(
-        value.reshape(*shape, -1),
-        error.reshape(*shape, -1),
-        orbits.reasons.reshape(shape)[()],
-        axes,
-    )
+        value, error = _weighted_mean(orbits, observe(orbits), block_length, report)
+        alive = orbits.alive[:, None]
+        value, error = np.where(alive, value, np.nan), np.where(alive, error, np.nan)
+        return {"value": value, "error": error, "reason": orbits.reasons}
+
+    with np.errstate(all="ignore"):
+        arrays = sweep_grid(axes, measure, "following orbits")
+    reason = arrays["reason"][()]  # Without any axis, this is the text itself.
+    if not axes and reason:
+        raise ComputationError(f"there is no average from this start: {reason}.")
+    return OrbitAverage(arrays["value"], arrays["error"], reason, axes)
+
+
+def _weighted_mean(
+    orbits: Ensemble, observer: Observer, block_length: int, report: Report
+) -> tuple[Floats, Floats]:
+    """The mean of what `observer` sees, and its error from the scatter between the blocks."""
+    weights = _weights(block_length * _BLOCKS).reshape(_BLOCKS, -1)
+    block_weights = _weights(block_length)
+    mean: Any = 0.0
+    block_means: list[Any] = [0.0] * _BLOCKS
+    for block, step in np.ndindex(_BLOCKS, block_length):
+        observed = observer()
+        mean = mean + weights[block, step] * observed
+        block_means[block] = block_means[block] + block_weights[step] * observed
+        orbits.step()
+        if not orbits.alive.any():
+            break
+        report((block * block_length + step) / weights.size)
+    # The window leaves about half of the steps in effect, which doubles the variance of the mean.
+    scatter = np.std(np.broadcast_arrays(*block_means), axis=0, ddof=1)
+    return mean, scatter * math.sqrt(2 / _BLOCKS)
 
 
 def lyapunov_exponents(

@@ -18,7 +18,7 @@ from maps.display import Block, Table
 from maps.errors import InputError, count, require_known
 from maps.interface import Map, require_map
 from maps.results import Arrays, Grid, Result
-from maps.solvers.grids import MOST_POINTS
+from maps.solvers.grids import MAX_POINTS
 
 _SAMPLE, _HALVINGS = 512, 20
 
@@ -109,9 +109,9 @@ def basins(
         else np.interp(shares, (0, 1), map.plot_interval(name))
         for name in map.names
     }
-    if math.prod(len(values) for values in axes.values()) > MOST_POINTS:
+    if math.prod(len(values) for values in axes.values()) > MAX_POINTS:
         raise InputError(
-            f"the grid has more than {MOST_POINTS} starts. Lower the size, or give some "
+            f"the grid has more than {MAX_POINTS} starts. Lower the size, or give some "
             "coordinates a single value."
         )
     points = grid(axes.values()).reshape(-1, len(axes))

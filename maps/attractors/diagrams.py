@@ -15,8 +15,9 @@ from maps.attractors.ensemble import Ensemble, least_periods
 from maps.display import Block, Table
 from maps.errors import count, require_known
 from maps.interface import Map
+from maps.progress import Report
 from maps.results import Arrays, Grid, side_by_side
-from maps.solvers.grids import axes_of
+from maps.solvers.grids import Points, axes_of, size_of, sweep_grid
 from maps.solvers.iteration import one_start
 
 # In units of the coordinates' scales.
@@ -77,12 +78,17 @@ def orbit_diagram(
     steps: int = 128,
 ) -> OrbitDiagram:
     """The `steps` points that follow a `transient` from `start`, at each value of one parameter."""
-    point, ((name, values),) = one_start(map, start), axes_of(map, vary, 1).items()
+    point, axes = one_start(map, start), axes_of(map, vary, 1)
     count("steps", steps, least=2)
-    orbits = Ensemble(map, np.tile(point, (len(values), 1)), {name: values})
-    with progress.task("following orbits"):
-        orbits.settle(count("transient", transient, least=0))
-        return _diagram(map, name, values, orbits.record(steps), orbits.reasons)
+    count("transient", transient, least=0)
+
+    def follow(values: Points, _: Report) -> Arrays:
+        orbits = Ensemble(map, np.tile(point, (size_of(values), 1)), values)
+        orbits.settle(transient)
+        return {"paths": orbits.record(steps), "reasons": orbits.reasons}
+
+    ((name, values),) = axes.items()
+    return _diagram(map, name, values, **sweep_grid(axes, follow, "following orbits"))
 
 
 @dataclass(frozen=True, repr=False, eq=False)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
@@ -10,8 +11,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from maps import display, progress
-from maps.arrays import Floats, Integers, Reasons, grid
+from maps import display
+from maps.arrays import Floats, Integers, Reasons
 from maps.display import Block, Column
 from maps.errors import ComputationError, InputError
 from maps.interface import Map
@@ -20,10 +21,11 @@ from maps.locking.states import locked_states, require_pair, states_at
 from maps.networks.event_map import EventMap
 from maps.networks.search import rhythms
 from maps.patterns.rhythm import LockedState
+from maps.progress import Report
 from maps.regions.coarse_tables import Sketch
 from maps.responses.response import no_reasons
 from maps.results import Arrays, Grid, Record, Units
-from maps.solvers.grids import axes_of
+from maps.solvers.grids import Points, axes_of, collect, each_point, size_of, sweep_grid
 from maps.solvers.newton import Roots, newton
 from maps.solvers.stability import is_stable
 from maps.visibility import internal
@@ -122,38 +124,54 @@ def locking_region(pair: PairMap | EventMap, vary: Mapping[str, ArrayLike]) -> L
     So it is for an `EventMap`, whose states are those that `rhythms` finds.
     """
     axes = axes_of(pair if isinstance(pair, EventMap) else require_pair(pair), vary)
-    shape = tuple(map(len, axes.values()))
-    values = dict(zip(axes, grid(axes.values()).reshape(-1, len(axes)).T, strict=True))
-    states, reasons = np.empty(math.prod(shape), dtype=object), no_reasons(math.prod(shape))
+    # One batch, so that all points share the tables.
+    arrays = sweep_grid(axes, functools.partial(_states_at_points, pair), "sweeping")
+    return LockingRegion(axes, arrays["states"], arrays["reason"], pair, pair.cells, pair.time_unit)
+
+
+def _states_at_points(map: PairMap | EventMap, points: Points, report: Report) -> Arrays:
+    size = size_of(points)
+    states, reasons = np.empty(size, dtype=object), no_reasons(size)
     states.fill(())
-    with progress.task("sweeping") as report:
-        sides = pair.with_value_arrays(values).sides if isinstance(pair, PairMap) else ()
-        for cell, side in zip(pair.cells, sides, strict=False):
-            failure = np.broadcast_to(side.cells.failure, len(states))
+    if isinstance(map, PairMap):
+        for cell, side in zip(map.cells, map.with_value_arrays(points).sides, strict=True):
+            failure = np.broadcast_to(side.cells.failure, size)
             reasons[failure != ""] = f"cell '{cell}': " + failure[failure != ""] + "."
-        alone = np.flatnonzero(reasons == "")
-        if isinstance(pair, PairMap) and not (pair.second_order or pair.burst_response):
-            doubtful = []
-            for points, owners, starts, blind in Sketch(pair, values).starts():
-                doubtful += _refine(pair, values, owners, starts, states)
-                for cell, where in zip(pair.cells, blind, strict=True):
-                    reasons[points[where]] = (
-                        f"The response of {cell} has no value at some phases or strengths. "
-                        "A state there cannot be found."
-                    )
-                report(0.95 * (points[-1] + 1) / len(states))
-            alone = np.array(doubtful, dtype=np.int64)
-        for done, point in enumerate(alone):
-            try:
-                own = pair.with_values({name: x[point] for name, x in values.items()})
-                found = locked_states(own) if isinstance(own, PairMap) else rhythms(own)
-                states[point], reasons[point] = found.states, " ".join(found.warnings)
-            except (ComputationError, InputError) as error:
-                states[point], reasons[point] = (), str(error)
-            report((len(states) - len(alone) + done + 1) / len(states))
-    return LockingRegion(
-        axes, states.reshape(shape), reasons.reshape(shape), pair, pair.cells, pair.time_unit
-    )
+    unsolved = np.flatnonzero(reasons == "")
+    if isinstance(map, PairMap) and not (map.second_order or map.burst_response):
+        unsolved = _solve_from_tables(map, points, states, reasons, report)
+    outcomes = []
+    for done, point in enumerate(each_point({name: x[unsolved] for name, x in points.items()}), 1):
+        outcomes.append(_search(map, point))
+        report((size - len(unsolved) + done) / size)
+    searched = collect(outcomes, failed={"states": ()})
+    states[unsolved], reasons[unsolved] = searched["states"], searched["reason"]
+    return {"states": states, "reason": reasons}
+
+
+def _search(map: PairMap | EventMap, point: Mapping[str, float]) -> dict[str, Any] | str:
+    try:
+        at_point = map.with_values(point)
+        result = locked_states(at_point) if isinstance(at_point, PairMap) else rhythms(at_point)
+    except (ComputationError, InputError) as error:
+        return str(error)
+    return {"states": result.states, "reason": " ".join(result.warnings)}
+
+
+def _solve_from_tables(
+    pair: PairMap, points: Points, states: Any, reasons: Reasons, report: Report
+) -> Integers:
+    """Fill in `states` and `reasons`, and return the points that need a search of their own."""
+    unsolved = []
+    for batch, owners, starts, undefined in Sketch(pair, points).starts():
+        unsolved += _refine(pair, points, owners, starts, states)
+        for cell, where in zip(pair.cells, undefined, strict=True):
+            reasons[batch[where]] = (
+                f"The response of {cell} has no value at some phases or strengths. "
+                "A state there cannot be found."
+            )
+        report(0.95 * (batch[-1] + 1) / len(states))
+    return np.array(unsolved, dtype=np.int64)
 
 
 def _refine(

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -11,17 +10,30 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from maps import progress
-from maps.arrays import Floats, Reasons, axis, grid
+from maps.arrays import Floats, Reasons, grid
 from maps.display import Block, Table
 from maps.errors import InputError, count, number
+from maps.progress import Report
 from maps.results import Arrays, Grid, Record, Units
+from maps.solvers.grids import (
+    MAX_INTEGRATIONS,
+    Axes,
+    Measure,
+    Points,
+    collect,
+    grid_of,
+    in_batches,
+    sweep_grid,
+)
 from neurons.bifurcations.field import parameters_in
 from neurons.bursting.patterns import FiringPattern, Watcher, firing_pattern
 from neurons.fast_slow.subsystems import rescale, states_among
 from neurons.models.model import Model
 
 FAILED = "failed"
-_BATCH, _MOST_POINTS = 256, 1_000_000
+_FAILURE = "the run blows up or is caught at a switch"
+# Every spike of a batch is logged, so its size bounds the memory.
+_BATCH_SIZE = 256
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -42,7 +54,8 @@ class RegimeMap(Grid):
         return dict(self.values)
 
     def arrays(self) -> Arrays:
-        return self.attributes("name", "period", "spikes")
+        reason = np.where(self.name == FAILED, _FAILURE, "").astype(object)
+        return {**self.attributes("name", "period", "spikes"), "reason": reason}
 
     def coordinate_units(self) -> Units:
         return self.model.units
@@ -81,53 +94,52 @@ def regime_map(
     if not isinstance(vary, Mapping) or not 1 <= len(vary) <= 2:
         raise InputError("give the values of one or two parameters, as in {'g_syn': [0, 1, 2]}.")
     watcher, names = Watcher(model, until=until, **options), parameters_in(model, vary)
-    axes = {name: axis(name, own) for name, own in zip(names, vary.values(), strict=True)}
-    if math.prod(map(len, axes.values())) > _MOST_POINTS:
-        raise InputError(f"the grid has more than {_MOST_POINTS} points. Use fewer.")
-    points = grid(axes.values())
-    flat, shape = points.reshape(-1, len(names)), points.shape[:-1]
+    spelt = dict(zip(names, vary.values(), strict=True))
+    axes = grid_of(spelt, increasing=True, max_points=MAX_INTEGRATIONS)
+    count("halvings", halvings, least=0)
 
-    def classify(places: Floats, report: progress.Report) -> Any:
-        rows = []
-        for first in range(0, len(places), _BATCH):
-            for own in watcher.patterns(
-                dict(zip(names, places[first : first + _BATCH].T, strict=True))
-            ):
-                counts = [burst.spikes for burst in own.bursts] if own else []
-                rows.append(
-                    [own.name, own.period, np.mean(counts) if counts else np.nan]
-                    if own
-                    else [FAILED, np.nan, np.nan]
-                )
-            report(len(rows) / len(places))
-        return np.array(rows, dtype=object).reshape(-1, 3).T
+    def classify(points: Points, _: Report) -> Arrays:
+        outcomes = (_summarise(x) if x else _FAILURE for x in watcher.patterns(points))
+        return collect(outcomes, failed={"name": FAILED, "period": np.nan, "spikes": np.nan})
 
-    with progress.task("classifying") as report:
-        kinds, periods, spikes = classify(flat, lambda share: report(0.7 * share))
-        numbers = np.arange(len(flat)).reshape(shape)
-        one, other = (
-            np.concatenate([np.delete(numbers, end, own).ravel() for own in range(len(shape))])
-            for end in (-1, 0)
-        )
-        one, other = one[kinds[one] != kinds[other]], other[kinds[one] != kinds[other]]
-        low, high, beyond = flat[one], flat[other], kinds[other]
-        for step in range(count("halvings", halvings, least=0)):
-            middle = (low + high) / 2
-            found = classify(middle, lambda share: None)[0]
-            same = found == kinds[one]
-            low[same], high[~same], beyond[~same] = middle[same], middle[~same], found[~same]
-            report(0.7 + 0.3 * (step + 1) / halvings)
-    borders: dict[tuple[str, str], list[Floats]] = {}
-    for place, *pair in zip((low + high) / 2, kinds[one], beyond, strict=True):
-        borders.setdefault((min(pair), max(pair)), []).append(place)
-    return RegimeMap(
-        model,
-        axes,
-        kinds.reshape(shape),
-        periods.astype(float).reshape(shape),
-        spikes.astype(float).reshape(shape),
-        {pair: np.array(own) for pair, own in borders.items()},
+    arrays = sweep_grid(axes, classify, "classifying", _BATCH_SIZE)
+    with progress.task("refining borders") as report:
+        borders = _borders(axes, arrays["name"], classify, halvings, report)
+    return RegimeMap(model, axes, arrays["name"], arrays["period"], arrays["spikes"], borders)
+
+
+def _summarise(pattern: FiringPattern) -> dict[str, Any]:
+    counts = [burst.spikes for burst in pattern.bursts]
+    spikes = np.mean(counts) if counts else np.nan
+    return {"name": pattern.name, "period": pattern.period, "spikes": spikes}
+
+
+def _borders(
+    axes: Axes, names: Reasons, classify: Measure, halvings: int, report: Report
+) -> dict[tuple[str, str], Floats]:
+    """For each two names of patterns, the points between neighbours on the grid that have them."""
+    numbers = np.arange(names.size).reshape(names.shape)
+    lower, upper = (
+        np.concatenate([np.delete(numbers, end, along).ravel() for along in range(names.ndim)])
+        for end in (-1, 0)
     )
+    differ = names.flat[lower] != names.flat[upper]
+    if not differ.any():
+        return {}
+    points = grid(axes.values()).reshape(names.size, -1)
+    low, low_name = points[lower[differ]], names.flat[lower[differ]]
+    high, high_name = points[upper[differ]], names.flat[upper[differ]]
+    for step in range(halvings):
+        middle = (low + high) / 2
+        by_name = dict(zip(axes, middle.T, strict=True))
+        name = in_batches(by_name, classify, _BATCH_SIZE, lambda fraction: None)["name"]
+        same = name == low_name
+        low[same], high[~same], high_name[~same] = middle[same], middle[~same], name[~same]
+        report((step + 1) / halvings)
+    borders: dict[tuple[str, str], list[Floats]] = {}
+    for place, *pair in zip((low + high) / 2, low_name, high_name, strict=True):
+        borders.setdefault((min(pair), max(pair)), []).append(place)
+    return {pair: np.array(places) for pair, places in borders.items()}
 
 
 def rescaling_experiment(

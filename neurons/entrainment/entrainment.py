@@ -9,13 +9,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from maps import display, progress
+from maps import display
 from maps.arrays import Floats, Integers, Reasons, floats
 from maps.display import Block, Column, Table
 from maps.errors import InputError, count
 from maps.patterns.spike_pattern import find_pattern
+from maps.progress import Report
 from maps.responses.response import Response
 from maps.results import Arrays, Columns, Grid, Record, Units
+from maps.solvers.grids import MAX_INTEGRATIONS, Points, collect, grid_of, sweep_grid
 from maps.visibility import internal
 from neurons.engine.integrate import TOLERANCE, check_options, integrate
 from neurons.engine.layout import Status
@@ -23,7 +25,17 @@ from neurons.entrainment.stroboscope import AMPLITUDE, FREQUENCY, Driven
 from neurons.models.model import Model
 from neurons.responses.pulse import Pulse
 
-_BATCH, _MOST_RUNS, _MOST_SPIKES = 512, 1_000_000, 12
+# Every spike of a batch is logged, so its size bounds the memory.
+_BATCH_SIZE = 512
+_MOST_SPIKES = 12
+_FAILED = {
+    "rate": math.nan,
+    "vector_strength": math.nan,
+    "phase": math.nan,
+    "spikes": 0,
+    "cycles": 0,
+    "spike_phases": np.empty(0),
+}
 # In cycles of the drive or of the cell, whichever are shorter.
 _MOST_CYCLES = 1e6
 
@@ -112,87 +124,57 @@ def entrain(
     third as many of the drive at least. Its first third is left out.
     """
     check_options(tolerance, workers)
-    frequency, amplitudes = (
-        np.atleast_1d(floats("frequencies", frequencies)),
-        floats("amplitude", amplitude),
-    )
-    sizes = frequency.size * amplitudes.size
-    if (
-        frequency.ndim > 1
-        or amplitudes.ndim > 1
-        or not 0 < sizes <= _MOST_RUNS
-        or not np.isfinite([*frequency, *amplitudes.flat]).all()
-    ):
-        raise InputError(f"give flat lists of finite numbers, for 1 to {_MOST_RUNS} runs in all.")
+    vary = {"amplitude": amplitude, "frequencies": frequencies}
+    axes = grid_of(vary, max_points=MAX_INTEGRATIONS)
+    amplitudes, frequency = floats("amplitude", amplitude), axes["frequencies"]
     driven = Driven(cell, pulse, tolerance)
     driven.check(amplitudes, frequency)
-    size, rate = (x.ravel() for x in np.broadcast_arrays(amplitudes[..., None], frequency))
-    own = driven.cycle.period if driven.cycle else 0.0
-    lengths = (
-        np.maximum(np.ceil(count("cycles", cycles, least=30) * own * rate), cycles // 3) / rate
-    )
-    if (lengths / np.minimum(own or np.inf, 1 / rate)).max() > _MOST_CYCLES:
+    count("cycles", cycles, least=30)
+    free_period = driven.cycle.period if driven.cycle else 0.0
+
+    def run_length(frequency: Floats) -> Floats:
+        return np.maximum(np.ceil(cycles * free_period * frequency), cycles // 3) / frequency
+
+    shorter_period = np.minimum(free_period or np.inf, 1 / frequency)
+    if (run_length(frequency) / shorter_period).max() > _MOST_CYCLES:
         raise InputError(
-            f"a frequency is too far from the cell's own rate, {1 / own:.3g}. "
+            f"a frequency is too far from the cell's own rate, {1 / free_period:.3g}. "
             "Give it in cycles for each unit of the cell's time, so per ms rather than in Hz."
         )
-    found: list[tuple[Any, ...]] = []
-    with progress.task("driving") as report:
-        for first in range(0, sizes, _BATCH):
-            batch = slice(first, first + _BATCH)
-            runs = integrate(
-                driven.system,
-                {AMPLITUDE: size[batch], FREQUENCY: rate[batch]},
-                until=lengths[batch],
-                log=driven.cell.events[:1],
-                logged=(),
-                max_steps=1e8,
-                tolerance=tolerance,
-                workers=workers,
-            )
-            log = runs.logs[driven.cell.events[0]]
-            trains = np.split(log.time, np.searchsorted(log.trial, np.arange(1, len(runs.time))))
-            for times, whole, *facts in zip(
-                trains, runs.ended(Status.TIME_UP), rate[batch], lengths[batch], strict=True
-            ):
-                failed = (
-                    math.nan,
-                    math.nan,
-                    math.nan,
-                    0,
-                    0,
-                    times[:0],
-                    "the run blows up or is caught at a switch",
-                )
-                found.append(_measure(times, *facts) if whole else failed)
-            report(len(found) / sizes)
-    columns = np.empty((7, sizes), dtype=object)
-    for index, row in enumerate(found):
-        for place, value in enumerate(row):
-            columns[place, index] = value
-    *numbers, spikes, drives, phases, reasons = columns.reshape(
-        7, *amplitudes.shape, len(frequency)
-    )
-    rates, strengths, means = (x.astype(float) for x in numbers)
-    return Entrainment(
-        frequency,
-        amplitudes,
-        rates,
-        strengths,
-        means,
-        spikes.astype(int),
-        drives.astype(int),
-        phases,
-        reasons,
-        driven.model,
-        pulse.strength_unit(driven.model) if pulse else driven.model.units.get("current", ""),
-    )
+
+    def measure(points: Points, _: Report) -> Arrays:
+        frequency, lengths = points["frequencies"], run_length(points["frequencies"])
+        runs = integrate(
+            driven.system,
+            {AMPLITUDE: points["amplitude"], FREQUENCY: frequency},
+            until=lengths,
+            log=driven.cell.events[:1],
+            logged=(),
+            max_steps=1e8,
+            tolerance=tolerance,
+            workers=workers,
+        )
+        log, finished = runs.logs[driven.cell.events[0]], runs.ended(Status.TIME_UP)
+        trains = np.split(log.time, np.searchsorted(log.trial, np.arange(1, len(lengths))))
+        outcomes = (
+            _measure(times, frequency[run], lengths[run])
+            if finished[run]
+            else "the run blows up or is caught at a switch"
+            for run, times in enumerate(trains)
+        )
+        return collect(outcomes, _FAILED)
+
+    arrays = sweep_grid(axes, measure, "driving", _BATCH_SIZE)
+    if not amplitudes.ndim:
+        arrays = {name: values[0] for name, values in arrays.items()}
+    unit = pulse.strength_unit(driven.model) if pulse else driven.model.units.get("current", "")
+    return Entrainment(frequency, amplitudes, **arrays, model=driven.model, amplitude_unit=unit)
 
 
-def _measure(times: Floats, frequency: float, length: float) -> tuple[Any, ...]:
+def _measure(times: Floats, frequency: float, length: float) -> dict[str, Any]:
     times = times[times > length / 3]
     if not len(times):
-        return 0.0, math.nan, math.nan, 0, 0, times, ""
+        return {"rate": 0.0}
     beats = np.arange(round(length * frequency) + 1) / frequency
     found = find_pattern({"drive": beats[-5 * _MOST_SPIKES :], "cell": times}, _MOST_SPIKES, 1e-6)
     spikes = drives = 0
@@ -205,4 +187,11 @@ def _measure(times: Floats, frequency: float, length: float) -> tuple[Any, ...]:
         rate = weights.sum() / (3 / 8 * length / 1.5)
     phases = times * frequency % 1
     mean = np.average(np.exp(2j * np.pi * phases), weights=weights + 1e-300)
-    return rate, min(abs(mean), 1.0), np.angle(mean) / (2 * np.pi) % 1, spikes, drives, phases, ""
+    return {
+        "rate": rate,
+        "vector_strength": min(abs(mean), 1.0),
+        "phase": np.angle(mean) / (2 * np.pi) % 1,
+        "spikes": spikes,
+        "cycles": drives,
+        "spike_phases": phases,
+    }

@@ -9,11 +9,13 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from maps import display, progress
-from maps.arrays import Flags, Floats, Integers, Reasons, axis, grid
+from maps import display
+from maps.arrays import Flags, Floats, Integers, Reasons
 from maps.display import Block, Column
 from maps.errors import InputError
-from maps.results import Arrays, Grid, Units
+from maps.progress import Report
+from maps.results import Arrays, Grid, Units, point_columns
+from maps.solvers.grids import MAX_INTEGRATIONS, Points, grid_of, size_of, sweep_grid
 from neurons.cycles.forcing import angles
 from neurons.cycles.silence import _wrapped
 from neurons.cycles.transient import STILL
@@ -31,7 +33,8 @@ _FOREVER = 1e15
 _STEPS_PER_ROUND = (1000, 2000, 4000, 8000, 16_000, 32_000, 64_000, 128_000)
 # Uneven, or the samples could all fall at one phase.
 _STEPS_PER_SAMPLE = (23, 31, 19, 29, 37, 17, 41, 21, 27, 33, 25, 35)
-_MOST_POINTS, _POINTS_AT_ONCE = 1_000_000, 2048
+# Every event of a batch is logged, so its size bounds the memory.
+_BATCH_SIZE = 2048
 _LEVEL = "@level"
 _UNSETTLED = "it does not settle: it is irregular, or close to a bifurcation"
 _FAILURES = {Status.BLEW_UP: "the run blows up", Status.CHATTERED: "the run is caught at a switch"}
@@ -84,23 +87,19 @@ def frequency_map(
     """
     check_options(tolerance, workers)
     search = _Search(model, tolerance, workers)
-    if not isinstance(vary, Mapping) or not vary:
-        raise InputError('vary must give parameters their values, as in {"i_app": [40, 41, 42]}.')
-    axes = {name: axis(f"the values of '{name}'", values) for name, values in vary.items()}
-    shape = tuple(map(len, axes.values()))
-    if (size := int(np.prod(shape, dtype=float))) > _MOST_POINTS:
-        raise InputError(f"the grid has over {_MOST_POINTS} points. Give fewer values.")
-    points = grid(axes.values()).reshape(size, len(axes))
-    varied = spread_values(model, dict(zip(axes, points.T, strict=True)))
-    start = {name: np.full(size, value) for name, value in search.model.initial.items()} | varied
-    with progress.task("measuring frequencies") as report:
-        parts = []
-        for first in range(0, size, _POINTS_AT_ONCE):
-            part = slice(first, first + _POINTS_AT_ONCE)
-            parts.append(search.measure({name: x[part].copy() for name, x in start.items()}))
-            report(min(part.stop / size, 1))
-    found = (np.concatenate(own).reshape(shape) for own in zip(*parts, strict=True))
-    return FrequencyMap(model, axes, *found)
+    example = '{"i_app": [40, 41, 42]}'
+    axes = grid_of(vary, increasing=True, max_points=MAX_INTEGRATIONS, example=example)
+    spread_values(model, point_columns(axes))  # Refuse a wrong value before any work is done.
+
+    def measure(points: Points, _: Report) -> Arrays:
+        start = {name: np.full(size_of(points), x) for name, x in search.model.initial.items()}
+        start |= {name: x.copy() for name, x in spread_values(model, dict(points)).items()}
+        frequency, spiking, reason = search.measure(start)
+        return {"frequency": frequency, "spiking": spiking, "reason": reason}
+
+    return FrequencyMap(
+        model, axes, **sweep_grid(axes, measure, "measuring frequencies", _BATCH_SIZE)
+    )
 
 
 class _Search:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import dataclasses
 import functools
-import itertools
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -13,8 +12,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from maps import progress
-from maps.arrays import Flags, Floats, Reasons, axis
+from maps import display, progress
+from maps.arrays import Flags, Floats, Reasons
 from maps.cores import share_out
 from maps.display import Block, Column
 from maps.errors import (
@@ -25,7 +24,9 @@ from maps.errors import (
     number,
     require_known,
 )
+from maps.progress import Report
 from maps.results import Arrays, Grid, Units
+from maps.solvers.grids import Points, collect, each_point, grid_of, sweep_grid
 from neurons.cycles.cycle import LimitCycle, limit_cycle
 from neurons.responses.vulnerability import VulnerableWindows, find_windows
 from neurons.tissue.activity import TissueActivity
@@ -36,7 +37,9 @@ _OF_TISSUE = ("nodes", "spacing", "diffusion", "stencil", "step")
 _OF_STIMULUS = ("strength", "duration", "start", "width")
 # Before a name, this marks a value of the model that one of our own names would hide.
 _OF_MODEL = "model."
-_MOST_RUNS = 100_000
+# The plans of all runs are made first, and a run takes far longer than one cell's.
+_MAX_RUNS = 100_000
+_FAILED = {"outcome": "failed", "reach": np.nan, "spread": np.nan, "fragile": False}
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -112,7 +115,9 @@ class _Variations:
         tissue = dataclasses.replace(tissue, model=model, **own)
         return Plan.of(tissue, stimuli, self.plan.until, 2, self.plan.tail, 1)
 
-    def run(self, plans: Sequence[Plan], *, check: bool) -> list[TissueActivity | PulselockError]:
+    def run(
+        self, plans: Sequence[Plan], report: Report, *, check: bool
+    ) -> list[TissueActivity | PulselockError]:
         def attempt(plan: Plan) -> TissueActivity | PulselockError:
             try:
                 plan = dataclasses.replace(plan, workers=max(1, self.plan.workers // len(plans)))
@@ -120,8 +125,7 @@ class _Variations:
             except PulselockError as error:
                 return error
 
-        with progress.task("scanning") as report:
-            return share_out(attempt, plans, self.plan.workers, report)
+        return share_out(attempt, plans, self.plan.workers, report)
 
 
 def scan(
@@ -142,8 +146,7 @@ def scan(
     stimulus would meet them at that phase.
     """
     variations = _Variations(Plan.of(tissue, stimulus, until, 2, tail, workers))
-    if not isinstance(vary, Mapping) or not vary:
-        raise InputError('vary must give settings their values, as in {"nodes": [41, 67, 119]}.')
+    axes = grid_of(vary, increasing=True, max_points=_MAX_RUNS, example='{"nodes": [41, 67, 119]}')
     of_model = [*tissue.model.parameters, *tissue.model.states]
     ours = (*_OF_TISSUE, *_OF_STIMULUS, "phase")
     for name in vary:
@@ -154,29 +157,29 @@ def scan(
                 raise InputError(f"'{plain}' varies in space, so it cannot be scanned as well.")
         elif name not in _OF_TISSUE and not variations.plan.stimuli:
             raise InputError(f"a scan of the {name} needs a stimulus. Give one.")
-    axes = {name: axis(f"the values of '{name}'", values) for name, values in vary.items()}
-    shape = tuple(map(len, axes.values()))
-    if np.prod(shape, dtype=float) > _MOST_RUNS:
-        raise InputError(f"the scan has over {_MOST_RUNS} runs. Give fewer values.")
-    plans: list[Plan | ComputationError] = []
-    for values in itertools.product(*(own.tolist() for own in axes.values())):
-        point = dict(zip(axes, values, strict=True))
-        try:
-            with concerning("at " + ", ".join(f"{name} = {x:g}" for name, x in point.items())):
-                plans.append(variations.at(point))
-        except ComputationError as error:
-            plans.append(error)
-    done = iter(variations.run([x for x in plans if isinstance(x, Plan)], check=check))
-    rows = [
-        (run.outcome, run.reach, run.spread, run.robust is False, "")
-        if isinstance(run := next(done) if isinstance(plan, Plan) else plan, TissueActivity)
-        else ("failed", np.nan, np.nan, False, str(run))
-        for plan in plans
-    ]
-    outcome, reach, spread, fragile, reasons = (
-        np.reshape(x, shape) for x in zip(*rows, strict=True)
-    )
-    return Scan(tissue, axes, outcome, reach, spread, fragile, reasons.astype(object))
+
+    def measure(points: Points, report: Report) -> Arrays:
+        # All are planned first, so that a wrong value is refused before any run.
+        plans: list[Plan | PulselockError] = []
+        for point in each_point(points):
+            try:
+                with concerning(f"at {display.assignments(point)}"):
+                    plans.append(variations.at(point))
+            except ComputationError as error:
+                plans.append(error)
+        runs = iter(variations.run([x for x in plans if isinstance(x, Plan)], report, check=check))
+        outcomes = (next(runs) if isinstance(plan, Plan) else plan for plan in plans)
+        return collect(map(_summarise, outcomes), _FAILED)
+
+    arrays = sweep_grid(axes, measure, "scanning")
+    arrays["outcome"] = arrays["outcome"].astype(str)
+    return Scan(tissue, axes, **arrays)
+
+
+def _summarise(run: TissueActivity | PulselockError) -> dict[str, Any] | str:
+    if isinstance(run, PulselockError):
+        return str(run)
+    return {**run.attributes("outcome", "reach", "spread"), "fragile": run.robust is False}
 
 
 def tissue_windows(
@@ -198,7 +201,9 @@ def tissue_windows(
     undecided: list[float] = []
 
     def stops(_: Floats, places: Floats) -> Flags:
-        runs = variations.run([variations.at({"phase": x}) for x in places.tolist()], check=False)
+        plans = [variations.at({"phase": phase}) for phase in places.tolist()]
+        with progress.task("scanning") as report:
+            runs = variations.run(plans, report, check=False)
         outcomes = []
         for run in runs:
             if isinstance(run, PulselockError):

@@ -6,9 +6,12 @@ from collections import Counter
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+
 from maps import InputError
 from maps.display import counted
-from neurons import Model, firing_pattern, regime_map, simulate
+from maps.results import Columns, point_columns, side_by_side
+from neurons import Model, RegimeMap, firing_pattern, regime_map, simulate
 from pulselock.answers.answer import Answer, Arguments, csv_file, picked
 from pulselock.answers.sentences import listed
 from pulselock.answers.subjects import by_name, described, model_of
@@ -52,6 +55,14 @@ def _over_grid(model: Model, options: Mapping[str, Any], arguments: Arguments) -
         [headline, "", *regimes.blocks()],
         regimes.record(),
         subject=described(model),
-        files={"patterns.csv": csv_file(regimes.columns)},
+        files={"patterns.csv": csv_file(lambda: _without_reasons(regimes))},
         result=regimes,
+    )
+
+
+def _without_reasons(regimes: RegimeMap) -> Columns:
+    """In the file, the name "failed" says as much."""
+    return side_by_side(
+        point_columns(regimes.values),
+        {name: np.ravel(x) for name, x in regimes.attributes("name", "period", "spikes").items()},
     )

@@ -25,7 +25,7 @@ from maps.results import (
     point_columns,
     side_by_side,
 )
-from maps.solvers.grids import grid_of
+from maps.solvers.grids import collect, grid_of, on_grid, shape_of
 from maps.visibility import internal
 from pulselock.files.plain import decode
 from pulselock.files.text import PathLike
@@ -140,15 +140,16 @@ def _padded(parts: list[Any], shape: tuple[int, ...]) -> Any:
 
 def gather(values: Mapping[str, Floats], outcomes: dict[int, str]) -> Sweep:
     """This empties `outcomes`, so that a large sweep is not held twice."""
-    shape = tuple(map(len, values.values()))
-    results, reasons, warnings = (np.empty(math.prod(shape), dtype=object) for _ in range(3))
-    why = "It has not been computed yet, or its line in the file was altered."
-    absent: Any = {"result": None, "reason": why, "warnings": ()}
-    for point in range(len(results)):
-        own = decode(outcomes.pop(point)) if point in outcomes else absent
-        results[point], reasons[point] = own["result"], own["reason"]
-        warnings[point] = tuple(own["warnings"])
-    return Sweep(values, results.reshape(shape), reasons.reshape(shape), warnings.reshape(shape))
+
+    def outcome_at(point: int) -> dict[str, Any] | str:
+        if point not in outcomes:
+            return "It has not been computed yet, or its line in the file was altered."
+        outcome = decode(outcomes.pop(point))
+        return {**outcome, "warnings": tuple(outcome["warnings"])}
+
+    points = range(math.prod(shape_of(values)))
+    arrays = on_grid(values, collect(map(outcome_at, points), {"result": None, "warnings": ()}))
+    return Sweep(values, arrays["result"], arrays["reason"], arrays["warnings"])
 
 
 def read_sweep(path: PathLike) -> Sweep:

@@ -10,10 +10,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from maps import display, progress
-from maps.arrays import Floats, Reasons, axis
+from maps.arrays import Floats, Reasons
 from maps.display import Block, Table
-from maps.errors import ComputationError, InputError, number, require_known
+from maps.errors import ComputationError, number, require_known
+from maps.progress import Report
 from maps.results import Arrays, Grid, Record, Result, Units
+from maps.solvers.grids import MAX_INTEGRATIONS, Points, grid_of, sweep_grid
 from neurons.bursting.driven.burster import Burster, Prediction, finite_end
 from neurons.bursting.driven.trials import (
     MIXED,
@@ -33,7 +35,8 @@ from neurons.simulation.activity import Activity
 from neurons.waveforms.shapes import step
 from neurons.waveforms.waveform import Input, driven, require_input
 
-_MOST_RUNS = 1_000_000
+# Enough runs to keep every core busy, and few enough for the progress bar to move.
+_BATCH_SIZE = 4096
 # A search scans these shares of its range, and then cuts its bracket into so many, so many times.
 _SCAN = np.unique([*np.geomspace(1e-4, 1, 128), *np.linspace(0, 1, 129)[1:]])
 _CUTS, _ROUNDS = 32, 4
@@ -170,30 +173,33 @@ def response_diagram(
     workers: int | None = None,
 ) -> ResponseDiagram:
     """The response to a pulse of each strength and duration, or to `input` so scaled and released."""
-    strength, duration = axis("strengths", strengths), axis("durations", durations)
-    number("a duration", duration[0], above=0)
-    shape = len(strength), len(duration)
-    if shape[0] * shape[1] > _MOST_RUNS:
-        raise InputError(f"a diagram may have {_MOST_RUNS} points. Ask for fewer.")
+    vary = {"strengths": strengths, "durations": durations}
+    axes = grid_of(vary, increasing=True, max_points=MAX_INTEGRATIONS)
+    number("a duration", axes["durations"][0], above=0)
     full, slow = _trials(
         cell, step(1) if input is None else require_input(input), tolerance, workers
     )
-    runs, predicted = full.run(strength[:, None], duration), None
-    kind, reason = full.kinds(runs), full.reasons(runs)
-    during, after = (np.where(kind == UNKNOWN, np.nan, runs[n]) for n in ("@during", "@after"))
-    if slow is not None:
-        runs = slow.run(strength[:, None], duration)
-        predicted = slow.kinds(runs).reshape(shape)
-        reason = np.where(reason == "", slow.reasons(runs), reason)
+
+    def measure(points: Points, _: Report) -> Arrays:
+        runs = full.run(points["strengths"], points["durations"])
+        kind, reason = full.kinds(runs), full.reasons(runs)
+        arrays = {"kind": kind, "reason": reason}
+        for name in ("during", "after"):
+            arrays[name] = np.where(kind == UNKNOWN, np.nan, runs[f"@{name}"])
+        if slow is not None:
+            runs = slow.run(points["strengths"], points["durations"])
+            arrays["predicted"] = slow.kinds(runs)
+            arrays["reason"] = np.where(reason == "", slow.reasons(runs), reason)
+        return arrays
+
+    arrays = sweep_grid(axes, measure, "giving pulses", _BATCH_SIZE)
+    predicted = arrays.pop("predicted", None)
     return ResponseDiagram(
-        strength,
-        duration,
-        kind.reshape(shape),
-        during.reshape(shape),
-        after.reshape(shape),
-        predicted,
-        reason.reshape(shape),
-        full.resting.model,
+        axes["strengths"],
+        axes["durations"],
+        predicted=predicted,
+        model=full.resting.model,
+        **arrays,
     )
 
 
