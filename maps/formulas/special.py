@@ -8,9 +8,11 @@ from collections.abc import Callable, Sequence
 from maps.formulas.scope import larger, smaller
 from maps.formulas.tree import ONE, Expr, apply, constant, select, total
 
+# The two approximations below are exact to rounding only up to this order.
 MAX_BESSEL_ORDER = 10
 # Up to this argument and order, the midpoint rule is exact to rounding; beyond, Hankel's series is.
 _BESSEL_SWITCH, _BESSEL_POINTS = 35.0, 40
+# The coefficients of Stirling's series.
 _STIRLING = (1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188, -691 / 360360)
 
 

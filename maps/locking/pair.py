@@ -206,7 +206,7 @@ class PairMap(Map):
         points = self.as_points(points)
         with np.errstate(invalid="ignore"):
             image = self._cycle(points, gradients=True)[0]
-        rows = [np.zeros(len(image)) if x.gradient is None else x.slopes for x in image]
+        rows = [np.zeros(len(image)) if x.gradient is None else x.jacobian_row for x in image]
         jacobians = np.stack([np.broadcast_to(row, points.shape) for row in rows], axis=-2)
         return assemble(image, points.shape), jacobians
 

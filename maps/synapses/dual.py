@@ -21,7 +21,7 @@ class Dual:
     gradient: Floats | None = None
 
     @property
-    def slopes(self) -> Floats:
+    def jacobian_row(self) -> Floats:
         """The gradient with the coordinates last."""
         return np.moveaxis(np.asarray(self.gradient), 0, -1)
 

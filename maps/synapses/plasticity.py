@@ -36,7 +36,9 @@ _MAX_TABLE_POINTS = 500
 class Dynamics:
     """At an onset the variables `advance` over the cycle just ended, and then give the `factor`.
 
-    `steady` has their values at each onset of a regular rhythm.
+    `steady` has their values at each onset of a regular rhythm. The variables, and the factor of a
+    rule that has any, must be fractions from 0 to 1, since maps are searched and tabulated over
+    that range; the synapse's strength supplies the scale. An endless cycle must bring them to rest.
     """
 
     factor: Expr

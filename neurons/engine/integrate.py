@@ -24,6 +24,7 @@ from neurons.engine.system import Assignments, Event, System
 from neurons.engine.tangent import linearise, tangent_name
 from neurons.engine.workspace import layout_of, variable_rows
 
+# The default. Responses are differences of spike times, which lose a few of these ten digits.
 TOLERANCE = 1e-10
 # Below some fifty roundings an error estimate is itself noise. Above the upper limit, the linear
 # step onto an event surface would span more than 3% of a step.

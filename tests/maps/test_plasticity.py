@@ -88,6 +88,27 @@ def test_each_rule_is_exported_documented_and_read_from_a_circuit_file(kind, tmp
     assert synapse.plasticity == rule(**values)
 
 
+@pytest.mark.parametrize("kind", RULES)
+def test_each_rule_keeps_to_fractions_forgets_and_knows_its_steady_state(kind):
+    generator, fields = np.random.default_rng(0), dataclasses.fields(RULES[kind])
+    rule = RULES[kind](**{field.name: generator.uniform(0.2, 0.9) for field in fields})
+    dynamics, periods = rule.dynamics(), np.geomspace(0.02, 100, 200)
+
+    def evaluate(formulas, variables=()):
+        values = {**rule.parameters, "period": periods, "burst": 0.01}
+        return compute(
+            list(formulas), values | dict(zip(dynamics.advance, variables, strict=False))
+        )
+
+    starts = generator.random((len(dynamics.advance), len(periods)))
+    advanced = evaluate(dynamics.advance.values(), starts)
+    steady = evaluate(dynamics.steady[name] for name in dynamics.advance)
+    for values in (advanced, steady, evaluate([dynamics.factor], starts)):
+        assert ((values >= 0) & (values <= 1)).all(), "scale the variables and the factor to 0..1"
+    assert_allclose(evaluate(dynamics.advance.values(), steady), steady, atol=1e-12)
+    assert_allclose(advanced[:, -1], steady[:, -1], atol=1e-12)
+
+
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Boost(pl.Plasticity):
     """Its names follow no convention, and its gain is no fraction."""

@@ -78,7 +78,7 @@ CELLS: dict[str, dict[str, Any]] = {
     "fitzhugh-nagumo": {
         "equations": """
             # FitzHugh-Nagumo medium, without units (Meier 2016).
-            # Pulses survive a wall for d_eps near 0.63 (after Aslanidi and Mornev 1999), or for
+            # Pulses are reflected for d_eps near 0.63 (after Aslanidi and Mornev 1999), or for
             # alpha = 0.1272. How alpha enters is inferred: the source cites an equation that it lacks.
             v' = (i_app + f(v + v_eq + shift) - f(v_eq + shift) - n)/c_m
             n' = (sigma*v - n)*(eps + d_eps*(2 - tanh((v + 0.04)/0.01) + tanh((v - 0.75)/0.1)))
