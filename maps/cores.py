@@ -35,8 +35,8 @@ def workers_or_all(workers: int | None) -> int:
     if workers is not None:
         return min(count("workers", workers), limit or workers)
     # A job on a cluster may be given only some of its machine's cores.
-    own = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return limit or own or 1
+    available = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return limit or available or 1
 
 
 def stop_if_cancelled() -> None:
@@ -48,7 +48,7 @@ def stop_if_cancelled() -> None:
 def share_out(
     work: Callable[[Item], Result], items: Sequence[Item], workers: int, report: Report
 ) -> list[Result]:
-    """`work` on each item, on threads. `report` hears the share of the items that is done."""
+    """`work` on each item, on threads. `report` hears the fraction of the items that is done."""
     threads = min(workers, len(items))
     if threads <= 1:
         results = []

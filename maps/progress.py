@@ -7,7 +7,7 @@ from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
 
 Report = Callable[[float], None]
-"""Takes the share of the work that is done, from 0 to 1."""
+"""Takes the fraction of the work that is done, from 0 to 1."""
 
 Listener = Callable[[str], AbstractContextManager[Report]]
 
@@ -28,7 +28,7 @@ def task(label: str) -> Iterator[Report]:
     """Announce a piece of work. Tasks inside it stay silent, so that only one shows at a time."""
     listener = _listener.get()
     if listener is None:
-        yield lambda share: None
+        yield lambda fraction: None
     else:
         with listener(label) as report, listening(None):
             yield report

@@ -21,8 +21,13 @@ from maps.results import Arrays, Grid, point_columns, side_by_side
 from maps.solvers.grids import Points, axes_of, size_of, sweep_grid
 from maps.solvers.iteration import one_start
 
-_BLOCKS, _NODES = 8, 256
-_ROUGH = "the map has no slope on the orbit"
+# An orbit is cut into so many blocks, whose scatter gives the error of its average.
+_BLOCKS = 8
+# A walk round the circle has so many nodes. Between two, the image must move by under half a turn.
+_NODES = 256
+# Near half a turn from the walk's value, rounding to a whole number of hidden turns is a guess.
+_MAX_TURN_ERROR = 0.4
+_NO_DERIVATIVE = "the map has no slope on the orbit"
 
 Observer = Callable[[], Floats]
 """Gives ``[orbit, quantity]`` at the present points of an ensemble."""
@@ -141,7 +146,8 @@ def lyapunov_exponents(
             nonlocal frames
             jacobians = orbits.map.jacobian(orbits.points) * map.scales / map.scales[:, None]
             orbits.stop(
-                ~np.isfinite(jacobians).all(axis=(1, 2)) & _has_image(orbits, jacobians), _ROUGH
+                ~np.isfinite(jacobians).all(axis=(1, 2)) & _has_image(orbits, jacobians),
+                _NO_DERIVATIVE,
             )
             if size == 1:
                 return np.log(np.abs(jacobians[:, 0]))
@@ -150,10 +156,10 @@ def lyapunov_exponents(
 
         return growth
 
-    found = _average(map, start, vary, transient, steps, observe)
-    order = np.argsort(-found.value, axis=-1, kind="stable")
-    value, error = (np.take_along_axis(x, order, axis=-1) for x in (found.value, found.error))
-    return OrbitAverage(value, error, found.reason, found.values)
+    average = _average(map, start, vary, transient, steps, observe)
+    order = np.argsort(-average.value, axis=-1, kind="stable")
+    value, error = (np.take_along_axis(x, order, axis=-1) for x in (average.value, average.error))
+    return OrbitAverage(value, error, average.reason, average.values)
 
 
 def _has_image(orbits: Ensemble, jacobians: Floats) -> Any:
@@ -184,9 +190,9 @@ def rotation_number(
         raise InputError(f"a rotation number needs one coordinate on a circle. {cure}")
     require_known("circle", [circle or circles[0]], circles)
     index = map.names.index(circle or circles[0])
-    found = _average(map, start, vary, transient, steps, lambda orbits: _turning(orbits, index))
+    average = _average(map, start, vary, transient, steps, lambda orbits: _turning(orbits, index))
     return OrbitAverage(
-        found.value[..., 0][()], found.error[..., 0][()], found.reason, found.values
+        average.value[..., 0][()], average.error[..., 0][()], average.reason, average.values
     )
 
 
@@ -209,13 +215,13 @@ def _turning(orbits: Ensemble, index: int) -> Observer:
 
     def observe() -> Floats:
         points = map.wrap(orbits.points)
-        seen = turns(points)
+        turned = turns(points)
         if wraps.any():
             nodes = np.nan_to_num((points[:, index] - circle.low) / length * _NODES).round()
-            expected = lifted[nodes.astype(np.int64), np.arange(len(seen))]
-            seen = np.where(wraps, seen + np.round(expected - seen), seen)
-            unclear = wraps & (np.abs(seen - expected) > 0.4)
+            expected = lifted[nodes.astype(np.int64), np.arange(len(turned))]
+            turned = np.where(wraps, turned + np.round(expected - turned), turned)
+            unclear = wraps & (np.abs(turned - expected) > _MAX_TURN_ERROR)
             orbits.stop(unclear, "the rule hides its turns; write it without wrapping its result")
-        return seen[:, None]
+        return turned[:, None]
 
     return observe

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from maps import progress
 from maps.arrays import Floats, Integers, axis, grid
-from maps.attractors.mapper import Fates
+from maps.attractors.mapper import AttractorMapper
 from maps.attractors.trapping_regions import Attractor
 from maps.cores import workers_or_all
 from maps.display import Block, Table
@@ -20,7 +20,10 @@ from maps.interface import Map, require_map
 from maps.results import Arrays, Grid, Result
 from maps.solvers.grids import MAX_POINTS
 
-_SAMPLE, _HALVINGS = 512, 20
+# A sample of this size meets every basin that takes up a percent or so of the starts.
+_SAMPLE_SIZE = 512
+# These leave a millionth of a bracket.
+_HALVINGS = 20
 
 
 @dataclass(frozen=True, repr=False)
@@ -45,7 +48,7 @@ class Basins(Grid):
     starts: Mapping[str, Floats]
     labels: Integers
     basins: tuple[Basin, ...]
-    _fates: Fates
+    _mapper: AttractorMapper
 
     def __len__(self) -> int:
         return len(self.basins)
@@ -60,18 +63,21 @@ class Basins(Grid):
     def boundary(self) -> Floats:
         """Points between neighbouring starts of different fates, to a millionth of their spacing."""
         axes = list(self.starts.values())
-        labels, ends = self.labels.reshape([len(own) for own in axes]), []
+        labels, ends = self.labels.reshape([len(values) for values in axes]), []
+
+        def points_at(indices: Integers) -> Floats:
+            return np.transpose([values[i] for values, i in zip(axes, indices, strict=True)])
+
         for along in range(len(axes)):
-            indices = np.array(np.nonzero(np.diff(labels, axis=along)))
-            pair = (indices, indices + (np.arange(len(axes)) == along)[:, None])
-            ends.append(
-                [np.transpose([x[i] for x, i in zip(axes, own, strict=True)]) for own in pair]
-            )
+            lower = np.array(np.nonzero(np.diff(labels, axis=along)))
+            upper = lower.copy()
+            upper[along] += 1
+            ends.append([points_at(lower), points_at(upper)])
         low, high = np.concatenate(ends, axis=1)
-        fates = self._fates.of(low)
+        fates = self._mapper.labels_of(low)
         for _ in range(_HALVINGS):
             middle = (low + high) / 2
-            same = (self._fates.of(middle) == fates)[:, None]
+            same = (self._mapper.labels_of(middle) == fates)[:, None]
             low, high = np.where(same, middle, low), np.where(same, high, middle)
         return (low + high) / 2
 
@@ -100,13 +106,13 @@ def basins(
     `starts` has a value, or a list of values, for any coordinates. Each other one takes `size`
     values across its interval. An orbit that has not settled after about `steps` is marked so.
     """
-    given = dict(starts or {})
-    require_known("coordinate", given, require_map(map).names)
-    shares = (np.arange(count("size", size, least=2)) + 0.5) / size
+    specified = dict(starts or {})
+    require_known("coordinate", specified, require_map(map).names)
+    fractions = (np.arange(count("size", size, least=2)) + 0.5) / size
     axes = {
-        name: axis(name, given[name])
-        if name in given
-        else np.interp(shares, (0, 1), map.plot_interval(name))
+        name: axis(name, specified[name])
+        if name in specified
+        else np.interp(fractions, (0, 1), map.plot_interval(name))
         for name in map.names
     }
     if math.prod(len(values) for values in axes.values()) > MAX_POINTS:
@@ -115,23 +121,25 @@ def basins(
             "coordinates a single value."
         )
     points = grid(axes.values()).reshape(-1, len(axes))
-    fates = Fates(map, count("steps", steps), workers_or_all(workers))
+    mapper = AttractorMapper(map, count("steps", steps), workers_or_all(workers))
     with progress.task("following orbits") as report:
         # A sample finds the main attractors, so that most orbits can end as soon as they are caught.
-        fates.of(points[np.random.default_rng(0).integers(len(points), size=_SAMPLE)])
-        labels = fates.of(points, report)
+        mapper.labels_of(points[np.random.default_rng(0).integers(len(points), size=_SAMPLE_SIZE)])
+        labels = mapper.labels_of(points, report)
     counts = np.bincount(labels)
 
     def rank(label: int) -> tuple[object, ...]:
-        end = fates.ends[label]
-        return (1, end) if isinstance(end, str) else (0, *end.points.min(axis=0).round(9))
+        fate = mapper.fates[label]
+        return (1, fate) if isinstance(fate, str) else (0, *fate.points.min(axis=0).round(9))
 
     order = sorted(np.flatnonzero(counts).tolist(), key=rank)
     relabel = np.zeros(len(counts), dtype=np.int64)
     relabel[order] = np.arange(len(order))
-    found = tuple(
-        Basin(None, end, share) if isinstance(end, str) else Basin(end, "", share)
-        for end, share in ((fates.ends[n], float(counts[n] / len(labels))) for n in order)
-    )
+    basins_in_order = []
+    for label in order:
+        fate, fraction = mapper.fates[label], float(counts[label] / len(labels))
+        basins_in_order.append(
+            Basin(None, fate, fraction) if isinstance(fate, str) else Basin(fate, "", fraction)
+        )
     shape = [len(values) for values in axes.values() if len(values) > 1]
-    return Basins(axes, relabel[labels].reshape(shape), found, fates)
+    return Basins(axes, relabel[labels].reshape(shape), tuple(basins_in_order), mapper)

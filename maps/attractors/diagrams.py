@@ -20,8 +20,12 @@ from maps.results import Arrays, Grid, side_by_side
 from maps.solvers.grids import Points, axes_of, size_of, sweep_grid
 from maps.solvers.iteration import one_start
 
-# In units of the coordinates' scales.
-_REPEATS, _NUDGE, _APART = 1e-6, 1e-6, 1e-3
+# In units of the coordinates' scales. Points repeat if they agree in the six digits of a table.
+_REPEATS = 1e-6
+# A push far above rounding errors, so that it grows in time, and far below the size of a basin.
+_NUDGE = 1e-6
+# Two paths are on different attractors only if a figure could show the gap between them.
+_APART = 1e-3
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -160,9 +164,9 @@ def hysteresis(
             inwards = np.where(map.excess(orbit.points[0] + np.diag(nudge)) > 0, -nudge, nudge)
             point = orbit.points[0] + inwards if orbit.alive[0] else first
             report(len(paths) / len(values) / 2)
-    both, why, half = np.array(paths), np.array(reasons, dtype=object), len(values)
-    forward = _diagram(map, name, values, both[:half], why[:half])
-    backward = _diagram(map, name, values, both[half:][::-1], why[half:][::-1])
+    all_paths, all_reasons, half = np.array(paths), np.array(reasons, dtype=object), len(values)
+    forward = _diagram(map, name, values, all_paths[:half], all_reasons[:half])
+    backward = _diagram(map, name, values, all_paths[half:][::-1], all_reasons[half:][::-1])
     differs = [_apart(map, *pair) for pair in zip(forward.points, backward.points, strict=True)]
     return Hysteresis(forward, backward, np.array(differs))
 

@@ -11,8 +11,12 @@ from maps.interface import Map
 from maps.responses.response import no_reasons
 
 DIVERGES, UNDEFINED = "the orbit diverges", "the map has no value"
-# In units of the coordinates' scales. An orbit may leave the intervals and come back.
-_FAR = 1e8
+# In units of the coordinates' scales. It is large, since an orbit may leave the intervals and return.
+_DIVERGED = 1e8
+# A step of up to so many times the map's accuracy is only its noise.
+_NOISE = 10
+# The test for rest costs about as much as a step, so it is made only once in so many.
+_STEPS_PER_TEST = 8
 
 
 def failures(map: Map, images: Floats, margins: Mapping[str, Floats]) -> dict[str, Flags]:
@@ -21,14 +25,15 @@ def failures(map: Map, images: Floats, margins: Mapping[str, Floats]) -> dict[st
     for column, coordinate in zip(images.T, map.coordinates, strict=True):
         edges = [abs(x) for x in (coordinate.low, coordinate.high) if np.isfinite(x)]
         size = np.abs(column)
-        if not size.max(initial=0) <= (far := _FAR * coordinate.scale + sum(edges)):
-            tests[DIVERGES] = tests.get(DIVERGES, False) | (size > far)
+        limit = _DIVERGED * coordinate.scale + sum(edges)
+        if not size.max(initial=0) <= limit:
+            tests[DIVERGES] = tests.get(DIVERGES, False) | (size > limit)
             tests[UNDEFINED] = tests.get(UNDEFINED, False) | np.isnan(size)
-    found: dict[str, Flags] = {}
+    by_reason: dict[str, Flags] = {}
     for reason, failed in tests.items():
         if failed.any():
-            found[reason] = failed & ~np.any(list(found.values()), axis=0) if found else failed
-    return found
+            by_reason[reason] = failed & ~np.any(list(by_reason.values()), axis=0)
+    return by_reason
 
 
 class Ensemble:
@@ -51,15 +56,13 @@ class Ensemble:
 
     def settle(self, steps: int) -> None:
         """Take that many steps, or fewer if every orbit has come to rest or stopped."""
-        for step in range(steps):
+        for step in range(1, steps + 1):
             before = self.points
             self.step()
-            if step % 8 == 7 and not (self.map.distance(self.points, before) > self.rest).any():
-                return
-
-    @property
-    def rest(self) -> float:
-        return 10 * self.map.accuracy
+            if step % _STEPS_PER_TEST == 0:
+                moving = self.map.distance(self.points, before) > _NOISE * self.map.accuracy
+                if not moving.any():
+                    return
 
     def record(self, count: int) -> Floats:
         """The next points, as ``[orbit, step, coordinate]``."""

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from maps.arrays import Floats
+from maps.arrays import Flags, Floats, Integers
 from maps.attractors.ensemble import Ensemble
 from maps.continuation.curve import MARGIN, Curve, Watch, correct, trace
 from maps.display import Block
@@ -16,9 +16,26 @@ from maps.results import Result
 from maps.solvers.composition import repeated
 from maps.solvers.fixed_points import PeriodicOrbit
 
-# In units of the coordinates' scales.
-_SEED, _SPACING, _OUTSIDE = 1e-6, 0.005, 0.5
-_MOST_TURN, _MOST_POINTS, _MOST_STEPS = 0.1, 100_000, 2000
+# Lengths are in units of the coordinates' scales. A curve begins this far from the saddle, where it
+# leaves the eigenvector only by about the square of that.
+_FIRST_OFFSET = 1e-6
+# The longest chord and the largest angle between two, in radians, for a curve that looks smooth.
+_SPACING, _MAX_TURN = 0.005, 0.1
+# A shorter chord is under a pixel, so a sharp turn beside it is left as it is.
+_MIN_CHORD = _SPACING / 50
+# The narrowest piece of the first segment that is still halved: in general, and at the end of a curve.
+_MIN_PIECE, _MIN_PIECE_AT_END = 1e-9, 1e-6
+# A curve is followed this far outside the intervals, since it may come back.
+_OUTSIDE = 0.5
+# The work after which a curve is given up.
+_MAX_POINTS, _MAX_STEPS = 100_000, 2000
+# A true orbit returns to its point far better than this, and one of another map hardly does.
+_IS_ORBIT = 1e-6
+# Within this distance of the saddle, the map is taken to be nearly linear.
+_NEAR_SADDLE = 0.01
+# An orbit is given up once it is this far away, or once its derivative leaves no digit of it right.
+_ESCAPED, _MAX_GROWTH = 1e3, 1e13
+_GIVEN_UP = "branch was given up early, where it could not be resolved."
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -49,34 +66,33 @@ def saddle_manifolds(map: Map, saddle: PeriodicOrbit, *, length: float = 3.0) ->
     if not isinstance(saddle, PeriodicOrbit) or saddle.kind != "saddle":
         raise InputError("give a saddle: an orbit from fixed_points whose kind is 'saddle'.")
     number("length", length, above=0)
-    whole = repeated(map, saddle.period)
+    period_map = repeated(map, saddle.period)
     if (
         saddle.names != map.names
-        or not whole.distance(whole.step(saddle.point), saddle.point) < 1e-6
+        or not period_map.distance(period_map.step(saddle.point), saddle.point) < _IS_ORBIT
     ):
         raise InputError("this saddle is not an orbit of this map. Use the map that gave it.")
     stable: list[Floats] = []
     unstable: list[Floats] = []
     warnings = set()
     for point in saddle.points:
-        values, vectors = np.linalg.eig(whole.jacobian(point) * map.scales / map.scales[:, None])
+        values, vectors = np.linalg.eig(
+            period_map.jacobian(point) * map.scales / map.scales[:, None]
+        )
         order = np.argsort(np.abs(values))
         growth, vectors = float(values[order[1]].real), vectors[:, order].real
-        approach = _Approach(whole, point, np.linalg.inv(vectors)[1], growth)
+        stable_manifold = _StableManifold(period_map, point, np.linalg.inv(vectors)[1], growth)
         for sign in (1, -1):
-            for curves, kind, (curve, whole_way) in (
-                (stable, "A stable", approach.follow(sign * vectors[:, 0], length)),
-                (
-                    unstable,
-                    "An unstable",
-                    _grow(whole, point, sign * vectors[:, 1], growth, length),
-                ),
-            ):
-                curves.append(_with_gaps(map, curve))
-                if not whole_way:
-                    warnings.add(
-                        f"{kind} branch was given up early, where it could not be resolved."
-                    )
+            curve, complete = stable_manifold.follow(sign * vectors[:, 0], length)
+            stable.append(_with_gaps(map, curve))
+            if not complete:
+                warnings.add(f"A stable {_GIVEN_UP}")
+            curve, complete = _unstable_branch(
+                period_map, point, sign * vectors[:, 1], growth, length
+            )
+            unstable.append(_with_gaps(map, curve))
+            if not complete:
+                warnings.add(f"An unstable {_GIVEN_UP}")
     return Manifolds(saddle, tuple(stable), tuple(unstable), tuple(sorted(warnings)))
 
 
@@ -87,39 +103,32 @@ def _with_gaps(map: Map, curve: Floats) -> Floats:
     return np.insert(points, np.flatnonzero(leaps.any(axis=1)) + 1, np.nan, axis=0)
 
 
-def _grow(
+def _unstable_branch(
     map: Map, saddle: Floats, direction: Floats, growth: float, length: float
 ) -> tuple[Floats, bool]:
     """Map a short piece of the eigenvector again and again, filling in as it stretches."""
     stride = 1 if growth > 0 else 2
-    seed = max(_SEED, np.sqrt(map.accuracy))
+    offset = max(_FIRST_OFFSET, np.sqrt(map.accuracy))
 
-    def images(shares: Floats, steps: int, points: Floats | None = None) -> Floats:
-        offsets = seed * (growth**stride) ** shares[:, None] * direction * map.scales
+    def images(fractions: Floats, steps: int, points: Floats | None = None) -> Floats:
+        offsets = offset * (growth**stride) ** fractions[:, None] * direction * map.scales
         orbits = Ensemble(map, saddle + offsets if points is None else points)
         for _ in range(steps):
             orbits.step()
         return orbits.points
 
-    shares = np.linspace(0, 1, 3)
-    points, pieces, covered = images(shares, 0), [saddle[None]], 0.0
-    for steps in range(0, _MOST_STEPS, stride):
+    fractions = np.linspace(0, 1, 3)
+    points, pieces, covered = images(fractions, 0), [saddle[None]], 0.0
+    for steps in range(0, _MAX_STEPS, stride):
         while True:
             shown = np.where(map.excess(points)[:, None] < _OUTSIDE, points, np.nan)
             chords = map.difference(shown[1:], shown[:-1]) / map.scales
             sizes = np.linalg.norm(chords, axis=1)
-            with np.errstate(invalid="ignore", divide="ignore"):
-                turns = (
-                    np.linalg.norm(np.diff(chords / sizes[:, None], axis=0), axis=1) > _MOST_TURN
-                )
-            bent = (np.append(turns, False) | np.append(False, turns)) & (sizes > _SPACING / 50)
-            rims = np.diff(np.isnan(shown[:, 0]))
-            coarse = (sizes > _SPACING) | bent | rims
-            wanted = np.flatnonzero(coarse & (np.diff(shares) > np.where(rims, 1e-6, 1e-9)))
-            if not len(wanted) or len(shares) > _MOST_POINTS:
+            wanted = _to_be_halved(fractions, chords, sizes, np.isnan(shown[:, 0]))
+            if not len(wanted) or len(fractions) > _MAX_POINTS:
                 break
-            middles = (shares[wanted] + shares[wanted + 1]) / 2
-            shares = np.insert(shares, wanted + 1, middles)
+            middles = (fractions[wanted] + fractions[wanted + 1]) / 2
+            fractions = np.insert(fractions, wanted + 1, middles)
             points = np.insert(points, wanted + 1, images(middles, steps), axis=0)
         # What stays far apart however finely it is cut lies across a jump of the map.
         jumps = sizes > _SPACING
@@ -127,14 +136,24 @@ def _grow(
         kept = shown[along <= length]
         kept[[bool(breach) for breach in map.breaches(kept)]] = np.nan
         pieces.append(np.insert(kept, np.flatnonzero(jumps[: len(kept) - 1]) + 1, np.nan, axis=0))
-        spent = along[-1] - covered < seed * min(growth**stride - 1, 1) / 2
-        if along[-1] > length or spent or len(shares) > _MOST_POINTS:
-            return np.concatenate(pieces), len(shares) <= _MOST_POINTS
-        covered, points = along[-1], images(shares, stride, points)
+        converged = along[-1] - covered < offset * min(growth**stride - 1, 1) / 2
+        if along[-1] > length or converged or len(fractions) > _MAX_POINTS:
+            return np.concatenate(pieces), len(fractions) <= _MAX_POINTS
+        covered, points = along[-1], images(fractions, stride, points)
     return np.concatenate(pieces), False
 
 
-class _Approach(Curve):
+def _to_be_halved(fractions: Floats, chords: Floats, sizes: Floats, missing: Flags) -> Integers:
+    """The chords that are too long, turn too sharply, or lead to a `missing` point."""
+    with np.errstate(invalid="ignore", divide="ignore"):
+        turns = np.linalg.norm(np.diff(chords / sizes[:, None], axis=0), axis=1) > _MAX_TURN
+    bent = (np.append(turns, False) | np.append(False, turns)) & (sizes > _MIN_CHORD)
+    at_end = np.diff(missing)
+    divisible = np.diff(fractions) > np.where(at_end, _MIN_PIECE_AT_END, _MIN_PIECE)
+    return np.flatnonzero(((sizes > _SPACING) | bent | at_end) & divisible)
+
+
+class _StableManifold(Curve):
     """Points whose orbit, where it comes closest to the saddle, has no unstable component."""
 
     def __init__(self, map: Map, saddle: Floats, across: Floats, growth: float) -> None:
@@ -147,18 +166,23 @@ class _Approach(Curve):
         map, scales = self.map, self.map.scales
         path, product = [point * scales], np.eye(2)
         nearest, best = np.inf, (np.full(1, np.nan), np.full((1, 2), np.nan))
-        for step in range(_MOST_STEPS):
+        for step in range(_MAX_STEPS):
             offset = map.difference(path[-1], self.saddle) / scales
-            slope = self.across @ product * np.sign(self.growth) ** step
-            size, steepness = float(np.linalg.norm(offset)), np.linalg.norm(slope)
-            if not (size < 1e3 and steepness < 1e13) or (nearest < 0.01 and size > 2 * nearest):
+            gradient = self.across @ product * np.sign(self.growth) ** step
+            size, gradient_norm = float(np.linalg.norm(offset)), np.linalg.norm(gradient)
+            if not (size < _ESCAPED and gradient_norm < _MAX_GROWTH) or (
+                nearest < _NEAR_SADDLE and size > 2 * nearest
+            ):
                 break
-            if size < nearest and steepness > 0:
-                misfit = self.across @ offset * np.sign(self.growth) ** step
-                nearest, best = size, (np.array([misfit]) / steepness, slope[None] / steepness)
+            if size < nearest and gradient_norm > 0:
+                residual = self.across @ offset * np.sign(self.growth) ** step
+                nearest, best = (
+                    size,
+                    (np.array([residual]) / gradient_norm, gradient[None] / gradient_norm),
+                )
                 self._path = np.array(path)
                 # The manifold leaves its tangent by about the square of the distance.
-                if size**2 < self.accuracy * steepness / 100 and size < 0.01:
+                if size**2 < self.accuracy * gradient_norm / 100 and size < _NEAR_SADDLE:
                     break
             image, jacobian = map.linearise(path[-1])
             path.append(image)
@@ -168,15 +192,18 @@ class _Approach(Curve):
     def watch(self, point: Floats, jacobian: Floats) -> Watch:
         margins = {name: float(x.min()) for name, x in self.map.margins(self._path).items()}
         for x, c in zip(point * self.map.scales, self.map.coordinates, strict=True):
-            if not c.circle and np.isfinite(inside := min(x - c.low, c.high - x) / c.scale):
+            inside = min(x - c.low, c.high - x) / c.scale
+            if not c.circle and np.isfinite(inside):
                 margins[c.name] = inside + _OUTSIDE
         return Watch({}, margins)
 
     def follow(self, direction: Floats, length: float) -> tuple[Floats, bool]:
         scales = self.map.scales
         points, covered, event = [self.saddle / scales], 0.0, ""
-        first = correct(self, points[0] + _SEED * direction, direction)
-        for node in trace(self, first, 2 * _SPACING) if first else ():
+        first = correct(self, points[0] + _FIRST_OFFSET * direction, direction)
+        if first is None:
+            return np.array(points) * scales, False
+        for node in trace(self, first, 2 * _SPACING):
             covered, event = covered + np.linalg.norm(node.point - points[-1]), node.event
             points.append(node.point)
             if covered > length:

@@ -8,7 +8,7 @@ import numpy as np
 
 from maps.arrays import Floats, Integers
 from maps.attractors.ensemble import Ensemble, failures, least_periods
-from maps.attractors.trapping_regions import Attractor, Cloud, Ellipsoid, Trap
+from maps.attractors.trapping_regions import Attractor, BoxCover, Ellipsoid, TrappingRegion
 from maps.cores import share_out, stop_if_cancelled
 from maps.interface import Map
 from maps.progress import Report
@@ -16,110 +16,141 @@ from maps.solvers.composition import repeated, visits
 from maps.solvers.fixed_points import describe_orbit
 from maps.solvers.newton import newton
 
-UNDECIDED, BALANCED = "the orbit has not settled", "the orbit stays on one that is not stable"
+UNDECIDED, UNSTABLE = "the orbit has not settled", "the orbit stays on one that is not stable"
 # Few enough points to stay in the processor's cache.
 _BATCH = 32_768
-_SCOUTS, _MOST_ATTRACTORS, _LONGEST_PERIOD = 48, 50, 64
-_FIRST_STEPS, _STEPS_BEFORE_CLOUDS = 32, 480
+# So many of the orbits still under way are examined for a new attractor at a time.
+_EXAMINED = 48
+# These bound the cost of a step, which tests every trapping region, and that of a search for periods.
+_MAX_ATTRACTORS, _MAX_PERIOD = 50, 64
+# Runs begin with the first number of steps, and double. Only after the second can an orbit without a
+# period count as being on an attractor, rather than on its way to one.
+_FIRST_STEPS, _STEPS_BEFORE_COVERS = 32, 480
+# A path of this length shows the short periods, which are the usual ones.
+_SHORT_PATH = 16
+# In units of the scales. Within the first distance a path suggests a period to Newton's method, which
+# then decides. Within the second it repeats so well that no box cover is tried.
+_NEARLY_REPEATS, _REPEATS = 1e-2, 1e-5
+# Two periodic points are the same within this distance, plus so many times their estimated error.
+_SAME_POINT, _ERROR_FACTOR = 1e-7, 100
+# A box cover costs hundreds of steps, so a search gives up after so many that fail.
+_MAX_FAILED_COVERS = 2
 
 
-class Fates:
-    """`ends` lists each attractor and each reason to stop that has been seen. Label 0 is undecided."""
+class AttractorMapper:
+    """`fates` lists each attractor and each reason to stop that has been seen. Label 0 is undecided."""
 
     def __init__(self, map: Map, steps: int, workers: int) -> None:
         self.map, self._steps = map, steps
         self._workers = workers if map.steps_in_threads else 1
-        self.ends: list[Attractor | str] = [UNDECIDED]
-        self._traps: dict[int, Trap] = {}
+        self.fates: list[Attractor | str] = [UNDECIDED]
+        self._regions: dict[int, TrappingRegion] = {}
         self._lock = threading.Lock()
 
-    def _label(self, end: Attractor | str) -> int:
+    def _label(self, fate: Attractor | str) -> int:
         with self._lock:
-            if end not in self.ends:
-                self.ends.append(end)
-            return self.ends.index(end)
+            if fate not in self.fates:
+                self.fates.append(fate)
+            return self.fates.index(fate)
 
-    def of(self, starts: Floats, report: Report = lambda share: None) -> Integers:
+    def labels_of(self, starts: Floats, report: Report = lambda fraction: None) -> Integers:
         """The label of each start."""
         labels = np.zeros(len(starts), dtype=np.int64)
-        places, points = np.arange(len(starts)), starts
-        taken, steps = 0, _FIRST_STEPS * (4 if self._traps else 1)
-        while len(places):
-            steps = min(steps, max(self._steps - taken, 2 * _LONGEST_PERIOD))
-            places, points = self._run_all(places, points, steps, labels, report)
+        indices, points = np.arange(len(starts)), starts
+        taken, steps = 0, _FIRST_STEPS * (4 if self._regions else 1)
+        while len(indices):
+            steps = min(steps, max(self._steps - taken, 2 * _MAX_PERIOD))
+            indices, points = self._run_all(indices, points, steps, labels, report)
             taken, steps = taken + steps, 2 * steps
-            clouds = taken >= min(_STEPS_BEFORE_CLOUDS, self._steps)
-            if not (len(places) and self._discover(points, clouds)) and taken >= self._steps:
+            with_covers = taken >= min(_STEPS_BEFORE_COVERS, self._steps)
+            discovered = len(indices) > 0 and self._discover(points, with_covers)
+            if taken >= self._steps and not discovered:
                 break
-        for first in range(0, len(places), _BATCH):
-            paths = Ensemble(self.map, points[first : first + _BATCH]).record(16)
+        for first in range(0, len(indices), _BATCH):
+            paths = Ensemble(self.map, points[first : first + _BATCH]).record(_SHORT_PATH)
             repeats = least_periods(self.map, paths, 10 * self.map.accuracy) > 0
-            labels[places[first : first + _BATCH][repeats]] = self._label(BALANCED)
+            labels[indices[first : first + _BATCH][repeats]] = self._label(UNSTABLE)
         return labels
 
     def _run_all(
-        self, places: Integers, points: Floats, steps: int, labels: Integers, report: Report
+        self, indices: Integers, points: Floats, steps: int, labels: Integers, report: Report
     ) -> tuple[Integers, Floats]:
         def run(first: int) -> tuple[Integers, Floats]:
             batch = slice(first, first + _BATCH)
-            return self._run(places[batch], points[batch], steps, labels)
+            return self._run(indices[batch], points[batch], steps, labels)
 
         def tell(_: float) -> None:
             report(np.count_nonzero(labels) / len(labels))
 
-        rest = share_out(run, range(0, len(places), _BATCH), self._workers, tell)
-        return np.concatenate([own for own, _ in rest]), np.concatenate([own for _, own in rest])
+        remaining = share_out(run, range(0, len(indices), _BATCH), self._workers, tell)
+        index_batches, point_batches = zip(*remaining, strict=True)
+        return np.concatenate(index_batches), np.concatenate(point_batches)
 
     def _run(
-        self, places: Integers, points: Floats, steps: int, labels: Integers
+        self, indices: Integers, points: Floats, steps: int, labels: Integers
     ) -> tuple[Integers, Floats]:
         """Label the points that end within `steps`, and return the others."""
-        streaks = {n: np.zeros(len(places)) for n, trap in self._traps.items() if trap.patience > 1}
+        streaks = {
+            n: np.zeros(len(indices))
+            for n, region in self._regions.items()
+            if region.steps_inside > 1
+        }
         for _ in range(steps):
             stop_if_cancelled()
-            if not len(places):
+            if not len(indices):
                 break
             images, margins = self.map.step_and_margins(points)
             ended = {self._label(why): x for why, x in failures(self.map, images, margins).items()}
-            for label, trap in self._traps.items():
-                ended[label] = trap.holds(points)
+            for label, region in self._regions.items():
+                ended[label] = region.contains(points)
                 if label in streaks:
-                    streaks[label] = (streaks[label] + 1) * ended[label]
-                    ended[label] = streaks[label] >= trap.patience
-            points, over = images, np.zeros(len(places), dtype=bool)
+                    streaks[label] = np.where(ended[label], streaks[label] + 1, 0)
+                    ended[label] = streaks[label] >= region.steps_inside
+            points, over = images, np.zeros(len(indices), dtype=bool)
             for label, chosen in reversed(ended.items()):
                 if chosen.any():
-                    labels[places[chosen]], over = label, over | chosen
+                    labels[indices[chosen]], over = label, over | chosen
             if over.any():
                 going = np.flatnonzero(~over)
-                places, points = places[going], points.take(going, axis=0)
+                indices, points = indices[going], points.take(going, axis=0)
                 streaks = {label: streak[going] for label, streak in streaks.items()}
-        return places, points
+        return indices, points
 
-    def _add(self, trap: Trap) -> None:
-        self._traps[self._label(trap.attractor)] = trap
+    def _add(self, region: TrappingRegion) -> None:
+        self._regions[self._label(region.attractor)] = region
 
-    def _discover(self, points: Floats, clouds: bool) -> bool:
+    def _discover(self, points: Floats, with_covers: bool) -> bool:
         """Look for the attractors that some of `points` approach. True if there was a new one."""
-        map, before = self.map, len(self._traps)
-        chosen = np.unique(np.linspace(0, len(points) - 1, _SCOUTS).astype(np.int64))
-        paths = Ensemble(map, points[chosen]).record(2 * _LONGEST_PERIOD if clouds else 16)
+        map, before = self.map, len(self._regions)
+        chosen = np.unique(np.linspace(0, len(points) - 1, _EXAMINED).astype(np.int64))
+        paths = Ensemble(map, points[chosen]).record(
+            2 * _MAX_PERIOD if with_covers else _SHORT_PATH
+        )
         paths = paths[np.isfinite(paths).all(axis=(1, 2))]
         # A slow orbit only nearly repeats, and may seem to do so at a multiple of its period.
-        loose, tight = (least_periods(map, paths, tolerance) for tolerance in (1e-2, 1e-5))
+        loose, tight = (
+            least_periods(map, paths, tolerance) for tolerance in (_NEARLY_REPEATS, _REPEATS)
+        )
         for period in sorted({1, *loose, *(2 * loose), *tight} - {0}):
             likely = (loose == period) | (2 * loose == period) | (tight == period) | (period == 1)
             self._add_orbits(int(period), paths[likely, -1])
-        if clouds and len(self._traps) == before:
-            refused = 0
+        if with_covers and len(self._regions) == before:
+            failed_covers = 0
             for path in paths[tight == 0]:
-                caught = any(trap.holds(path).mean() > 0.5 for trap in self._traps.values())
-                if not caught and refused < 2 and len(self._traps) < _MOST_ATTRACTORS:
-                    cloud = Cloud.through(map, path[-1], list(self._traps.values()))
-                    refused += cloud is None
-                    if cloud is not None:
-                        self._add(cloud)
-        return len(self._traps) > before
+                caught = any(
+                    region.contains(path).mean() > 0.5 for region in self._regions.values()
+                )
+                if (
+                    not caught
+                    and failed_covers < _MAX_FAILED_COVERS
+                    and len(self._regions) < _MAX_ATTRACTORS
+                ):
+                    cover = BoxCover.through(map, path[-1], list(self._regions.values()))
+                    if cover is None:
+                        failed_covers += 1
+                    else:
+                        self._add(cover)
+        return len(self._regions) > before
 
     def _add_orbits(self, period: int, starts: Floats) -> None:
         map = self.map
@@ -129,10 +160,16 @@ class Fates:
             points = visits(map, point, period)
             others = [
                 points[1:],
-                *(trap.attractor.points for trap in self._traps.values() if trap.attractor.period),
+                *(
+                    region.attractor.points
+                    for region in self._regions.values()
+                    if region.attractor.period
+                ),
             ]
-            if (map.distance(np.concatenate(others), point) < 1e-7 + 100 * spread).any():
+            if (
+                map.distance(np.concatenate(others), point) < _SAME_POINT + _ERROR_FACTOR * spread
+            ).any():
                 continue
             orbit = describe_orbit(map, points, spread)
-            if orbit.stable and not orbit.breach and len(self._traps) < _MOST_ATTRACTORS:
+            if orbit.stable and not orbit.breach and len(self._regions) < _MAX_ATTRACTORS:
                 self._add(Ellipsoid(map, orbit))

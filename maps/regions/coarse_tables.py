@@ -14,10 +14,17 @@ from maps.arrays import Flags, Floats, Integers
 from maps.locking.pair import PairMap
 from maps.synapses.side import Side
 
+# The tables only have to show where states lie, since their errors are bounded and allowed for.
 _PHASES, _PERIODS = 129, 257
+# These bound the memory.
 _POINTS_AT_ONCE, _TRIALS_AT_ONCE = 2_000, 100_000
-# So many tables of a cell are cheap enough to be made finer.
-_FEW = 8
+# Up to so many variants of a cell, the tables are cheap enough to have the finer numbers of nodes.
+_FEW_VARIANTS = 8
+_FINE_STRENGTHS, _COARSE_STRENGTHS, _FINE_DURATIONS, _COARSE_DURATIONS = 33, 9, 17, 7
+# Durations that differ by less than this factor need only the three nodes that bound the error.
+_NARROW_DURATIONS = 1.1
+# A silence is at least this fraction of the longest period, so that no rule divides by zero.
+_MIN_SILENCE = 1e-3
 
 
 def _nodes(low: float, high: float, count: int) -> Floats:
@@ -26,11 +33,12 @@ def _nodes(low: float, high: float, count: int) -> Floats:
     return np.linspace(low, high, count)
 
 
-def _bends(values: Floats, axis: int) -> Floats:
+def _interpolation_error(values: Floats, axis: int) -> Floats:
     """A bound on what linear interpolation misses beside each node. It is large at a jump."""
     if values.shape[axis] < 3:
         return np.zeros_like(values)
-    widths = [(int(own == axis % values.ndim),) * 2 for own in range(values.ndim)]
+    widths = [(0, 0)] * values.ndim
+    widths[axis] = (1, 1)
     return np.pad(np.nan_to_num(np.abs(np.diff(values, 2, axis=axis))), widths, mode="edge") / 4
 
 
@@ -39,33 +47,36 @@ class _Table:
 
     def __init__(self, side: Side, strengths: tuple[float, float], durations: Floats) -> None:
         members = len(side.cells.members)
-        self.strengths = _nodes(*strengths, 33 if members <= _FEW else 9)
+        fine = members <= _FEW_VARIANTS
+        self.strengths = _nodes(*strengths, _FINE_STRENGTHS if fine else _COARSE_STRENGTHS)
         known = durations[np.isfinite(durations)]
         low, high = (known.min(), known.max()) if len(known) else (0.0, 0.0)
-        self.durations = _nodes(low, high, 3 if high < 1.1 * low else 17 if members <= _FEW else 7)
+        size = _FINE_DURATIONS if fine else _COARSE_DURATIONS
+        self.durations = _nodes(low, high, 3 if high < _NARROW_DURATIONS * low else size)
         self.advances = np.zeros((members, len(self.durations), len(self.strengths), _PHASES))
         batch = max(1, _TRIALS_AT_ONCE // self.advances[0].size)
         for first in range(0, members if side.coupling else 0, batch):
             which = np.arange(members)[first : first + batch]
-            found = side.cells.of(which[:, None, None, None]).sample(
+            responses = side.cells.of(which[:, None, None, None]).sample(
                 np.linspace(0, 1, _PHASES),
                 self.strengths[:, None],
                 self.durations[:, None, None],
                 ["first_order"],
             )
-            self.advances[which] = found.values[0]
+            self.advances[which] = responses.values[0]
         self.errors = (
-            sum(_bends(self.advances, axis) for axis in (1, 2, 3)) + side.response.accuracy
+            sum(_interpolation_error(self.advances, axis) for axis in (1, 2, 3))
+            + side.response.accuracy
         )
 
 
-def _places(values: Floats, nodes: Floats) -> Floats:
+def _positions(values: Floats, nodes: Floats) -> Floats:
     """The positions of `values` among evenly spaced `nodes`."""
     spacing = nodes[1] - nodes[0] if len(nodes) > 1 else np.inf
     return np.clip((values - nodes[0]) / spacing, 0, len(nodes) - 1)
 
 
-class Sketch:
+class CoarseScan:
     """`values` has an array for each varied parameter, with an entry for each point."""
 
     def __init__(self, pair: PairMap, values: Mapping[str, Floats]) -> None:
@@ -73,7 +84,9 @@ class Sketch:
         self._count = len(next(iter(values.values())))
         self._sides = sides = pair.with_value_arrays(values).sides
         self._durations = [
-            np.broadcast_to(_own_if_none(side.duration(source.cells.burst), side), self._count)
+            np.broadcast_to(
+                _duration_or_default(side.duration(source.cells.burst), side), self._count
+            )
             for side, source in (sides, sides[::-1])
         ]
         limits = np.array(
@@ -84,8 +97,8 @@ class Sketch:
         )
         low, high = np.fmin.reduce(limits[..., 0]), np.fmax.reduce(limits[..., 1])
         self._tables = [
-            _Table(side, (low[own], high[own]), self._durations[own])
-            for own, side in enumerate(sides)
+            _Table(side, (low[cell], high[cell]), self._durations[cell])
+            for cell, side in enumerate(sides)
         ]
 
     def _batches(self) -> Iterator[tuple[Integers, PairMap, list[Floats]]]:
@@ -100,45 +113,50 @@ class Sketch:
             periods = np.linspace(0, 1, _PERIODS)[:, None] * longest
             # No rhythm is faster than its bursts, and a rule need not make sense there.
             possible = np.maximum(
-                periods, np.maximum(a.cells.burst, b.cells.burst) + 1e-3 * longest
+                periods, np.maximum(a.cells.burst, b.cells.burst) + _MIN_SILENCE * longest
             )
             with np.errstate(all="ignore"):
                 strengths = [
-                    side.steady_strength(possible, source.cells.burst) + 0 * periods
+                    side.steady_strength(possible, source.cells.burst)
                     for side, source in ((a, b), (b, a))
                 ]
-            yield points, pair, [np.where(np.isfinite(x), x, np.nan) for x in strengths]
+            has_period = np.isfinite(periods)
+            yield (
+                points,
+                pair,
+                [np.where(np.isfinite(x) & has_period, x, np.nan) for x in strengths],
+            )
 
     def starts(self) -> Iterator[tuple[Integers, Integers, Floats, Flags]]:
-        """Some points; starts for them, with the point of each; and ``blind[cell, point]``.
+        """Some points; starts for them, with the point of each; and ``undefined[cell, point]``.
 
-        A cell is blind at a point if its response has no value at some phase there.
+        The last marks where the response of a cell has no value at some phase.
         """
         from maps.regions.coarse_scan import scan
 
         for points, pair, strengths in self._batches():
             cells = []
-            for own, (side, table) in enumerate(zip(self._sides, self._tables, strict=True)):
-                places = np.ascontiguousarray(_places(strengths[own], table.strengths).T)
+            for cell, (side, table) in enumerate(zip(self._sides, self._tables, strict=True)):
+                positions = np.ascontiguousarray(_positions(strengths[cell], table.strengths).T)
                 cells.append(
                     (
                         table.advances,
                         table.errors,
                         np.broadcast_to(side.cells.which, self._count)[points],
-                        np.nan_to_num(_places(self._durations[own][points], table.durations)),
-                        places,
-                        _bends(places, 1),
+                        np.nan_to_num(_positions(self._durations[cell][points], table.durations)),
+                        positions,
+                        _interpolation_error(positions, 1),
                         np.broadcast_to(side.cells.period, self._count)[points],
                     )
                 )
-            blind = np.zeros((2, len(points)), dtype=bool)
-            found = scan(*cells, blind)
-            owners, phi, period = points[found[:, 0].astype(np.int64)], found[:, 1], found[:, 2]
+            undefined = np.zeros((2, len(points)), dtype=bool)
+            starts = scan(*cells, undefined)
+            owners, phi, period = points[starts[:, 0].astype(np.int64)], starts[:, 1], starts[:, 2]
             pair = self._pair.with_value_arrays(
                 {name: x[owners] for name, x in self._values.items()}
             )
-            yield points, owners, pair.at_rhythm(phi, period), blind
+            yield points, owners, pair.at_rhythm(phi, period), undefined
 
 
-def _own_if_none(duration: Floats | float | None, side: Side) -> Floats | float:
+def _duration_or_default(duration: Floats | float | None, side: Side) -> Floats | float:
     return (side.response.duration or 0.0) if duration is None else duration

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -22,13 +22,16 @@ from maps.networks.event_map import EventMap
 from maps.networks.search import rhythms
 from maps.patterns.rhythm import LockedState
 from maps.progress import Report
-from maps.regions.coarse_tables import Sketch
+from maps.regions.coarse_tables import CoarseScan
 from maps.responses.response import no_reasons
 from maps.results import Arrays, Grid, Record, Units
 from maps.solvers.grids import Points, axes_of, collect, each_point, size_of, sweep_grid
 from maps.solvers.newton import Roots, newton
 from maps.solvers.stability import is_stable
 from maps.visibility import internal
+
+# Two solutions are distinct if they lie further apart than so many times their estimated errors.
+_SEPARATION = 10
 
 
 @internal("by_point", "time_unit")
@@ -47,25 +50,26 @@ class LockingRegion(Grid):
     cells: tuple[str, ...]
     time_unit: str
 
-    def _each(self, measure: Any) -> Any:
-        found = [measure([state for state in own if state.stable]) for own in self.states.flat]
-        return np.reshape(found, self.states.shape)
+    def _of_stable_states(self, measure: Callable[[list[LockedState]], float]) -> Any:
+        """At each point, a measure of the list of its stable states."""
+        values = [measure([x for x in states if x.stable]) for states in self.states.flat]
+        return np.reshape(values, self.states.shape)
 
     @property
     def stable(self) -> Integers:
         """The number of stable states."""
-        return self._each(len)
+        return self._of_stable_states(len)
 
     @property
     def lag(self) -> Floats:
         """The second cell's lag in the most stable or most common state; NaN where none is stable."""
         second = self.cells[:2][-1]
-        return self._each(lambda own: _most_stable(own).lag[second] if own else math.nan)
+        return self._of_stable_states(lambda x: _most_stable(x).lag[second] if x else math.nan)
 
     @property
     def period(self) -> Floats:
         """The period of that same state."""
-        return self._each(lambda own: _most_stable(own).period if own else math.nan)
+        return self._of_stable_states(lambda x: _most_stable(x).period if x else math.nan)
 
     def by_point(self) -> Iterator[tuple[dict[str, float], tuple[LockedState, ...], str]]:
         """The parameters, the states and the reason at each point."""
@@ -112,6 +116,7 @@ class LockingRegion(Grid):
 
 
 def _most_stable(states: list[LockedState]) -> LockedState:
+    """That with the largest basin if basins are known, and else with the least multiplier."""
     return min(states, key=lambda s: -s.share if s.share >= 0 else abs(s.multipliers[0]))
 
 
@@ -163,7 +168,7 @@ def _solve_from_tables(
 ) -> Integers:
     """Fill in `states` and `reasons`, and return the points that need a search of their own."""
     unsolved = []
-    for batch, owners, starts, undefined in Sketch(pair, points).starts():
+    for batch, owners, starts, undefined in CoarseScan(pair, points).starts():
         unsolved += _refine(pair, points, owners, starts, states)
         for cell, where in zip(pair.cells, undefined, strict=True):
             reasons[batch[where]] = (
@@ -181,25 +186,26 @@ def _refine(
     if not len(owners):
         return []
     solved = newton(pair, starts, {name: x[owners] for name, x in values.items()}, rounds=30)
-    flat = solved.converged & (solved.spread > np.sqrt(pair.accuracy) / 10)
-    kept = _distinct(pair, solved, owners, np.flatnonzero(solved.converged & ~flat))
+    # Only a double root or a continuum leaves a converged point this uncertain.
+    degenerate = solved.converged & (solved.spread > np.sqrt(pair.accuracy) / 10)
+    kept = _distinct(pair, solved, owners, np.flatnonzero(solved.converged & ~degenerate))
     margins = pair.with_value_arrays({n: x[owners[kept]] for n, x in values.items()}).margins(
         solved.points[kept]
     )
     kept = kept[np.min(list(margins.values()), axis=0) > solved.spread[kept]]
     multipliers = pair.multipliers_of(solved.jacobians[kept])
-    found = states_at(
+    solutions = states_at(
         pair.with_value_arrays({name: x[owners[kept]] for name, x in values.items()}),
         solved.points[kept],
         list(multipliers),
-        [is_stable(own, pair.accuracy) for own in multipliers],
+        [is_stable(x, pair.accuracy) for x in multipliers],
     )
     second = pair.cells[1]
     for owner, state in sorted(
-        zip(owners[kept], found, strict=True), key=lambda x: x[1].lag[second]
+        zip(owners[kept], solutions, strict=True), key=lambda x: x[1].lag[second]
     ):
         states[owner] += (state,)
-    return np.unique(owners[flat]).tolist()
+    return np.unique(owners[degenerate]).tolist()
 
 
 def _distinct(map: Map, solved: Roots, owners: Integers, chosen: Integers) -> Integers:
@@ -210,5 +216,5 @@ def _distinct(map: Map, solved: Roots, owners: Integers, chosen: Integers) -> In
         leaders = chosen[first][which]
         apart = map.distance(solved.points[chosen], solved.points[leaders])
         kept.append(chosen[first])
-        chosen = chosen[apart > 10 * (solved.spread[chosen] + solved.spread[leaders])]
+        chosen = chosen[apart > _SEPARATION * (solved.spread[chosen] + solved.spread[leaders])]
     return np.concatenate(kept)

@@ -24,6 +24,12 @@ from maps.results import Columns, Result, Tabular, columns_of, side_by_side
 from maps.solvers.fixed_points import describe_orbit, fixed_points
 from maps.solvers.grids import ranges_of
 
+# In units of the intervals. A curve that passes this near to the middle of another is the same one:
+# the chords between its points miss it by less, and a figure could not tell the two apart.
+_SAME_CURVE = 2e-3
+# Starts of the inverse problem along each unknown parameter, before the search doubles them.
+_STARTS_PER_UNKNOWN = 6
+
 
 def _targets(lag: float | None, period: float | None) -> dict[str, float]:
     targets = {}
@@ -34,7 +40,7 @@ def _targets(lag: float | None, period: float | None) -> dict[str, float]:
     return targets
 
 
-def _misfits(pair: PairMap, points: Floats, targets: Mapping[str, float]) -> Floats:
+def _residuals(pair: PairMap, points: Floats, targets: Mapping[str, float]) -> Floats:
     timing = pair.timing(points)
     actual = {"lag": timing.activity_phase[0], "period": timing.period[0]}
     return np.stack([actual[name] / x - 1 for name, x in targets.items()], axis=-1)
@@ -54,8 +60,8 @@ def level_set(
         raise InputError("a level set needs a locking region over two parameters.")
     pair = require_pair(region.map)
     ranges = ranges_of(pair, {n: (x.min(), x.max()) for n, x in region.values.items()}, 2)
-    curve = OrbitCurve(pair, 1, ranges, lambda own, at, _: _misfits(own, at, targets)[..., 0])  # type: ignore[arg-type]
-    found: list[Branch] = []
+    curve = OrbitCurve(pair, 1, ranges, lambda map, at, _: _residuals(map, at, targets)[..., 0])  # type: ignore[arg-type]
+    branches: list[Branch] = []
     seeds = list(_crossings(region, curve, targets))
     with progress.task("following a level set"):
         while seeds:
@@ -64,18 +70,18 @@ def level_set(
                 continue
             path = curve.pack(branch.orbits[:, 0], branch.values)
             # Most of the grid's crossings lie on the curve just followed.
-            seeds = [seed for seed in seeds if _gap(path, seed[0]) > seed[1]]
+            seeds = [seed for seed in seeds if _distance_to_path(path, seed[0]) > seed[1]]
             middle = path[len(path) // 2]
-            known = (curve.pack(other.orbits[:, 0], other.values) for other in found)
-            if all(_gap(other, middle) > 2e-3 for other in known):
-                found.append(branch)
-    return tuple(found)
+            known = (curve.pack(other.orbits[:, 0], other.values) for other in branches)
+            if all(_distance_to_path(other, middle) > _SAME_CURVE for other in known):
+                branches.append(branch)
+    return tuple(branches)
 
 
-def _gap(path: Floats, point: Floats) -> float:
+def _distance_to_path(path: Floats, point: Floats) -> float:
     chords, offsets = np.diff(path, axis=0), point - path[:-1]
-    shares = np.sum(offsets * chords, axis=1) / np.maximum(np.sum(chords**2, axis=1), 1e-300)
-    return float(np.linalg.norm(offsets - shares.clip(0, 1)[:, None] * chords, axis=1).min())
+    fractions = np.sum(offsets * chords, axis=1) / np.maximum(np.sum(chords**2, axis=1), 1e-300)
+    return float(np.linalg.norm(offsets - fractions.clip(0, 1)[:, None] * chords, axis=1).min())
 
 
 def _crossings(
@@ -92,14 +98,16 @@ def _crossings(
             yield curve.pack(state.point, at), value - target
 
     for i, j in np.ndindex(region.states.shape):
-        for other in ((i + 1, j), (i, j + 1)):
-            if region.states[i, j] and np.less(other, region.states.shape).all():
-                beside = list(ends(other))
-                for here, misfit in ends((i, j)) if beside else ():
-                    there, theirs = min(beside, key=lambda end: np.abs(end[0] - here).max())
-                    if (misfit > 0) != (theirs > 0):
-                        share = misfit / (misfit - theirs)
-                        yield here + share * (there - here), float(np.linalg.norm(there - here)) / 2
+        for neighbour in ((i + 1, j), (i, j + 1)):
+            inside = np.less(neighbour, region.states.shape).all()
+            if not (inside and region.states[i, j] and region.states[neighbour]):
+                continue
+            beside = list(ends(neighbour))
+            for here, residual in ends((i, j)):
+                there, residual_there = min(beside, key=lambda end: np.abs(end[0] - here).max())
+                if (residual > 0) != (residual_there > 0):
+                    fraction = residual / (residual - residual_there)
+                    yield here + fraction * (there - here), float(np.linalg.norm(there - here)) / 2
 
 
 @dataclass(frozen=True, repr=False)
@@ -158,28 +166,29 @@ class _Inverse(Map):
 
     def split(self, points: Floats) -> tuple[PairMap, Floats]:
         values = np.moveaxis(points[..., self.size :], -1, 0)
-        return self.pair.with_value_arrays(dict(zip(self.unknowns, values, strict=True))), points[
-            ..., : self.size
-        ]
+        pair = self.pair.with_value_arrays(dict(zip(self.unknowns, values, strict=True)))
+        return pair, points[..., : self.size]
 
     def step(self, points: ArrayLike) -> Floats:
         points = self.as_points(points)
-        pair, own = self.split(points)
-        moves = _misfits(pair, own, self.targets) * self.scales[self.size :]
-        return np.concatenate([pair.step(own), points[..., self.size :] + moves], axis=-1)
+        pair, pair_points = self.split(points)
+        moves = _residuals(pair, pair_points, self.targets) * self.scales[self.size :]
+        return np.concatenate([pair.step(pair_points), points[..., self.size :] + moves], axis=-1)
 
     def margins(self, points: ArrayLike) -> dict[str, Floats]:
-        pair, own = self.split(self.as_points(points))
-        return pair.margins(own)
+        pair, pair_points = self.split(self.as_points(points))
+        return pair.margins(pair_points)
 
     def starts(self, count: int) -> Floats:
         side = round(count ** (1 / len(self.unknowns)))
         free = max(self.pair.a.period, self.pair.b.period)
         lags = [self.targets["lag"]] if "lag" in self.targets else np.linspace(0.1, 0.9, 5)
-        periods = [self.targets["period"]] if "period" in self.targets else [0.8, 1.1, 1.5]
+        # An input may shorten the free period or lengthen it.
+        usual_periods = [0.8 * free, 1.1 * free, 1.5 * free]
+        periods = [self.targets["period"]] if "period" in self.targets else usual_periods
         axes = [np.linspace(c.low, c.high, side) for c in self.coordinates[self.size :]]
         rows = grid([np.array(lags), np.array(periods), *axes]).reshape(-1, 2 + len(axes))
-        period = rows[:, 1] * (1 if "period" in self.targets else free)
+        period = rows[:, 1]
         pair = self.pair.with_value_arrays(dict(zip(self.unknowns, rows[:, 2:].T, strict=True)))
         points = pair.at_rhythm(rows[:, 0] * period / pair.sides[0].cells.period, period)
         return np.column_stack([points, rows[:, 2:]])
@@ -201,21 +210,21 @@ def parameters_for_rhythm(
     if not targets:
         raise InputError("say which rhythm is wanted, with lag=, period= or both.")
     inverse = _Inverse(require_pair(pair), ranges_of(pair, within, len(targets)), targets)
-    found = fixed_points(inverse, starts=6 ** len(targets))
+    roots = fixed_points(inverse, starts=_STARTS_PER_UNKNOWN ** len(targets))
     solutions = []
-    for fixed in found:
+    for fixed in roots:
         values = {name: fixed[name] for name in inverse.unknowns}
-        own = pair.with_values(values)
-        orbit = describe_orbit(own, fixed.points[:, : inverse.size])
-        (state,) = states_at(own, orbit.points, [orbit.multipliers], [orbit.stable])
+        solved_pair = pair.with_values(values)
+        orbit = describe_orbit(solved_pair, fixed.points[:, : inverse.size])
+        (state,) = states_at(solved_pair, orbit.points, [orbit.multipliers], [orbit.stable])
         solutions.append(Solution(values, state))
     warnings = []
-    if len(found.continuum):
+    if len(roots.continuum):
         warnings.append(
             "A whole range of values gives that rhythm, since the parameters do not act on it "
             "independently. Choose others, such as one of each synapse."
         )
-    if not found.saturated:
+    if not roots.saturated:
         warnings.append("More solutions may exist: a finer search kept finding new ones.")
     solutions.sort(key=lambda solution: np.round(list(solution.values.values()), 6).tolist())
     return Solutions(tuple(solutions), tuple(warnings))

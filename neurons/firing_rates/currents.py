@@ -23,15 +23,21 @@ from neurons.engine.runs import Runs
 from neurons.engine.system import System
 from neurons.firing_rates.frequencies import frequency_map
 from neurons.firing_rates.rates import RateCurve, positive_intervals, with_input
+from neurons.firing_rates.tuning import attainable_error
 from neurons.models.membrane import Membrane
 from neurons.models.model import Model
 from neurons.models.values import floored_resets, require_floors
 
 # Where to look for a current on either side of a guess, in units of its size.
-_LADDER = np.concatenate([-(2.0 ** np.arange(7, -8, -1)), [0], 2.0 ** np.arange(-7, 8)])
+_OFFSETS = np.concatenate([-(2.0 ** np.arange(7, -8, -1)), [0], 2.0 ** np.arange(-7, 8)])
 # In units of the target, how long a search and a playback wait for a spike.
-_TOO_LATE, _PATIENCE = 2, 10
-_MOST_RESTARTS = 8
+_SEARCH_TIME, _PLAYBACK_TIME = 2, 10
+# The first current and the cycle that it starts from are improved in turn, at most so many times, or
+# until the current changes by a fraction that is near the noise of the default tolerance.
+_MAX_RESTARTS, _SETTLED = 8, 1e-8
+# The clock runs late by this fraction of the shortest interval, which is above the error of a spike's
+# time, so that a spike that is on time falls within its own step.
+_CLOCK_LAG = 1e-6
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -109,7 +115,9 @@ class _Firing:
             )
         if stop:
             self.system.on("next spike", self.cell.above, stop=ONE)
-        self._log = [*floored_resets(self.cell), *self.cell.events[: not stop]]
+        self._log = list(floored_resets(self.cell))
+        if not stop:
+            self._log.append(self.cell.events[0])
 
     def run(self, values: Mapping[str, ArrayLike], current: ArrayLike, until: ArrayLike) -> Runs:
         start = {**values, self.input: current}
@@ -131,36 +139,39 @@ class _Firing:
             model = self.model.with_values({self.input: current})
             cycle = limit_cycle(model, tolerance=self.tolerance)
         if (cycle.model.voltage, cycle.model.threshold) != (model.voltage, model.threshold):
-            raise InputError(f"'{model.name}' does not reach its guessed threshold. Set one.")
+            raise InputError(
+                f"'{model.name}' does not reach its guessed threshold. Set one."
+            )
         return {**model.initial, **cycle.state}
 
     def solve(self, state: Mapping[str, float], interval: float, guess: float) -> float:
         """The current that brings the next spike after this `interval`: the nearest to `guess`."""
         from scipy.optimize import brentq
 
-        def haste(current: ArrayLike) -> Floats:
-            runs = self.run(state, current, _TOO_LATE * interval)
+        def rate_errors(current: ArrayLike) -> Floats:
+            """Relative to the wanted rate. It is -1 where the cell does not fire in time."""
+            runs = self.run(state, current, _SEARCH_TIME * interval)
             return interval / np.where(runs.ended(Status.STOPPED), runs.time, np.inf) - 1
 
         size = max(abs(guess), abs(self.model.parameters.get(self.input, 0.0))) or 1.0
-        currents = guess + size * _LADDER
-        found = haste(currents)
-        changes = np.flatnonzero((found[:-1] < 0) & (found[1:] >= 0))
-        one = functools.cache(lambda current: float(haste(current)[0]))
-        for index in sorted(changes, key=lambda own: abs(own + 1 - len(currents) / 2)):
+        currents = guess + size * _OFFSETS
+        errors = rate_errors(currents)
+        changes = np.flatnonzero((errors[:-1] < 0) & (errors[1:] >= 0))
+        rate_error = functools.cache(lambda current: float(rate_errors(current)[0]))
+        for index in sorted(changes, key=lambda change: abs(change + 1 - len(currents) / 2)):
             ends = currents[index : index + 2].tolist()
-            best = min(ends, key=lambda own: abs(one(own)))
-            if one(ends[0]) * one(ends[1]) < 0:
-                best = brentq(one, *ends, xtol=1e-13 * size, disp=False)
-            if abs(one(best)) <= max(1e4 * self.tolerance, 1e-6):
+            best = min(ends, key=lambda end: abs(rate_error(end)))
+            if rate_error(ends[0]) * rate_error(ends[1]) < 0:
+                best = brentq(rate_error, *ends, xtol=1e-13 * size, disp=False)
+            if abs(rate_error(best)) <= attainable_error(self.tolerance):
                 return float(best)
-            currents, found = np.append(currents, best), np.append(found, one(best))
-        fired = interval / (1 + found[found > -1])
+            currents, errors = np.append(currents, best), np.append(errors, rate_error(best))
+        fired = interval / (1 + errors[errors > -1])
         nearest = fired[np.argmin(np.abs(np.log(fired / interval)))] if len(fired) else None
-        seen = f"The nearest was {nearest:.6g}" if nearest else "None made it fire in twice that"
+        remark = f"The nearest was {nearest:.6g}" if nearest else "None made it fire in twice that"
         raise ComputationError(
             f"'{self.model.name}' cannot fire it at any {self.input} from {currents.min():.3g} to "
-            f"{currents.max():.3g}. {seen}. Check the unit of the intervals, or leave this one out."
+            f"{currents.max():.3g}. {remark}. Check the unit of the intervals, or leave this one out."
         )
 
 
@@ -203,7 +214,7 @@ def current_for_intervals(
 
     if start is None:
         with concerning(f"interval 1 ({targets[0]:.6g})"):
-            first = _own_start(firing, targets[0], float(currents[0]))
+            first = _consistent_start(firing, targets[0], float(currents[0]))
     else:
         first = firing.at_spike(start)
     state = first
@@ -212,27 +223,27 @@ def current_for_intervals(
             guess = currents[index if curve is not None else max(index - 1, 0)]
             with concerning(f"interval {index + 1} ({target:.6g})"):
                 currents[index] = firing.solve(state, target, float(guess))
-            after = firing.after(firing.run(state, currents[index], _TOO_LATE * target))
-            state = {name: float(own[0]) for name, own in after.items()}
+            after = firing.after(firing.run(state, currents[index], _SEARCH_TIME * target))
+            state = {name: float(x[0]) for name, x in after.items()}
             report((index + 1) / len(targets))
     return CurrentSteps(firing.model, targets, currents, first, True, tolerance)
 
 
-def _own_start(firing: _Firing, interval: float, current: float) -> dict[str, float]:
+def _consistent_start(firing: _Firing, interval: float, current: float) -> dict[str, float]:
     """A spike of the cycle whose current also gives the first interval, or else of one near it."""
     try:
         state = firing.at_spike(current)
     except NoRhythmError:
-        currents = current + (abs(current) or 1.0) * _LADDER
+        currents = current + (abs(current) or 1.0) * _OFFSETS
         rates = frequency_map(firing.model, {firing.input: currents}, tolerance=firing.tolerance)
         if not rates.spiking.any():
             raise
-        misfit = np.where(rates.spiking, np.abs(rates.frequency - 1 / interval), np.inf)
-        current = float(currents[np.argmin(misfit)])
+        distances = np.where(rates.spiking, np.abs(rates.frequency - 1 / interval), np.inf)
+        current = float(currents[np.argmin(distances)])
         state = firing.at_spike(current)
-    for _ in range(_MOST_RESTARTS):
+    for _ in range(_MAX_RESTARTS):
         before, current = current, firing.solve(state, interval, current)
-        if abs(current - before) <= 1e-8 * abs(current):
+        if abs(current - before) <= _SETTLED * abs(current):
             break
         try:
             state = firing.at_spike(current)
@@ -261,13 +272,12 @@ def play_together(plans: Sequence[CurrentSteps], switch: str) -> list[Playback]:
     """Play steps side by side that differ only in their values and currents."""
     targets, by_spikes = plans[0].target, switch == "spikes"
     firing = _Firing(plans[0].model, plans[0].tolerance, stop=by_spikes)
-    given = [{**plan.model.parameters, **plan.start} for plan in plans]
-    values = {name: np.array([own[name] for own in given]) for name in given[0]}
+    starts = [{**plan.model.parameters, **plan.start} for plan in plans]
+    values = {name: np.array([start[name] for start in starts]) for name in starts[0]}
     currents, now = np.transpose([plan.current for plan in plans]), np.zeros(len(plans))
     missed, owners, times = np.empty(currents.shape, dtype=bool), [], []
-    lengths = targets * (_PATIENCE if by_spikes else 1)
-    # The clock runs a hair late, so that a spike that is on time falls within its own step.
-    lengths[0] += 1e-6 * targets.min()
+    lengths = targets * (_PLAYBACK_TIME if by_spikes else 1)
+    lengths[0] += _CLOCK_LAG * targets.min()
     with progress.task("playing the currents") as report:
         for index, length in enumerate(lengths):
             runs = firing.run(values, currents[index], length)

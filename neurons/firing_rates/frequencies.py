@@ -29,12 +29,19 @@ from neurons.models.model import Model
 from neurons.models.values import spread_values
 
 # With no known time scale, runs are limited by their steps.
-_FOREVER = 1e15
+_MAX_TIME = 1e15
 _STEPS_PER_ROUND = (1000, 2000, 4000, 8000, 16_000, 32_000, 64_000, 128_000)
 # Uneven, or the samples could all fall at one phase.
 _STEPS_PER_SAMPLE = (23, 31, 19, 29, 37, 17, 41, 21, 27, 33, 25, 35)
 # Every event of a batch is logged, so its size bounds the memory.
 _BATCH_SIZE = 2048
+# A resting cell is pushed by this fraction of its voltage, or of the least size if that is smaller:
+# far above rounding, so that it leaves an unstable equilibrium, and far below the size of a spike.
+_PUSH, _MIN_PUSHED_SIZE = 1e-3, 1e-2
+# No voltage is this large in any usual unit.
+_RUNAWAY = 1e9
+# A state that rests near zero is judged as if it had this size.
+_MIN_SIZE = 1e-3
 _LEVEL = "@level"
 _UNSETTLED = "it does not settle: it is irregular, or close to a bifurcation"
 _FAILURES = {Status.BLEW_UP: "the run blows up", Status.CHATTERED: "the run is caught at a switch"}
@@ -131,18 +138,19 @@ class _Search:
         if self.model.threshold is not None:
             voltage[resting] = self.model.threshold
         # A start may lie exactly on an unstable equilibrium, and the threshold as well.
-        voltage[resting] += 1e-3 * np.maximum(np.abs(voltage[resting]), 1e-2)
+        voltage[resting] += _PUSH * np.maximum(np.abs(voltage[resting]), _MIN_PUSHED_SIZE)
         self.frequency[resting] = np.nan
         self._settle(resting)
         return self.frequency, self.spiking, self.reasons
 
     def _run(self, trials: Integers, steps: int, level: Floats | None = None) -> Runs:
-        start = {name: own[trials] for name, own in self.values.items()}
+        start = {name: x[trials] for name, x in self.values.items()}
+        log = [self.cell.events[0]] if level is None else [self.cell.events[0], _LEVEL]
         runs = integrate(
             self.free if level is None else self.watched,
             start if level is None else start | {_LEVEL: level},
-            until=_FOREVER,
-            log=[self.cell.events[0], *[_LEVEL] * (level is not None)],
+            until=_MAX_TIME,
+            log=log,
             max_steps=steps,
             tolerance=self.tolerance,
             workers=self.workers,
@@ -160,44 +168,47 @@ class _Search:
             for status, reason in _FAILURES.items():
                 self.reasons[trials[runs.ended(status)]] = reason
             # A steady drift reaches the end of time in a few steps.
-            runaway = runs.ended(Status.TIME_UP) & (np.abs(runs[voltage]) > 1e9)
+            runaway = runs.ended(Status.TIME_UP) & (np.abs(runs[voltage]) > _RUNAWAY)
             self.reasons[trials[runaway]] = _FAILURES[Status.BLEW_UP]
-            if not len(trials := trials[self.reasons[trials] == ""]):
+            trials = trials[self.reasons[trials] == ""]
+            if not len(trials):
                 return
-            samples = [self._run(trials, own) for own in _STEPS_PER_SAMPLE]
+            samples = [self._run(trials, length) for length in _STEPS_PER_SAMPLE]
             paths = np.array([[runs[name] for name in self.acting] for runs in samples])
             swings, sizes = np.ptp(paths, axis=0), np.abs(paths).max(axis=0)
-            share = max(STILL, 100 * self.tolerance)
-            steady = swings <= share * (sizes + 1e-3)
+            fraction = max(STILL, 100 * self.tolerance)
+            steady = swings <= fraction * (sizes + _MIN_SIZE)
             still = steady.all(axis=0)
             if self.model.voltage_reset() is not None:
                 # If one step spans a whole interval, every sample falls on a reset.
                 still[samples[-1].logs[self.cell.events[0]].trial] = False
             self.frequency[trials[still]] = 0.0
-            if not len(trials := trials[~still]):
+            trials = trials[~still]
+            if not len(trials):
                 return
             trace = paths[:, self.acting.index(voltage), ~still]
             runs = self._run(trials, steps, (trace.min(axis=0) + trace.max(axis=0)) / 2)
             spikes, crossings = runs.logs[self.cell.events[0]], runs.logs[_LEVEL]
             self.spiking[trials] = np.bincount(spikes.trial, minlength=len(trials)) > 0
             # Judged against its own swing, a spiral into rest never repeats.
-            slack = np.where(steady, np.inf, share * swings)[:, ~still].T
-            rates = (self._rates(log, slack) for log in (spikes, crossings))
+            tolerances = np.where(steady, np.inf, fraction * swings)[:, ~still].T
+            rates = (self._rates(log, tolerances) for log in (spikes, crossings))
             self.frequency[trials] = np.where(self.spiking[trials], *rates)
             trials = trials[np.isnan(self.frequency[trials])]
             self.spiking[trials] = False
         self.reasons[trials] = _UNSETTLED
 
-    def _rates(self, log: Log, slack: Floats) -> Floats:
+    def _rates(self, log: Log, tolerances: Floats) -> Floats:
         """Events for each unit of time in the runs whose last event repeats an earlier one."""
-        rates = np.full(len(slack), np.nan)
+        rates = np.full(len(tolerances), np.nan)
         states = np.stack([log.after[name] for name in self.acting], axis=-1)
         turns = np.array([self.circles.get(name, np.inf) for name in self.acting])
-        ends = np.searchsorted(log.trial, np.arange(len(slack) + 1))
+        ends = np.searchsorted(log.trial, np.arange(len(tolerances) + 1))
         for trial, (first, end) in enumerate(itertools.pairwise(ends)):
             if end - first > 1:
                 apart = np.abs(states[first : end - 1] - states[end - 1]) % turns
-                same = (np.minimum(apart, turns - apart) <= slack[trial]).all(axis=-1)
-                for index in first + np.flatnonzero(same)[-1:]:
+                same = (np.minimum(apart, turns - apart) <= tolerances[trial]).all(axis=-1)
+                if same.any():
+                    index = first + np.flatnonzero(same)[-1]
                     rates[trial] = (end - 1 - index) / (log.time[end - 1] - log.time[index])
         return rates

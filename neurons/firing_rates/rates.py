@@ -24,7 +24,8 @@ from neurons.models.model import Model
 from neurons.recordings.spikes import Trace, series
 
 _ADDED_INPUT = "i_applied"
-_MOST_SPIKES = 10_000_000
+# More spikes than these are far more likely a wrong unit than a wish.
+_MAX_SPIKES = 10_000_000
 
 
 def with_input(model: Model) -> tuple[Model, str]:
@@ -45,15 +46,16 @@ def with_input(model: Model) -> tuple[Model, str]:
 
 
 def positive_intervals(intervals: ArrayLike) -> Floats:
-    found = series("intervals", intervals)
-    if not len(found):
+    lengths = series("intervals", intervals)
+    if not len(lengths):
         raise InputError("there are no intervals. Give at least one.")
-    for index in np.flatnonzero(found <= 0)[:1]:
+    if (lengths <= 0).any():
+        index = np.argmax(lengths <= 0)
         raise InputError(
-            f"interval {index + 1} is {found[index]:g}, and no cell can fire that. Give the times "
+            f"interval {index + 1} is {lengths[index]:g}, and no cell can fire that. Give the times "
             "between spikes, without repeated spikes."
         )
-    return found
+    return lengths
 
 
 @internal("current_for")
@@ -83,12 +85,14 @@ class RateCurve(Tabular):
 
     @property
     def error(self) -> float:
-        """The root mean square misfit of the measured rates."""
-        misfit = self(self.current) - self.rate
-        return float(np.sqrt(np.mean(misfit**2))) if len(misfit) else np.nan
+        """The root mean square error of the measured rates."""
+        residuals = self(self.current) - self.rate
+        return float(np.sqrt(np.mean(residuals**2))) if len(residuals) else np.nan
 
     def current_for(self, intervals: Floats) -> Floats:
-        for index in np.flatnonzero(1 / intervals < self.c)[:1]:
+        too_long = 1 / intervals < self.c
+        if too_long.any():
+            index = np.argmax(too_long)
             raise ComputationError(
                 f"interval {index + 1} ({intervals[index]:.6g}) cannot be fired: the rate curve "
                 f"allows none above {1 / self.c:.6g}. Check its unit, or fit closer to the threshold."
@@ -105,19 +109,19 @@ class RateCurve(Tabular):
             raise InputError(f"expected a Trace(time, values) of the current, not {current!r}.")
         time, rates = current.time, self(current.values)[:-1]
         expected = np.append(0, np.cumsum(rates * np.diff(time)))
-        if expected[-1] > _MOST_SPIKES:
-            raise InputError(f"this current gives over {_MOST_SPIKES} spikes. Check its units.")
+        if expected[-1] > _MAX_SPIKES:
+            raise InputError(f"this current gives over {_MAX_SPIKES} spikes. Check its units.")
         if poisson:
             random = np.random.default_rng(count("seed", seed, least=0))
             marks = np.sort(random.uniform(0, expected[-1], random.poisson(expected[-1])))
             steps = np.searchsorted(expected, marks, side="right") - 1
             return time[steps] + (marks - expected[steps]) / rates[steps]
         begins, ends, rates = time[:-1][rates > 0], time[1:][rates > 0], rates[rates > 0]
-        found, now = [], time[0]
+        times, now = [], time[0]
         while (step := np.searchsorted(ends, now, side="right")) < len(ends):
             now = max(now, begins[step]) + 1 / rates[step]
-            found.append(now)
-        return np.array([spike for spike in found if spike <= time[-1]])
+            times.append(now)
+        return np.array([spike for spike in times if spike <= time[-1]])
 
     def columns(self) -> Columns:
         return self.attributes("current", "rate")
@@ -143,14 +147,16 @@ def rate_curve(
     Currents at which the cell does not fire are left out. The fit depends on those that remain.
     """
     (model, name), currents = with_input(model), axis("currents", currents)
-    found = frequency_map(model, {name: currents}, tolerance=tolerance, workers=workers)
-    for index in np.flatnonzero(found.reason != "")[:1]:
+    measured = frequency_map(model, {name: currents}, tolerance=tolerance, workers=workers)
+    failed = np.flatnonzero(measured.reason != "")
+    if len(failed):
+        index = failed[0]
         warnings.warn(
-            f"{np.count_nonzero(found.reason != '')} current(s) were left out of the rate curve. "
-            f"At {currents[index]:g}, {found.reason[index]}.",
+            f"{len(failed)} current(s) were left out of the rate curve. "
+            f"At {currents[index]:g}, {measured.reason[index]}.",
             stacklevel=2,
         )
-    current, rate = currents[found.spiking], found.frequency[found.spiking]
+    current, rate = currents[measured.spiking], measured.frequency[measured.spiking]
     if len(current) < 3:
         raise ComputationError(
             f"'{model.name}' fires at {len(current)} of the currents from {currents[0]:g} to "
@@ -178,7 +184,7 @@ def _fit(current: Floats, rate: Floats) -> tuple[float, float, float]:
     best = int(np.argmin([line(distance)[0] for distance in trials]))
     bounds = trials[max(best - 1, 0)], trials[min(best + 1, len(trials) - 1)]
     distance = minimize_scalar(
-        lambda own: line(own)[0], bounds=bounds, options={"xatol": 1e-9 * bounds[1]}
+        lambda distance: line(distance)[0], bounds=bounds, options={"xatol": 1e-9 * bounds[1]}
     ).x
     _, a, c = line(distance)
     return a, float(current[0] - distance**2), c

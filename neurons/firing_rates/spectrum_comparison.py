@@ -11,10 +11,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from maps import display
-from maps.arrays import Floats, Reasons, axis
+from maps.arrays import Floats, Reasons
 from maps.display import Block, Column, Table
 from maps.errors import ComputationError, InputError, require_known
 from maps.results import Arrays, Grid, Units
+from maps.solvers.grids import grid_of
 from neurons.engine.integrate import TOLERANCE, check_options
 from neurons.firing_rates.currents import (
     CurrentSteps,
@@ -27,13 +28,16 @@ from neurons.firing_rates.rates import positive_intervals, rate_curve, with_inpu
 from neurons.models.model import Model
 from neurons.recordings.multifractal_spectra import MultifractalSpectrum, multifractal
 
+# A few missed steps hardly move a spectrum. Beyond this fraction of them the user is warned.
+_MAX_MISSED = 0.01
+
 
 @dataclass(frozen=True, repr=False, eq=False)
 class SpectrumComparison(Grid):
     """The spectrum of the `data`, and the `spectra` of the cell at the `values` of a `parameter`.
 
-    `extrapolated` is the share of the steps outside the currents of the rate curve, and `missed`
-    the share that brought no spike. Where a spectrum is None, `reason` says why.
+    `extrapolated` is the fraction of the steps outside the currents of the rate curve, and `missed`
+    the fraction that brought no spike. Where a spectrum is None, `reason` says why.
     """
 
     parameter: str
@@ -47,11 +51,11 @@ class SpectrumComparison(Grid):
 
     @property
     def width(self) -> Floats:
-        return np.array([own.width if own else np.nan for own in self.spectra])
+        return np.array([x.width if x else np.nan for x in self.spectra])
 
     @property
     def slope(self) -> Floats:
-        return np.array([own.slope if own else np.nan for own in self.spectra])
+        return np.array([x.slope if x else np.nan for x in self.spectra])
 
     @property
     def difference(self) -> Floats:
@@ -105,22 +109,20 @@ def compare_spectra(
     check_options(tolerance)
     require_known("switch", [switch], ["spikes", "clock"])
     require_known("option", analysis, ["order", "scales", "q", "both_ends"])
-    if not isinstance(vary, Mapping) or len(vary) != 1:
-        raise InputError(
-            'vary must give one parameter its values, as in {"alpha": [-0.1, 0, 0.1]}.'
-        )
-    ((name, given),), (model, drive) = vary.items(), with_input(model)
+    axes = grid_of(vary, 1, increasing=True, example='{"alpha": [-0.1, 0, 0.1]}')
+    ((name, values),) = axes.items()
+    model, drive = with_input(model)
     if model.equations.spelling(name) == drive:
         raise InputError(f"'{name}' is the current that is played. Vary another parameter.")
-    values, targets = axis(f"the values of '{name}'", given), positive_intervals(intervals)
+    targets = positive_intervals(intervals)
     cells = [model.with_values({name: value}) for value in values.tolist()]
     data = multifractal(targets, **analysis)
     reasons, plans = np.full(len(values), "", dtype=object), dict[int, CurrentSteps]()
     extrapolated, missed = np.full((2, len(values)), np.nan)
     for index, cell in enumerate(cells):
         try:
-            own = currents(cell) if callable(currents) else currents
-            curve = rate_curve(cell, own, tolerance=tolerance)
+            fitted_currents = currents(cell) if callable(currents) else currents
+            curve = rate_curve(cell, fitted_currents, tolerance=tolerance)
             plans[index] = guessed_steps(cell, targets, curve, None, tolerance)
             extrapolated[index] = beyond_curve(curve, plans[index].current) / len(targets)
         except ComputationError as error:
@@ -134,7 +136,8 @@ def compare_spectra(
             spectra[index] = multifractal(played.intervals, **analysis)
         except (ComputationError, InputError) as error:
             reasons[index] = str(error)
-    if (worst := np.nan_to_num(missed).max()) > 0.01:
+    worst = np.nan_to_num(missed).max()
+    if worst > _MAX_MISSED:
         warnings.warn(
             f"Up to {worst:.0%} of the steps brought no spike, so the cell's intervals differ from "
             "the data's in number. See the columns missed and extrapolated.",
@@ -150,5 +153,7 @@ def _played(plans: list[CurrentSteps], switch: str) -> list[Playback | Computati
     try:
         return [*play_together(plans, switch)] if plans else []
     except ComputationError as error:
+        if len(plans) == 1:
+            return [error]
         half = len(plans) // 2
-        return _played(plans[:half], switch) + _played(plans[half:], switch) if half else [error]
+        return _played(plans[:half], switch) + _played(plans[half:], switch)

@@ -10,7 +10,18 @@ from neurons.cycles.cycle import limit_cycle
 from neurons.engine.integrate import TOLERANCE
 from neurons.models.model import Model
 
-_MOST_TRIES = 80
+# Steps double while they help, so these are enough to cross any range and then to close in on an edge.
+_MAX_TRIES = 80
+# As fractions of the value: the first step, and one so small that only rounding would change.
+_FIRST_STEP, _MIN_STEP = 1e-3, 1e-12
+
+
+def attainable_error(tolerance: float) -> float:
+    """The relative error in a period beyond which a root is really a jump.
+
+    It leaves room for the error of many steps, and for a period that is steep in the parameter.
+    """
+    return max(1e4 * tolerance, 1e-6)
 
 
 def parameter_for_period(
@@ -27,35 +38,41 @@ def parameter_for_period(
     number("period", period, above=0)
 
     @functools.cache
-    def misfit(value: float) -> float:
+    def residual(value: float) -> float:
         # The rate, unlike the period, stays bounded where firing begins.
         cycle = limit_cycle(model.with_values({parameter: value}), tolerance=tolerance)
         return period / cycle.period - 1
 
     best = model.parameters[parameter]
-    step, turned = 1e-3 * (abs(best) or 1.0), False
-    misfit(best)
-    for _ in range(_MOST_TRIES):
+    step, is_first = _FIRST_STEP * (abs(best) or 1.0), True
+    residual(best)  # A cell that does not fire at the start is an error.
+    for _ in range(_MAX_TRIES):
         try:
-            found = misfit(best + step)
+            trial = residual(best + step)
         except ComputationError:
-            found = math.nan
-        if found * misfit(best) <= 0:
-            value = brentq(misfit, best, best + step, xtol=1e-15, rtol=1e-14, disp=False)
-            if abs(misfit(value)) <= max(1e4 * tolerance, 1e-6):
+            trial = math.nan
+        if trial * residual(best) <= 0:
+            value = brentq(residual, best, best + step, xtol=1e-15, rtol=1e-14, disp=False)
+            if abs(residual(value)) <= attainable_error(tolerance):
                 return float(value)
             raise ComputationError(
                 f"the period of '{model.name}' jumps over {period:g} at {parameter} = {value:.8g}. "
                 "Choose another period or parameter."
             )
-        if abs(found) < abs(misfit(best)):
-            best, step, turned = best + step, 2 * step, True
+        if abs(trial) < abs(residual(best)):
+            best, step = best + step, 2 * step
         else:
-            step, turned = step / 4 if turned and math.isnan(found) else -step / (1 + turned), True
-            if abs(step) < 1e-12 * abs(best):
+            if is_first:
+                step = -step
+            elif math.isnan(trial):
+                step = step / 4  # The cell stops firing in between.
+            else:
+                step = -step / 2
+            if abs(step) < _MIN_STEP * abs(best):
                 break
+        is_first = False
     raise ComputationError(
         f"no value of {parameter} was found that gives '{model.name}' a period of {period:g}. The "
-        f"nearest was {period / (misfit(best) + 1):.6g}, at {parameter} = {best:.8g}. "
+        f"nearest was {period / (residual(best) + 1):.6g}, at {parameter} = {best:.8g}. "
         "Try another parameter, or start from another value."
     )

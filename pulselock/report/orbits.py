@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from maps import Map
 from maps.plotting.patches import DIVIDED, INSET, TOLERANCE, UNRESOLVED, Patches, patches
 
-# An orbit is drawn while its estimated error is under this share of the axes, or about a pixel.
+# An orbit is drawn while its estimated error is under this fraction of the axes, or about a pixel.
 _LARGEST_DRIFT = 2e-3
 
 
@@ -38,7 +38,7 @@ def orbit_panel(map: Map, ax: Axes, steps: int) -> dict[str, Any]:
     box = {"left": left, "bottom": bottom, "width": width, "height": height}
     return {
         "data": data,
-        "box": "; ".join(f"{side}: {share:.4%}" for side, share in box.items()),
+        "box": "; ".join(f"{side}: {fraction:.4%}" for side, fraction in box.items()),
         "steps": steps,
         "method": _method(table),
     }
@@ -52,6 +52,6 @@ def _method(table: Patches) -> str:
         f"orbit ends once its estimated error passes {_LARGEST_DRIFT:.1%} of the axes, as in chaos."
     )
     if table.unresolved:
-        share = math.ceil(1000 * table.unresolved) / 1000
-        text += f" It also ends where no patch fits, which is at most {share:.1%} of the starts."
+        fraction = math.ceil(1000 * table.unresolved) / 1000
+        text += f" It also ends where no patch fits, which is at most {fraction:.1%} of the starts."
     return text

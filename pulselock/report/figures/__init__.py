@@ -1,12 +1,10 @@
-"""The pictures of each kind of result. Only --out imports these, and matplotlib with them."""
+"""The pictures of each kind of result. Only --out imports these, and matplotlib with them.
 
-from pulselock.report.figures import (  # noqa: F401  (Each registers its own.)
-    bursting,
-    cells,
-    circuits,
-    inputs,
-    maps,
-    recordings,
-    sweeps,
-    tissue,
-)
+Each module here registers functions with `pictures_of`, by the type of the result that they draw.
+"""
+
+import importlib
+import pkgutil
+
+for _module in pkgutil.iter_modules(__path__):
+    importlib.import_module(f"{__name__}.{_module.name}")

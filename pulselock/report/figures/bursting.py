@@ -19,10 +19,9 @@ from neurons.plotting import (
 )
 from pulselock.answers.branch import ModelStudy
 from pulselock.answers.return_map import PlaneStudy
-from pulselock.report.figures.picture import SQUARE, Picture, pictures_of, single
+from pulselock.report.figures.picture import SQUARE, USUAL, Picture, pictures_of, single
 
-_USUAL = (7.0, 5.0)
-# A slow state moves little in each.
+# The steps of an orbit that a click starts. There are many, since a slow state moves little in each.
 _SPIKES = 300
 
 
@@ -35,16 +34,16 @@ def _of_diagram(study: ModelStudy) -> Iterator[Picture]:
             run = simulate(study.whole, until=until, samples=200_001, tolerance=1e-8)
             overlay = {"run": run, "transient": until / 2}
     caption = "Equilibria, and the extremes of cycles."
-    yield single("branches", caption, _USUAL, functools.partial(plot_diagram, **overlay), diagram)  # type: ignore[arg-type]
+    yield single("branches", caption, USUAL, functools.partial(plot_diagram, **overlay), diagram)  # type: ignore[arg-type]
     if diagram.of("cycle"):
-        yield single("periods", "The periods of the cycles.", _USUAL, plot_periods, diagram)
+        yield single("periods", "The periods of the cycles.", USUAL, plot_periods, diagram)
     if study.curves:
         slow = all(name in study.whole.states for name in study.curves[0].values)
         plot = functools.partial(plot_bifurcation_curves, **overlay if slow else {})  # type: ignore[arg-type]
         yield single(
             "curves",
             "The bifurcations in two parameters.",
-            _USUAL,
+            USUAL,
             plot,
             study.curves,
             units=diagram.model.units,
@@ -52,19 +51,19 @@ def _of_diagram(study: ModelStudy) -> Iterator[Picture]:
 
 
 @pictures_of.register
-def _of_first_return(found: FirstReturn) -> Iterator[Picture]:
+def _of_first_return(result: FirstReturn) -> Iterator[Picture]:
     yield single(
         "map",
         "The first-return map.",
         SQUARE,
         plot_first_return,
-        found,
-        map=found.map,
+        result,
+        map=result.map,
         steps=_SPIKES,
     )
-    if found.valley:
+    if result.valley:
         plot = functools.partial(plot_first_return, valley=True)
-        yield single("valley", "The same map beside its edge.", SQUARE, plot, found)
+        yield single("valley", "The same map beside its edge.", SQUARE, plot, result)
 
 
 @pictures_of.register
@@ -77,7 +76,7 @@ def _of_plane(study: PlaneStudy) -> Iterator[Picture]:
 
 @pictures_of.register
 def _of_regimes(regimes: RegimeMap) -> Iterator[Picture]:
-    size = _USUAL if len(regimes.values) == 2 else (7.0, 2.0)
+    size = USUAL if len(regimes.values) == 2 else (7.0, 2.0)
     yield single(
         "patterns",
         "The pattern of firing. Dots mark its refined borders.",

@@ -9,9 +9,9 @@ import numpy as np
 from maps import ResponseTable
 from maps.plotting import plot_response
 from maps.responses.response import BURST_CONVENTION, CONVENTION, CURVES
-from neurons import Activity, CircuitActivity, LimitCycle
-from neurons.plotting import plot_activity, plot_cycle
-from pulselock.report.figures.picture import WIDE, Picture, new_figure, pictures_of, single
+from neurons import Activity, Adjoint, CircuitActivity, LimitCycle
+from neurons.plotting import plot_activity, plot_adjoint, plot_cycle
+from pulselock.report.figures.picture import LOW, WIDE, Picture, new_figure, pictures_of, single
 
 
 @pictures_of.register
@@ -48,5 +48,13 @@ def response_panels(
     figure = new_figure((5.0 * columns, 3.9 * rows))
     for index, curve in enumerate(shown, 1):
         plot_response(table, curve, duration=duration, ax=figure.add_subplot(rows, columns, index))
-    caption += f" In a PRC {CONVENTION}." + (len(shown) > 2) * f" In a BRC {BURST_CONVENTION}."
+    caption += f" In a PRC {CONVENTION}."
+    if len(shown) > 2:
+        caption += f" In a BRC {BURST_CONVENTION}."
     return Picture(name, caption, figure)
+
+
+@pictures_of.register
+def _of_adjoint(adjoint: Adjoint) -> Iterator[Picture]:
+    caption = "The infinitesimal PRC of the voltage. An advance is positive."
+    yield single("adjoint", caption, LOW, plot_adjoint, adjoint)

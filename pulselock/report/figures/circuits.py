@@ -1,29 +1,26 @@
-"""The pictures of locked states, of the adjoint and of a driven cell."""
+"""The pictures of locked states."""
 
 from __future__ import annotations
 
 import contextlib
-import functools
 from collections.abc import Iterator
 
 import numpy as np
 
 from maps import ComputationError, Coupling, EventMap, PairMap, Response, ResponseTable, tabulate
 from maps.plotting import plot_locking, plot_raster, plot_torus
-from neurons import Adjoint, CellResponse, Entrainment, Locking, simulate
+from neurons import CellResponse, Locking, simulate
 from neurons.plotting import (
     plot_activity,
-    plot_adjoint,
     plot_circuit,
-    plot_entrainment,
-    plot_tongues,
 )
+from pulselock.answers.subjects import typical_point
 from pulselock.report.figures.cells import response_panels
 from pulselock.report.figures.maps import cobweb
 from pulselock.report.figures.picture import SQUARE, WIDE, Picture, pictures_of, single
 
-_MOST_SHOWN = 8
-_USUAL = (7.0, 4.5)
+# Each state takes a run of the full circuit and two pictures.
+_MAX_STATES = 8
 
 
 def _surface(response: Response, coupling: Coupling, used: list[float]) -> ResponseTable:
@@ -53,13 +50,18 @@ def _of_locking(result: Locking) -> Iterator[Picture]:
             map=map if len(map.names) == 1 else None,
         )
         if len(map.names) == 2:
-            yield cobweb("plane", map, map.at_rhythm(0.3, max(map.a.period, map.b.period)))
+            yield cobweb("plane", map, typical_point(map))
     if isinstance(map, EventMap) and len(map.cells) == 3:
         yield single(
             "torus", "Where each pair of starting lags leads.", (5.5, 6.2), plot_torus, map
         )
+    yield from _of_states(result)
+    if isinstance(map, PairMap):
+        yield from _of_responses(result, map)
 
-    for number, state in enumerate(result.states[:_MOST_SHOWN], 1):
+
+def _of_states(result: Locking) -> Iterator[Picture]:
+    for number, state in enumerate(result.states[:_MAX_STATES], 1):
         size = (7.0, 1.2 + 0.35 * len(result.cells))
         yield single(f"raster-{number}", f"The onsets of state {number}.", size, plot_raster, state)
         origin = "on its periodic orbit" if state.full else "from the prediction"
@@ -77,33 +79,12 @@ def _of_locking(result: Locking) -> Iterator[Picture]:
                 "traces", "The full circuit, from its initial values.", WIDE, plot_activity, run
             )
 
-    sides = zip(map.sides, (map.b, map.a), strict=True) if isinstance(map, PairMap) else ()
+
+def _of_responses(result: Locking, pair: PairMap) -> Iterator[Picture]:
+    sides = zip(pair.sides, (pair.b, pair.a), strict=True)
     for number, (side, source) in enumerate(sides, 1):
         cell, response, coupling = side.cell, side.response, side.coupling
         if coupling and isinstance(response, CellResponse | ResponseTable):
             table = _surface(response, coupling, [s.strength[cell] for s in result if s.strength])
             caption = f"Responses of cell {cell} to its synapse."
             yield response_panels(f"response-{number}", caption, table, side.duration(source.burst))
-
-
-@pictures_of.register
-def _of_adjoint(found: Adjoint) -> Iterator[Picture]:
-    caption = "The infinitesimal PRC of the voltage. An advance is positive."
-    yield single("adjoint", caption, _USUAL, plot_adjoint, found)
-
-
-@pictures_of.register
-def _of_entrainment(found: Entrainment) -> Iterator[Picture]:
-    if found.amplitude.size == 1:
-        for quantity in ("spike_phases", "rotation_number", "vector_strength"):
-            plot, words = (
-                functools.partial(plot_entrainment, quantity=quantity),
-                quantity.replace("_", " "),
-            )
-            yield single(
-                words.replace(" ", "-"), f"The {words} against frequency.", _USUAL, plot, found
-            )
-    elif len(found.frequency) > 1:
-        yield single(
-            "tongues", "Where the cell locks, as spikes to cycles.", _USUAL, plot_tongues, found
-        )

@@ -21,10 +21,10 @@ from maps.plotting import (
 from maps.plotting.style import add_units
 from pulselock.answers.branch import MapBranches
 from pulselock.answers.map import MapStudy
-from pulselock.report.figures.picture import SQUARE, Picture, pictures_of, single
+from pulselock.report.figures.picture import SQUARE, USUAL, Picture, pictures_of, single
 
-_USUAL, _TALL = (7.0, 5.0), (6.0, 6.5)
-_MOST_PANELS = 3
+_TALL = (6.0, 6.5)
+_MAX_PANELS = 3
 
 
 def _window(map: Map, name: str, start: Floats) -> tuple[float, float]:
@@ -42,7 +42,7 @@ def _window(map: Map, name: str, start: Floats) -> tuple[float, float]:
 
 def cobweb(name: str, map: Map, start: Floats) -> Picture:
     """For a map of one coordinate or two. A click on it starts another orbit."""
-    within = {own: _window(map, own, start) for own in map.names}
+    within = {coordinate: _window(map, coordinate, start) for coordinate in map.names}
     plot = functools.partial(plot_cobweb, start=start, within=within)
     if len(map.names) == 1:
         return single(name, "The cobweb of the map.", SQUARE, plot, map, map=map)
@@ -54,34 +54,39 @@ def cobweb(name: str, map: Map, start: Floats) -> Picture:
 def _of_map(study: MapStudy) -> Iterator[Picture]:
     map, orbits = study.subject.map, study.orbits
     caption = "The points of each orbit, with its period."
-    yield single("orbits", caption, _USUAL, plot_periodic_orbits, orbits, units=map.known_units)
+    yield single("orbits", caption, USUAL, plot_periodic_orbits, orbits, units=map.known_units)
     if len(map.names) > 2:
         return
     yield cobweb("cobweb", map, study.subject.start)
     # A coordinate of a circuit's map may have no interval to search.
     with contextlib.suppress(InputError):
-        found = basins(map, size=300 if map.steps_in_threads else 60, steps=2000)
+        fates = basins(map, size=300 if map.steps_in_threads else 60, steps=2000)
         size = _TALL if len(map.names) == 2 else (6.0, 3.0)
-        picture = single("basins", "Where each start leads.", size, plot_basins, found)
+        picture = single("basins", "Where each start leads.", size, plot_basins, fates)
         saddles = [orbit for orbit in orbits if orbit.kind == "saddle" and orbit.period == 1]
-        for saddle in saddles[:_MOST_PANELS] if map.steps_in_threads else ():
-            plot_manifolds(saddle_manifolds(map, saddle), ax=picture.figure.axes[0])
+        if map.steps_in_threads:  # Any other map is too slow for its manifolds.
+            for saddle in saddles[:_MAX_PANELS]:
+                plot_manifolds(saddle_manifolds(map, saddle), ax=picture.figure.axes[0])
         add_units(picture.figure.axes[0], map.known_units)
         yield picture
 
 
 @pictures_of.register
 def _of_branches(study: MapBranches) -> Iterator[Picture]:
-    found, caption = study.branches, "Branches, solid where stable."
-    for number, name in enumerate(found[0].names[:_MOST_PANELS] if len(found) else (), 1):
+    branches, caption = study.branches, "Branches, solid where stable."
+    if not len(branches):
+        return
+    for number, name in enumerate(branches[0].names[:_MAX_PANELS], 1):
         plot = functools.partial(plot_branches, coordinate=name)
-        yield single(f"branches-{number}", caption, _USUAL, plot, found)
+        yield single(f"branches-{number}", caption, USUAL, plot, branches)
 
 
 @pictures_of.register
 def _of_region(region: LockingRegion) -> Iterator[Picture]:
     varied = sum(len(values) > 1 for values in region.values.values())
-    for quantity in ("lag", "period") if varied in (1, 2) else ():
+    if varied not in (1, 2):
+        return
+    for quantity in ("lag", "period"):
         states = "every state" if varied == 1 else "the most stable state"
         plot = functools.partial(plot_region, quantity=quantity)
-        yield single(quantity, f"The {quantity} of {states}.", _USUAL, plot, region)
+        yield single(quantity, f"The {quantity} of {states}.", USUAL, plot, region)

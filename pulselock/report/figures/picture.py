@@ -12,7 +12,8 @@ from matplotlib.figure import Figure
 from maps import Map
 from maps.plotting.style import add_units
 
-WIDE, SQUARE = (9.0, 3.4), (5.5, 5.5)
+# Sizes of figures, in inches.
+USUAL, LOW, WIDE, SQUARE = (7.0, 5.0), (7.0, 4.5), (9.0, 3.4), (5.5, 5.5)
 
 
 @dataclass(frozen=True)
@@ -47,11 +48,13 @@ def single(
 ) -> Picture:
     """`units` are by name, for a subject that does not know its own."""
     figure = new_figure(size)
-    plot(subject, ax=(ax := figure.add_subplot()))
+    ax = figure.add_subplot()
+    plot(subject, ax=ax)
     add_units(ax, units or {})
     return Picture(name, caption, figure, **options)
 
 
 @functools.singledispatch
 def pictures_of(result: object) -> Iterator[Picture]:
+    """The pictures of the `result` of an answer. A type that nothing is registered for has none."""
     return iter(())

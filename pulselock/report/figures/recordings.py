@@ -1,4 +1,4 @@
-"""The pictures of recordings. Only --out imports this module, and matplotlib with it."""
+"""The pictures of recordings."""
 
 from __future__ import annotations
 
@@ -10,7 +10,14 @@ from matplotlib.axes import Axes
 
 from maps.plotting.style import COLOURS, labelled
 from maps.responses.response import BURST_CONVENTION, CONVENTION
-from neurons.plotting import plot_bursts, plot_estimate, plot_interval_map, plot_phase_lag
+from neurons.intervals import MultifractalSpectrum
+from neurons.plotting import (
+    plot_bursts,
+    plot_estimate,
+    plot_interval_map,
+    plot_multifractal,
+    plot_phase_lag,
+)
 from neurons.recordings import PulseEstimate, RegressionEstimate
 from pulselock.answers.bursts import BurstStudy
 from pulselock.report.figures.picture import SQUARE, WIDE, Picture, new_figure, pictures_of, single
@@ -26,9 +33,9 @@ def _of_pulses(estimate: PulseEstimate) -> Iterator[Picture]:
         "The trials as they were seen. The fit is corrected for jitter, which makes late trials "
         f"seem delayed. In a PRC {CONVENTION}."
     )
-    yield Picture(
-        "response", caption + (len(curves) > 2) * f" In a BRC {BURST_CONVENTION}.", figure
-    )
+    if len(curves) > 2:
+        caption += f" In a BRC {BURST_CONVENTION}."
+    yield Picture("response", caption, figure)
     caption = "The cycle of each trial, and the free period that it was measured against."
     yield single("drift", caption, WIDE, _plot_drift, estimate)
 
@@ -58,13 +65,25 @@ def _plot_prediction(estimate: RegressionEstimate, *, ax: Axes) -> None:
 
 
 @pictures_of.register
-def _of_bursts(found: BurstStudy) -> Iterator[Picture]:
-    plot = functools.partial(plot_bursts, recording=found.recording)
-    yield single("bursts", "The recording, with a bar for each burst.", WIDE, plot, found.bursts)
-    for kind, intervals in found.intervals.items():
+def _of_bursts(study: BurstStudy) -> Iterator[Picture]:
+    plot = functools.partial(plot_bursts, recording=study.recording)
+    yield single("bursts", "The recording, with a bar for each burst.", WIDE, plot, study.bursts)
+    for kind, intervals in study.intervals.items():
         if len(intervals.interval):
             caption = f"Each interval between {kind}s, against the one before it."
             yield single(f"{kind}-intervals", caption, SQUARE, plot_interval_map, intervals)
-    if found.lag is not None:
+    if study.lag is not None:
         caption = "The phase of each onset of the second train in the cycle of the first."
-        yield single("lag", caption, WIDE, plot_phase_lag, found.lag)
+        yield single("lag", caption, WIDE, plot_phase_lag, study.lag)
+
+
+@pictures_of.register
+def _of_spectrum(spectrum: MultifractalSpectrum) -> Iterator[Picture]:
+    figure = new_figure((11.0, 3.6))
+    for index, view in enumerate(("fluctuation", "hurst", "dimension"), 1):
+        plot_multifractal(spectrum, view, ax=figure.add_subplot(1, 3, index))
+    caption = (
+        "The fluctuations, their slopes, and the spectrum. The exponents mean something only if the "
+        "points on the left lie near their lines."
+    )
+    yield Picture("spectrum", caption, figure)
