@@ -23,7 +23,7 @@ from pulselock.files.text import PathLike, drafting
 
 FORMAT = 1
 NETCDF = (".nc", ".nc4", ".netcdf")
-_MOST_VALUES = 2**28
+_MAX_VALUES = 2**28
 # NetCDF has no complex numbers, and its attributes are only numbers and text.
 _PARTS, _AS_JSON = "real_imaginary", "json_attributes"
 _LEAD = "_%_"
@@ -53,8 +53,8 @@ class Stored:
     attributes: Mapping[str, Any] = field(default_factory=dict)
 
 
-def _for_netcdf(axes: Sequence[str], given: ArrayLike) -> tuple[tuple[str, ...], Any]:
-    values = np.asarray(given)
+def _for_netcdf(axes: Sequence[str], stated: ArrayLike) -> tuple[tuple[str, ...], Any]:
+    values = np.asarray(stated)
     if values.dtype.kind == "c":
         return (*axes, _PARTS), np.stack([values.real, values.imag], axis=-1)
     return tuple(axes), values.astype(str) if values.dtype.kind == "O" else values
@@ -117,11 +117,13 @@ def read_netcdf(path: PathLike, kind: str) -> Stored:
             for name, x in dataset.attrs.items()
         }
         require_readable(attributes.get("format"))
-        if (found := attributes.pop("kind", None)) != kind:
-            holds = f"a {found}" if "pulselock" in attributes else "nothing that pulselock stored"
+        if (stored_kind := attributes.pop("kind", None)) != kind:
+            holds = (
+                f"a {stored_kind}" if "pulselock" in attributes else "nothing that pulselock stored"
+            )
             raise InputError(f"it holds {holds}, and a {kind} is needed.")
-        if sum(variable.size for variable in dataset.variables.values()) > _MOST_VALUES:
-            raise InputError(f"it holds more than the limit of {_MOST_VALUES} values.")
+        if sum(variable.size for variable in dataset.variables.values()) > _MAX_VALUES:
+            raise InputError(f"it holds more than the limit of {_MAX_VALUES} values.")
         for name in json.loads(attributes.pop(_AS_JSON, "[]")):
             attributes[name] = json.loads(attributes[name])
         axes = {_unescaped(name): _from_netcdf(x)[1] for name, x in dataset.coords.items()}
