@@ -15,7 +15,7 @@ def pulse_experiment(curve, *, trials, jitter, seed, drift=0.0, second=None, per
     """Spikes, and stimuli that come at times unrelated to them, about five cycles apart.
 
     The phase diffuses, so that free cycles vary by `jitter`. A stimulus moves it by `curve` of the
-    true phase, and the next cycle's by `second`. The period grows by the share `drift`.
+    true phase, and the next cycle's by `second`. The period grows by the fraction `drift`.
     """
     chance = np.random.default_rng(seed)
     gaps = period * (1 + drift) * chance.uniform(4.5, 5.5, trials + 1)
@@ -24,8 +24,10 @@ def pulse_experiment(curve, *, trials, jitter, seed, drift=0.0, second=None, per
     for stimulus in stimuli:
         present_period = period * (1 + drift * now / stimuli[-1])
         time = np.linspace(now, stimulus, round((stimulus - now) / step))
-        share = (time[1] - time[0]) / present_period
-        path = np.cumsum(share + jitter * np.sqrt(share) * chance.standard_normal(len(time) - 1))
+        fraction = (time[1] - time[0]) / present_period
+        path = np.cumsum(
+            fraction + jitter * np.sqrt(fraction) * chance.standard_normal(len(time) - 1)
+        )
         path = phase + np.concatenate([[0], path])
         while (past := np.flatnonzero(path >= 1)).size:
             last = past[0]

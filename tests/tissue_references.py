@@ -82,8 +82,8 @@ def traub_miles(v, n, h, current, alpha=0.0):
     ]
 
 
-def cascade(share, levels=11):
+def cascade(fraction, levels=11):
     values = np.ones(1)
     for _ in range(levels):
-        values = np.concatenate([values * (1 - share), values * share])
+        values = np.concatenate([values * (1 - fraction), values * fraction])
     return values

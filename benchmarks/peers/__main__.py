@@ -42,9 +42,8 @@ def entrants(case):
     """For each solver, its ladders: pairs of a setting and a call that gives time and error."""
     all_trials = np.arange(len(case.starts))
     # The reference is a peer's, so that our error is not measured against ourselves.
-    exact = solvers.taylor(case, all_trials, all_trials * 0.0 + case.until, np.finfo(float).eps)()[
-        1
-    ]
+    untils = np.full(len(all_trials), float(case.until))
+    _, exact = solvers.taylor(case, all_trials, untils, np.finfo(float).eps)()
     truth, ends = map(
         np.array, zip(*(values(case, *trial) for trial in enumerate(exact)), strict=True)
     )

@@ -129,10 +129,10 @@ def test_the_spectrum_of_the_cascade():
 
 
 @given(st.floats(0.55, 0.8), st.integers(1, 3))
-def test_the_cascade_has_its_closed_form_up_to_a_constant(share, order):
+def test_the_cascade_has_its_closed_form_up_to_a_constant(fraction, order):
     q = np.array([-4, -1, 0.5, 2, 5])
-    spectrum = multifractal(cascade(share), q=q, order=order)
-    exact = (1 - np.log2(share**q + (1 - share) ** q)) / q
+    spectrum = multifractal(cascade(fraction), q=q, order=order)
+    exact = (1 - np.log2(fraction**q + (1 - fraction) ** q)) / q
     assert np.ptp(spectrum.hurst - exact) < 1e-8
     assert spectrum.width == approx(np.ptp(np.diff(q * exact) / np.diff(q)))
 

@@ -249,9 +249,9 @@ def test_regression_bands_cover_the_truth(name):
         CURVES[name], cycles=200, jitter=0.03, size=8, count=40, seed=0
     )
     estimates = [regress_response(s, Trace(time, i)) for s, i in zip(spikes, currents, strict=True)]
-    share = np.mean([coverage(estimate.fit, CURVES[name]) for estimate in estimates])
-    print(f"{name}: {share:.3f}")
-    assert 0.90 <= share <= 0.99
+    fraction = np.mean([coverage(estimate.fit, CURVES[name]) for estimate in estimates])
+    print(f"{name}: {fraction:.3f}")
+    assert 0.90 <= fraction <= 0.99
     assert np.mean([estimate.period for estimate in estimates]) == pytest.approx(1, abs=0.003)
     assert "no clear effect" in said(regress_response(spikes[0], Trace(time, currents[1])))
 

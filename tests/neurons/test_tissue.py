@@ -118,8 +118,8 @@ def test_threads_change_nothing(scheme, nodes, monkeypatch):
     st.floats(0.001, 1),
     st.sampled_from(SCHEMES),
 )
-def test_sealed_ends_keep_the_charge_of_a_pulse(nodes, share, onset, duration, scheme):
-    width = share * (nodes - 1) / 3
+def test_sealed_ends_keep_the_charge_of_a_pulse(nodes, fraction, onset, duration, scheme):
+    width = fraction * (nodes - 1) / 3
     tissue = Tissue(LEAK.with_values(g=0), nodes=nodes, spacing=1, diffusion=2, step=0.13, **scheme)
     pulse = Stimulus(strength=3, duration=duration, start=onset, width=width)
     assert np.trapezoid(propagate(tissue, pulse, until=2.5).final["v"]) == approx(
