@@ -4,6 +4,7 @@ The cell in them is v' = i - v with a reset from 1 to 0, and the circuit of the 
 """
 
 import json
+import shutil
 from pathlib import Path
 
 import numpy as np
@@ -11,7 +12,16 @@ import pytest
 from numpy.testing import assert_allclose
 
 from neurons import limit_cycle
-from pulselock import read_circuit, read_model, read_region, read_response, read_sweep
+from pulselock import (
+    InputError,
+    read_circuit,
+    read_model,
+    read_region,
+    read_response,
+    read_sweep,
+    sweep,
+)
+from pulselock.commands.main import run
 from pulselock.files.stored import FORMAT
 
 STORED = Path(__file__).with_name("stored")
@@ -69,3 +79,62 @@ def test_a_model_and_a_circuit():
     circuit = read_circuit(FIRST / "circuit.toml")
     assert circuit.synapses["ab"].plasticity.factor == 0.5
     assert circuit.cells["B"](0.5, -0.2).first_order == pytest.approx(advance(0.5, -0.2))
+
+
+@pytest.fixture
+def unfinished(tmp_path, monkeypatch):
+    """Copies of three sweeps that were cut off in the line of their third point."""
+    shutil.copytree(FIRST / "unfinished", tmp_path, dirs_exist_ok=True)
+    shutil.copy(FIRST / "cell.ode", tmp_path)
+    monkeypatch.chdir(tmp_path)
+
+
+OF_MODEL = ["sweep", "cell.ode", "--vary", "i=2,3,4,5", "--out", "model"]
+OF_CIRCUIT = ["sweep", "qif-pair", "--vary", "ba.strength=-5.35,-5.6,-5,-5.3", "--check"]
+CURRENTS = np.array([2.0, 3, 4, 5])
+PERIODS = np.log(CURRENTS / (CURRENTS - 1))
+
+
+def test_an_unfinished_command_resumes(unfinished, capsys):
+    before = Path("model/sweep.jsonl").read_bytes()
+    assert run(OF_MODEL) == 0
+    assert "Another version" in capsys.readouterr().err
+    assert_allclose(read_sweep("model")["period"], PERIODS, rtol=1e-8)
+    after = Path("model/sweep.jsonl").read_bytes()
+    assert after.startswith(before)
+    assert after[len(before) :].count(b'"result"') == 2
+
+
+def test_an_unfinished_region_resumes(unfinished):
+    assert run([*OF_CIRCUIT, "--out", "circuit"]) == 0
+    assert run([*OF_CIRCUIT, "--out", "afresh"]) == 0
+    resumed, afresh = (read_region(f"{name}/sweep.nc") for name in ("circuit", "afresh"))
+    assert resumed.stable[[0, 2]].tolist() == [2, 0]
+    assert_allclose(resumed.lag, afresh.lag, atol=1e-8)
+
+
+def test_an_unfinished_script_resumes(unfinished):
+    with pytest.warns(UserWarning, match="Another version"):
+        result = sweep(limit_cycle, read_model("cell.ode"), {"i": CURRENTS}, out="script")
+    assert_allclose(result["period"], PERIODS, rtol=1e-8)
+
+
+def test_another_sweep_does_not_resume_them(unfinished, capsys):
+    before = {file: file.read_bytes() for file in Path().glob("*/sweep.jsonl")}
+    for flags, difference in (
+        (["--set", "v=0.5"], "another initial and analysis"),
+        (["--tolerance", "1e-8"], "another analysis"),
+        (["--vary", "v=0"], "another grid"),
+    ):
+        assert run([*OF_MODEL, *flags]) == 2
+        assert difference in capsys.readouterr().err
+    cell = read_model("cell.ode")
+    with pytest.raises(InputError, match="gives another result"):
+        sweep(lambda model: limit_cycle(model).period, cell, {"i": CURRENTS}, out="script")
+    # The stored settings do not show a change of the equations.
+    Path("cell.ode").write_text(Path("cell.ode").read_text().replace("i-v", "i-1.001*v"))
+    assert run(OF_MODEL) == 2
+    assert "at i = 2 this one gives another result" in capsys.readouterr().err
+    with pytest.raises(InputError, match="gives another result"):
+        sweep(limit_cycle, read_model("cell.ode"), {"i": CURRENTS}, out="script")
+    assert {file: file.read_bytes() for file in before} == before

@@ -26,8 +26,8 @@ class _AtPoint:
     subject: Any
 
     def __call__(self, axes: Mapping[str, Floats]) -> list[Outcome]:
-        own = self.subject.with_values({name: float(x[0]) for name, x in axes.items()})
-        return [Outcome(self.analysis(own))]
+        varied = self.subject.with_values({name: float(x[0]) for name, x in axes.items()})
+        return [Outcome(self.analysis(varied))]
 
 
 def check_names(subject: Any, axes: Mapping[str, Floats]) -> None:
@@ -72,12 +72,12 @@ def sweep(
     parts = {"analysis": analysis, "subject": subject} if out is not None else {}
     outcomes = run_job(
         Job(_AtPoint(analysis, subject), axes),
-        {"fingerprints": {name: fingerprint(own) for name, own in parts.items()}},
+        {"fingerprints": {name: fingerprint(part) for name, part in parts.items()}},
         out=None if out is None else Path(out),
         scheduler=scheduler,
         workers=workers,
     )
-    found = gather(axes, outcomes)
-    if all(found.reason.flat):
-        warnings.warn(f"Every point failed. The first: {found.reason.flat[0]}", stacklevel=2)
-    return found
+    result = gather(axes, outcomes)
+    if all(result.reason.flat):
+        warnings.warn(f"Every point failed. The first: {result.reason.flat[0]}", stacklevel=2)
+    return result

@@ -23,8 +23,8 @@ Keep = Callable[[Sequence[tuple[int, str]]], None]
 
 # A task must be long against the scheduler's milliseconds, and short against what a kill may lose.
 _TASK_SECONDS, _CLUSTER_TASKS_A_SECOND = 0.5, 100
-# Starting processes takes a second or two.
-_WORTH_PROCESSES = 3.0
+# Starting processes takes a second or two, so they pay only for more work than this.
+_PROCESS_START_SECONDS = 3.0
 _DIED = Outcome(None, "the worker's process died on this point, perhaps for want of memory.")
 
 
@@ -40,7 +40,7 @@ def run_job(
     cores, size = workers_or_all(workers), math.prod(job.shape)
     with ExitStack() as stack:
         cluster = None if scheduler is None else stack.enter_context(closing(Cluster(scheduler)))
-        journal = out and Journal(out, {"values": job.axes, **description})
+        journal = None if out is None else Journal(out, job, description)
         done = journal.done if journal else {}
         tiles = deque(x for x in job.tiles() if not all(map(done.__contains__, job.points(x))))
         report = stack.enter_context(progress.task("sweeping"))
@@ -56,57 +56,62 @@ def run_job(
         if tiles:
             pool = cluster or stack.enter_context(closing(Processes(min(cores, len(tiles)))))
             # These are not saved, so that another run tries them again.
-            for tile in _Dealer(job, tiles, keep, pool).run():
+            for tile in _Dispatcher(job, tiles, keep, pool).run():
                 done |= dict.fromkeys(job.points(tile), _DIED.encoded())
     return done
 
 
 def _begin_here(job: Job, tiles: deque[Tile], keep: Keep, cores: int) -> None:
     """Work in this process until the rest is worth others. That also compiles once for them all."""
-    began, allowance = time.perf_counter(), _WORTH_PROCESSES
+    began, allowance = time.perf_counter(), _PROCESS_START_SECONDS
     with limited_to(cores):
         while tiles:
             before = time.perf_counter()
             keep(job.compute(tiles.popleft()))
             now = time.perf_counter()
             rest = (now - before - allowance) * len(tiles)
-            if rest > _WORTH_PROCESSES and now - began > 1 and min(cores, len(tiles)) > 1:
+            if rest > _PROCESS_START_SECONDS and now - began > 1 and min(cores, len(tiles)) > 1:
                 return
             allowance = 0.0  # Only the first has to load and compile.
 
 
-class _Dealer:
+class _Dispatcher:
     """Keeps the workers supplied, with a bounded number of tasks under way."""
 
     def __init__(self, job: Job, tiles: deque[Tile], keep: Keep, workers: Workers) -> None:
         self._packed, self._tiles, self._keep, self._workers = pack(job), tiles, keep, workers
         self._running: dict[Future[Any], tuple[list[Tile], bool]] = {}
         self._finished: queue.SimpleQueue[Future[Any]] = queue.SimpleQueue()
+        # Tiles of a task whose worker died. Each is tried alone, to find the one that was the cause.
         self._suspects: deque[Tile] = deque()
         self._fatal: list[Tile] = []
-        self._pace, self._largest = math.inf, 1
+        self._seconds_per_tile, self._largest_task = math.inf, 1
 
     def run(self) -> list[Tile]:
         """Returns the tiles on which a worker dies."""
         while self._tiles or self._suspects or self._running:
-            self._deal()
+            self._supply()
             try:
                 self._collect(self._finished.get(timeout=0.2))
             except queue.Empty:
                 continue
         return self._fatal
 
-    def _deal(self) -> None:
+    def _supply(self) -> None:
         count = max(self._workers.count(), 1)
         alone = self._workers.shared_fate
         while self._suspects and not (alone and self._running):
             self._submit([self._suspects.popleft()], True)
-        if alone and (self._suspects or any(own for _, own in self._running.values())):
+        if alone and (self._suspects or any(suspect for _, suspect in self._running.values())):
             return
         while self._tiles and len(self._running) < 2 * count + 1:
             seconds = max(_TASK_SECONDS, count / _CLUSTER_TASKS_A_SECOND)
             # Tasks grow by steps, since the first may be untypical, and shrink towards the end.
-            size = min(seconds / self._pace, 4 * self._largest, len(self._tiles) / (3 * count))
+            size = min(
+                seconds / self._seconds_per_tile,
+                4 * self._largest_task,
+                len(self._tiles) / (3 * count),
+            )
             self._submit([self._tiles.popleft() for _ in range(max(int(size), 1))], False)
 
     def _submit(self, tiles: list[Tile], suspect: bool) -> None:
@@ -128,5 +133,5 @@ class _Dealer:
             ) from None
         else:
             self._keep(outcomes)
-            self._pace = max(seconds / len(tiles), 1e-6)
-            self._largest = max(self._largest, len(tiles))
+            self._seconds_per_tile = max(seconds / len(tiles), 1e-6)
+            self._largest_task = max(self._largest_task, len(tiles))

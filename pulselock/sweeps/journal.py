@@ -6,19 +6,25 @@ which a kill or a full disk cut short is known, and its point computed again.
 
 from __future__ import annotations
 
+import json
 import os
 import re
 import time
+import warnings
 import zlib
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+from maps import display
 from maps.errors import InputError, concerning
 from pulselock.files.plain import decode, encode
 from pulselock.files.stored import require_readable, stamp
 from pulselock.files.text import drafting, opened
+from pulselock.sweeps.fingerprint import FORM
+from pulselock.sweeps.reproduction import first_unreproduced
+from pulselock.sweeps.tasks import Job
 
 NAME = "sweep.jsonl"
 _LINE = re.compile(rb"\[(\d{1,10}),((\d{1,10}),(.*))\]")
@@ -26,44 +32,75 @@ _SECONDS_BETWEEN_SYNCS = 2.0
 
 
 def read_journal(path: Path) -> tuple[dict[str, Any], dict[int, str]]:
-    """The description, and the encoded outcome of each point that is whole."""
+    """The description, and the encoded outcome of each point that is undamaged."""
     with concerning(str(path)), opened(path) as file:
         try:
             header = decode(file.readline())
             require_readable(header["format"])
-            sound = header["kind"] == "sweep" and all(map(len, header["values"].values()))
+            valid = header["kind"] == "sweep" and all(map(len, header["values"].values()))
         except InputError:
             raise
         except (ValueError, KeyError, TypeError, AttributeError, RecursionError):
-            sound = False
-        if not sound:
+            valid = False
+        if not valid:
             raise InputError("its first line describes no sweep. Choose another folder.")
         lines = filter(None, (_LINE.fullmatch(line.rstrip()) for line in file))
-        whole = (line for line in lines if int(line[1]) == zlib.crc32(line[2]))
-        return header, {int(line[3]): line[4].decode() for line in whole}
+        intact = (line for line in lines if int(line[1]) == zlib.crc32(line[2]))
+        return header, {int(line[3]): line[4].decode() for line in intact}
 
 
 class Journal:
-    """`done` has the outcomes that an earlier run of the same sweep left in `folder`."""
+    """`done` has the outcomes that an earlier run of the same sweep left in `folder`.
 
-    def __init__(self, folder: Path, description: Mapping[str, Any]) -> None:
+    The same sweep has the same "fingerprints" in its `description`. If another version of pulselock
+    began it, it has the same "settings", where there are any, and gives the same results.
+    """
+
+    def __init__(self, folder: Path, job: Job, description: Mapping[str, Any]) -> None:
         self._path, self._synced = folder / NAME, time.monotonic()
-        header = decode(encode({**stamp(), "kind": "sweep", **description}))
+        about = {**stamp(), "kind": "sweep", "values": job.axes, "fingerprint_form": FORM}
+        header = decode(encode({**about, **description}))
         self.done: dict[int, str] = {}
         if self._path.exists():
             stored, self.done = read_journal(self._path)
-            differences = _differences(stored, header)
-            if not differences:
+            has_results = any(decode(x)["result"] is not None for x in self.done.values())
+            if all(stored.get(key) == header[key] for key in ("pulselock", "fingerprint_form")):
+                differences = _differences(stored, header, "fingerprints")
+                if not differences:
+                    return
+                if has_results:
+                    raise self._refusal(f"with another {' and '.join(differences)}")
+            elif has_results:
+                self._check_other_version(stored, header, job)
                 return
             # Nothing is lost where no point has a result, as after a slip in the analysis.
-            if any(decode(outcome)["result"] is not None for outcome in self.done.values()):
-                raise InputError(
-                    f"'{folder}' holds a different sweep, with another {' and '.join(differences)}. "
-                    f"Choose another folder, or delete '{self._path}' to start again."
-                )
             self.done = {}
         with drafting(folder) as draft:
             (draft / NAME).write_text(encode(header) + "\n", encoding="ascii")
+
+    def _refusal(self, difference: str) -> InputError:
+        return InputError(
+            f"'{self._path.parent}' holds a different sweep, {difference}. "
+            f"Choose another folder, or delete '{self._path}' to start again."
+        )
+
+    def _check_other_version(
+        self, stored: Mapping[str, Any], header: Mapping[str, Any], job: Job
+    ) -> None:
+        if differences := _differences(stored, header, "settings"):
+            raise self._refusal(f"with another {' and '.join(differences)}")
+        point = first_unreproduced(job, self.done)
+        if point is not None:
+            raise self._refusal(
+                f"from another version of pulselock: at {display.assignments(job.place(point))} "
+                "this one gives another result. Its subject or analysis differs, or is random"
+            )
+        warnings.warn(
+            f"Another version of pulselock began the sweep in '{self._path.parent}'. Its results "
+            "were kept, since a sample of up to three came out the same. If you have changed the "
+            "sweep in a way that shows only at other points, choose another folder.",
+            stacklevel=5,
+        )
 
     @contextmanager
     def _appending(self) -> Iterator[Any]:
@@ -92,8 +129,15 @@ class Journal:
             return file.read() == b"\n"
 
 
-def _differences(stored: Mapping[str, Any], wanted: Mapping[str, Any]) -> list[str]:
-    known = stored.get("fingerprints") or {}
-    found = [name for name, x in wanted["fingerprints"].items() if known.get(name) != x]
-    found += ["grid"] * (list(stored["values"].items()) != list(wanted["values"].items()))
-    return found + ["version of pulselock"] * (stored.get("pulselock") != wanted["pulselock"])
+def _differences(stored: Mapping[str, Any], wanted: Mapping[str, Any], part: str) -> list[str]:
+    """The names of what differs in this `part` of two headers, and "grid" if that does."""
+    earlier, now = stored.get(part) or {}, wanted.get(part) or {}
+    # As text, since NaN differs from itself.
+    names = [name for name in now if _as_text(earlier.get(name)) != _as_text(now[name])]
+    if list(stored["values"].items()) != list(wanted["values"].items()):
+        names.append("grid")
+    return names
+
+
+def _as_text(data: Any) -> str:
+    return json.dumps(data, sort_keys=True, default=str)

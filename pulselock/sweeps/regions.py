@@ -41,18 +41,18 @@ class RegionWork:
         return {name: value for name, value in vars(self).items() if name != "map"}
 
     def job(self) -> Job:
-        own = self.map
-        shares = isinstance(own, PairMap) and not (own.second_order or own.burst_response)
-        return Job(self, self.axes, _TILE if shares and not self.check else 1)
+        map = self.map
+        has_tables = isinstance(map, PairMap) and not (map.second_order or map.burst_response)
+        return Job(self, self.axes, _TILE if has_tables and not self.check else 1)
 
     def __call__(self, axes: Mapping[str, Floats]) -> list[Outcome]:
         outcomes = []
         for at, states, reason in locking_region(self.map, axes).by_point():
             try:
-                own = self._checked(at, states) if self.check and states else states
+                stored = self._checked(at, states) if self.check and states else states
             except PulselockError as error:
-                own, reason = states, f"The full circuit could not be checked: {error}"
-            outcomes.append(Outcome({"states": records_of(own, self.map.cells)}, reason))
+                stored, reason = states, f"The full circuit could not be checked: {error}"
+            outcomes.append(Outcome({"states": records_of(stored, self.map.cells)}, reason))
         return outcomes
 
     def _checked(self, at: dict[str, float], states: tuple[Any, ...]) -> tuple[LockedState, ...]:
@@ -62,9 +62,9 @@ class RegionWork:
         sources: list[Any] = [map] * len(states) if isinstance(map, PairMap) else survey(map)[1]
         return tuple(checked(*both, states, full) for both in zip(states, sources, strict=True))
 
-    def region(self, found: Sweep) -> LockingRegion:
-        states, cells = np.empty(found.results.shape, dtype=object), self.map.cells
-        for place, own in np.ndenumerate(found.results):
-            records = own["states"] if own else ()
+    def region(self, sweep: Sweep) -> LockingRegion:
+        states, cells = np.empty(sweep.results.shape, dtype=object), self.map.cells
+        for place, result in np.ndenumerate(sweep.results):
+            records = result["states"] if result else ()
             states[place] = tuple(state_from(x, cells, lambda value, _: value) for x in records)
-        return LockingRegion(self.axes, states, found.reason, self.map, cells, self.map.time_unit)
+        return LockingRegion(self.axes, states, sweep.reason, self.map, cells, self.map.time_unit)

@@ -1,4 +1,4 @@
-"""What a sweep found."""
+"""The result of a sweep."""
 
 from __future__ import annotations
 
@@ -32,7 +32,7 @@ from pulselock.files.text import PathLike
 from pulselock.sweeps.journal import NAME, read_journal
 
 Key = str | int
-_MOST_COLUMNS = 6
+_MAX_COLUMNS = 6
 
 
 @internal("single_values", "units")
@@ -55,10 +55,10 @@ class Sweep(Grid):
     def __getitem__(self, keys: Key | tuple[Key, ...]) -> Any:
         parts = list(self.results.flat)
         for key in keys if isinstance(keys, tuple) else (keys,):
-            names = {name: None for own in parts if isinstance(own, dict) for name in own}
+            names = {name: None for part in parts if isinstance(part, dict) for name in part}
             if isinstance(key, str) and key not in names and any(x is not None for x in parts):
                 raise InputError(f"no result has '{key}'. {suggestion(key, names)}")
-            parts = [_part(own, key) for own in parts]
+            parts = [_part(part, key) for part in parts]
         return _padded(parts, self.results.shape)
 
     def single_values(self) -> Columns:
@@ -98,7 +98,7 @@ class Sweep(Grid):
         return [
             f"There is a result at {solved} of {self.results.size} points.",
             "",
-            self.point_table(columns[:_MOST_COLUMNS], max_rows=40),
+            self.point_table(columns[:_MAX_COLUMNS], max_rows=40),
         ]
 
     def notes(self) -> list[str]:
@@ -117,24 +117,31 @@ def _part(result: Any, key: Key) -> Any:
 
 def _singles(result: Any, name: str = "") -> Iterator[tuple[str, Any]]:
     if isinstance(result, dict):
-        for key, own in result.items():
-            yield from _singles(own, f"{name}.{key}" if name else key)
+        for key, part in result.items():
+            yield from _singles(part, f"{name}.{key}" if name else key)
     elif isinstance(result, list):
+        # An empty list of warnings would look like an empty list of records.
         if name.rpartition(".")[2] != "warnings" and all(isinstance(x, dict) for x in result):
             yield f"number of {name or 'results'}", len(result)
     elif result is not None:
         yield name or "result", result
 
 
+def _as_list(part: Any) -> list[Any]:
+    if isinstance(part, list):
+        return part
+    return [] if part is None else [part]
+
+
 def _padded(parts: list[Any], shape: tuple[int, ...]) -> Any:
     """Lists give further axes, as long as the longest."""
-    while any(isinstance(own, list) for own in parts):
-        rows = [own if isinstance(own, list) else [] if own is None else [own] for own in parts]
+    while any(isinstance(part, list) for part in parts):
+        rows = [_as_list(part) for part in parts]
         longest = max(map(len, rows))
         parts = [item for row in rows for item in row + [None] * (longest - len(row))]
         shape = (*shape, longest)
-    if all(own is None or isinstance(own, numbers.Number) for own in parts):
-        return np.reshape([math.nan if own is None else own for own in parts], shape)
+    if all(part is None or isinstance(part, numbers.Number) for part in parts):
+        return np.reshape([math.nan if part is None else part for part in parts], shape)
     return np.fromiter(parts, dtype=object, count=len(parts)).reshape(shape)
 
 

@@ -17,9 +17,12 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from maps import InputError, PulselockError, progress
 from maps.arrays import Floats
 from maps.cores import limited_to
+from maps.solvers.grids import shape_of
 from pulselock import __version__
 from pulselock.files.plain import encode
 from pulselock.sweeps.fingerprint import is_installed
@@ -40,16 +43,16 @@ class Outcome(NamedTuple):
 class Job:
     """`work` takes the axes of a part of the grid, and gives an outcome for each of its points.
 
-    The parts have up to `together` points. They depend on the grid alone, and so do the results.
+    The parts have up to `tile_size` points. They depend on the grid alone, and so do the results.
     """
 
     work: Callable[[Mapping[str, Floats]], Sequence[Outcome]]
     axes: Mapping[str, Floats]
-    together: int = 1
+    tile_size: int = 1
 
     @property
     def shape(self) -> tuple[int, ...]:
-        return tuple(map(len, self.axes.values()))
+        return shape_of(self.axes)
 
     def tiles(self) -> Iterator[Tile]:
         counts = [1] * len(self.shape)
@@ -57,10 +60,10 @@ class Job:
         def sides() -> list[int]:
             return [math.ceil(size / count) for size, count in zip(self.shape, counts, strict=True)]
 
-        if self.together == 1:
+        if self.tile_size == 1:
             counts = list(self.shape)
-        while math.prod(own := sides()) > self.together:
-            counts[own.index(max(own))] += 1
+        while math.prod(sides()) > self.tile_size:
+            counts[sides().index(max(sides()))] += 1
         cuts = (
             [slice(i * size // count, (i + 1) * size // count) for i in range(count)]
             for size, count in zip(self.shape, counts, strict=True)
@@ -68,20 +71,25 @@ class Job:
         return itertools.product(*cuts)
 
     def points(self, tile: Tile) -> list[int]:
-        found = [0]
+        """The places of its points in the flattened grid."""
+        points = [0]
         for cut, size in zip(tile, self.shape, strict=True):
-            found = [point * size + index for point in found for index in range(size)[cut]]
-        return found
+            points = [point * size + index for point in points for index in range(size)[cut]]
+        return points
+
+    def place(self, point: int) -> dict[str, float]:
+        indices = np.unravel_index(point, self.shape)
+        return {name: x[i] for (name, x), i in zip(self.axes.items(), indices, strict=True)}
 
     def compute(self, tile: Tile) -> list[tuple[int, str]]:
         points = self.points(tile)
-        axes = {name: own[cut] for (name, own), cut in zip(self.axes.items(), tile, strict=True)}
+        axes = {name: x[cut] for (name, x), cut in zip(self.axes.items(), tile, strict=True)}
         with _WARNINGS.collected() as raised, progress.task("sweeping"):
             try:
-                encoded = [
-                    own._replace(warnings=[*dict.fromkeys([*raised, *own.warnings])]).encoded()
-                    for own in self.work(axes)
-                ]
+                encoded = []
+                for outcome in self.work(axes):
+                    texts = list(dict.fromkeys([*raised, *outcome.warnings]))
+                    encoded.append(outcome._replace(warnings=texts).encoded())
             except (MemoryError, OSError):
                 raise  # These say nothing about the point.
             except Exception as error:
@@ -168,5 +176,5 @@ def perform(
         )
     job, began = _unpack(packed), time.perf_counter()
     with limited_to(1):
-        found = [outcome for tile in tiles for outcome in job.compute(tile)]
-    return found, time.perf_counter() - began
+        outcomes = [outcome for tile in tiles for outcome in job.compute(tile)]
+    return outcomes, time.perf_counter() - began

@@ -77,8 +77,8 @@ class Cluster:
                 'as in pip install ".[cluster]".'
             ) from None
         self.lost: type[Exception] = distributed.KilledWorker
-        self._own = isinstance(scheduler, str) and bool(scheduler.strip())
-        if self._own:
+        self._owns_client = isinstance(scheduler, str) and bool(scheduler.strip())
+        if self._owns_client:
             try:
                 scheduler = distributed.Client(
                     scheduler, timeout=_CONNECT_SECONDS, set_as_default=False
@@ -113,5 +113,5 @@ class Cluster:
     def close(self) -> None:
         if self._client.status == "running":
             self._executor.shutdown(wait=False)
-        if self._own:
+        if self._owns_client:
             self._client.close()

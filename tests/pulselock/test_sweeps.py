@@ -16,18 +16,22 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
+import maps
+import neurons
 from maps import FormulaMap, InputError, fixed_points, locking_region, tabulate
 from neurons import CellResponse, Circuit, Model, Pulse, builtin, limit_cycle, lock, pair_map
 from pulselock import read_circuit, read_region, read_sweep, sweep
 from pulselock.commands.main import run
 from pulselock.files.plain import decode, encode
-from pulselock.sweeps import dispatch, regions
+from pulselock.sweeps import dispatch, regions, workers
 from pulselock.sweeps.fingerprint import fingerprint
 from pulselock.sweeps.tasks import Job
 
 LEAKY = Model("v' = i - v/tau; i = 2, tau = 1; when v >= 1: v = 0")
 LOGISTIC = FormulaMap({"x": "r*x*(1 - x)"}, parameters={"r": 2.5}, within={"x": (0, 1)})
 ODE = "v'=i-v\npar i=2\nglobal 1 v-1 {v=0}\n"
+# In seconds. Only a failure waits this long, so it can be ample for a slow and busy machine.
+PATIENCE = 300
 posix = pytest.mark.skipif(os.name != "posix", reason="needs signals and resource limits")
 
 
@@ -45,7 +49,7 @@ def saved(folder):
 
 
 def wait_for(condition):
-    deadline = time.monotonic() + 120
+    deadline = time.monotonic() + PATIENCE
     while not condition():
         assert time.monotonic() < deadline
         time.sleep(0.02)
@@ -140,6 +144,30 @@ def test_a_fingerprint_follows_content_and_not_use():
     scaled = [lambda x, k=k: k * x for k in (1, 1, 2)]
     assert [fingerprint(f) == fingerprint(scaled[0]) for f in scaled] == [True, True, False]
     assert fingerprint(lambda x: x + 1) != fingerprint(lambda x: x - 1)
+
+
+def test_a_fingerprint_ignores_internal_names(monkeypatch):
+    circuit = Circuit({"A": Model("v' = 2 - v; when v >= 1: v = 0")})
+    before = fingerprint([circuit, limit_cycle])
+    model = circuit.cells["A"]
+    for moved in (Model, limit_cycle):
+        monkeypatch.setattr(moved, "__module__", "neurons.elsewhere")
+    renamed_class = type("Renamed", (), {"__module__": "maps.elsewhere"})
+    object.__setattr__(model.equations, "__class__", renamed_class)
+    for owner in (model.equations, model):
+        renamed = {f"_new_{name}": value for name, value in vars(owner).items()}
+        vars(owner).clear()
+        vars(owner).update(renamed)
+    assert fingerprint([circuit, limit_cycle]) == before
+
+
+def test_a_fingerprint_tells_like_things_apart():
+    subjects = [
+        *(Model(f"v' = {rate}; a = 1") for rate in ("a - v", "v - a", "a*v", "sin(v)", "cos(v)")),
+        *(Pulse(**{name: 2.0}) for name in ("duration", "decay", "reversal")),
+        *(limit_cycle, lock, maps.branches, neurons.branches),
+    ]
+    assert len(set(map(fingerprint, subjects))) == len(subjects)
 
 
 def test_a_deep_formula_travels():
@@ -255,8 +283,12 @@ def test_refusals(words, message, capsys):
 
 
 @pytest.fixture
-def cluster(tmp_path_factory):
+def cluster(tmp_path_factory, monkeypatch):
     """A scheduler's address and two workers, in a folder that has none of the user's files."""
+    import dask
+
+    monkeypatch.setattr(workers, "_CONNECT_SECONDS", PATIENCE)
+    monkeypatch.setenv("DASK_DISTRIBUTED__COMM__TIMEOUTS__CONNECT", f"{PATIENCE}s")
     folder = tmp_path_factory.mktemp("cluster")
     file = folder / "scheduler.json"
     local = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
@@ -264,6 +296,7 @@ def cluster(tmp_path_factory):
     options = {"cwd": folder, "stderr": subprocess.DEVNULL}
     worker = ["-m", "dask", "worker", *local, "--no-nanny", "--nthreads", "1"]
     with (
+        dask.config.set({"distributed.comm.timeouts.connect": f"{PATIENCE}s"}),
         process("-m", "dask", "scheduler", *local, "--port", "0", **options),
         process(*worker, **options) as first,
         process(*worker, **options) as second,
@@ -277,7 +310,9 @@ import os, time
 from neurons import limit_cycle
 
 def period(model):
-    time.sleep(0.05)
+    # The last points wait for the kill, so that it comes in the middle on any machine.
+    while model.parameters["i"] > 2.5 and os.path.exists(HOLD):
+        time.sleep(0.02)
     return {"period": limit_cycle(model).period, "process": os.getpid()}
 """
 
@@ -287,24 +322,30 @@ def test_a_cluster_gives_the_serial_results_though_a_worker_is_killed(
 ):
     from distributed import Client
 
-    address, workers = cluster
+    address, (first, second) = cluster
+    hold = tmp_path / "hold"
+    hold.touch()
     monkeypatch.chdir(tmp_path)
     monkeypatch.syspath_prepend(tmp_path)
-    (tmp_path / "own_analysis.py").write_text(ANALYSIS)
+    (tmp_path / "own_analysis.py").write_text(f"HOLD = {str(hold)!r}\n{ANALYSIS}")
     from own_analysis import period
 
     def kill_one_at_work():
-        wait_for(lambda: b"%d" % workers[0].pid in read() and b"%d" % workers[1].pid in read())
-        killed_after.append(saved(tmp_path / "out"))
-        workers[0].kill()
+        try:
+            wait_for(lambda: all(b'"process":%d' % x.pid in read() for x in (first, second)))
+            killed_after.append(saved(tmp_path / "out"))
+            first.kill()
+        finally:
+            hold.unlink()
 
     def read():
         return b"".join(file.read_bytes() for file in tmp_path.glob("out/sweep.jsonl"))
 
     vary, killed_after = {"i": np.linspace(0.9, 3, 60)}, []
     serial = sweep(limit_cycle, LEAKY, vary, workers=1)
-    with Client(address) as client:
-        client.wait_for_workers(2)
+    # A default client changes Dask's global settings, and leaves them so if it fails to start.
+    with Client(address, timeout=PATIENCE, set_as_default=False) as client:
+        client.wait_for_workers(2, timeout=PATIENCE)
         client.run(exec, "import neurons.engine.driver, pulselock.sweeps.analysis")
         (killer := threading.Thread(target=kill_one_at_work)).start()
         result = sweep(period, LEAKY, vary, scheduler=client, out="out")
