@@ -15,6 +15,9 @@ Flags = NDArray[np.bool_]
 Integers = NDArray[np.int64]
 Reasons = NDArray[np.object_]
 
+# Keeps a divisor from being zero, and is far below any quantity that means something.
+TINY = 1e-300
+
 
 def floats(name: str, values: ArrayLike) -> Floats:
     try:

@@ -8,9 +8,19 @@ import numbers
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
+from maps.visibility import internal
 
+
+@internal("advice", "problem")
 class PulselockError(Exception):
     """Base of every error that pulselock raises on purpose."""
+
+    def __init__(self, *args: object, advice: str = "") -> None:
+        # A caller that carries on after the error may quote the problem, without the advice.
+        self.problem, self.advice = " ".join(map(str, args)).removesuffix("."), advice
+        if advice:
+            args = (f"{self.problem}. {advice}",)
+        super().__init__(*args)
 
 
 class InputError(PulselockError, ValueError):
@@ -27,6 +37,8 @@ def concerning(subject: str) -> Iterator[None]:
     try:
         yield
     except PulselockError as error:
+        if getattr(error, "advice", ""):
+            raise type(error)(f"{subject}: {error.problem}", advice=error.advice) from None
         raise type(error)(f"{subject}: {error}") from None
 
 

@@ -85,6 +85,7 @@ class Map(ABC):
     def linearise(self, points: ArrayLike) -> tuple[Floats, Floats]:
         """The image and the Jacobian at each point. By default, from differences."""
         points = self.as_points(points)
+        # The cube root balances the error of a second-order quotient against that of the values.
         sizes = self.scales * self.accuracy ** (1 / 3)
         return difference_quotients(self.step, points, np.diag(sizes), self.difference)
 
@@ -116,7 +117,11 @@ class Map(ABC):
             {name: number(name, value) for name, value in changes.items()}
         )
 
-    def with_checked_values(self, changes: Mapping[str, Any]) -> Self:
+    def with_checked_values(self, changes: Mapping[str, float]) -> Self:
+        """The same, for known names and finite numbers. A map with parts passes them on here."""
+        return self._with_parameters(changes)
+
+    def _with_parameters(self, changes: Mapping[str, Any]) -> Self:
         changed = copy.copy(self)
         changed.parameters = {**self.parameters, **changes}
         return changed
@@ -125,14 +130,14 @@ class Map(ABC):
         """The map for a list of points, each of which has its own `values` of some parameters."""
         if not values:
             return self
-        return (
-            self.with_checked_values(values) if self.takes_value_arrays else _Members(self, values)
-        )
+        if self.takes_value_arrays:
+            return self._with_parameters(values)
+        return _MapFamily(self, values)
 
     def check_value_arrays(self, values: Mapping[str, Floats]) -> None:
         """Refuse values that make no sense, which `with_value_arrays` would take without a word."""
-        for name, own in values.items():
-            for value in (own.min(), own.max()):
+        for name, column in values.items():
+            for value in (column.min(), column.max()):
                 with contextlib.suppress(ComputationError):
                     self.with_values({name: value})
 
@@ -161,7 +166,9 @@ class Map(ABC):
 
     @property
     def jacobian_accuracy(self) -> float:
-        return self.accuracy ** (2 / 3 if type(self).linearise is Map.linearise else 1)
+        """The error of the Jacobian. Difference quotients lose a third of the digits."""
+        by_differences = type(self).linearise is Map.linearise
+        return self.accuracy ** (2 / 3) if by_differences else self.accuracy
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -223,11 +230,11 @@ class Map(ABC):
     def breaches(self, points: ArrayLike, *, clearance: float = 0.0) -> list[str]:
         """For each of a list of points, the first condition that it breaks, or ""."""
         points = np.atleast_2d(self.as_points(points))
-        found = [""] * len(points)
+        broken = [""] * len(points)
         for condition, margin in reversed(self.margins(points).items()):
             for index in np.flatnonzero(margin <= clearance):
-                found[index] = condition
-        return found
+                broken[index] = condition
+        return broken
 
 
 def require_map(map: Map) -> Map:
@@ -239,41 +246,49 @@ def require_map(map: Map) -> Map:
     return map
 
 
-class _Members(Map):
+class _MapFamily(Map):
     """One copy of a map for each distinct set of values. A copy that cannot be made gives NaN."""
 
     def __init__(self, map: Map, values: Mapping[str, Floats]) -> None:
         self.coordinates, self.accuracy, self._map = map.coordinates, map.accuracy, map
-        rows, which = distinct_rows(list(values.values()))
+        rows, row_of_point = distinct_rows(list(values.values()))
         self._members = []
         for index, row in enumerate(rows):
             try:
                 member = map.with_values(dict(zip(values, row, strict=True)))
             except PulselockError:
                 continue
-            self._members.append((np.flatnonzero(which == index), member))
+            self._members.append((np.flatnonzero(row_of_point == index), member))
 
     def _gather(
-        self, points: ArrayLike, method: Callable[[Map, Floats], Mapping[Any, Floats]]
-    ) -> dict[Any, Floats]:
+        self, points: ArrayLike, method: Callable[[Map, Floats], Mapping[str, Floats]]
+    ) -> dict[str, Floats]:
+        """Apply `method` to each member and its points, and join the arrays that it names."""
         listed = np.moveaxis(self.as_points(points), -2, 0)
-        results: dict[Any, Floats] = {}
+        results: dict[str, Floats] = {}
+        # With no member, the original map is asked about no points, to learn the names and shapes.
         for places, member in self._members or [(np.arange(0), self._map)]:
-            for key, part in method(member, listed[places]).items():
-                if key not in results:
-                    results[key] = np.full((len(listed), *part.shape[1:]), np.nan)
-                results[key][places] = part
-        return {key: np.moveaxis(whole, 0, listed.ndim - 2) for key, whole in results.items()}
+            for name, part in method(member, listed[places]).items():
+                if name not in results:
+                    results[name] = np.full((len(listed), *part.shape[1:]), np.nan)
+                results[name][places] = part
+        return {name: np.moveaxis(whole, 0, listed.ndim - 2) for name, whole in results.items()}
 
     def step(self, points: ArrayLike) -> Floats:
-        return self._gather(points, lambda map, own: {0: map.step(own)})[0]
+        return self._gather(points, lambda map, part: {"images": map.step(part)})["images"]
 
     def unwrapped_step(self, points: Floats) -> Floats:
-        return self._gather(points, lambda map, own: {0: map.unwrapped_step(own)})[0]
+        return self._gather(points, lambda map, part: {"images": map.unwrapped_step(part)})[
+            "images"
+        ]
 
     def linearise(self, points: ArrayLike) -> tuple[Floats, Floats]:
-        found = self._gather(points, lambda map, own: dict(enumerate(map.linearise(own))))
-        return found[0], found[1]
+        def linearise_part(map: Map, part: Floats) -> dict[str, Floats]:
+            images, jacobians = map.linearise(part)
+            return {"images": images, "jacobians": jacobians}
+
+        results = self._gather(points, linearise_part)
+        return results["images"], results["jacobians"]
 
     def margins(self, points: ArrayLike) -> dict[str, Floats]:
-        return self._gather(points, lambda map, own: map.margins(own))
+        return self._gather(points, lambda map, part: map.margins(part))

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from numpy.typing import ArrayLike
 
 from maps.arrays import Floats
-from maps.attractors.ensemble import Ensemble, least_periods
+from maps.attractors.ensemble import Ensemble
 from maps.interface import Map, require_map
 from maps.locking.pair import PairMap
 from maps.responses.formula import ResponseFormula
@@ -18,6 +18,7 @@ from maps.solvers.composition import repeated
 from maps.solvers.fixed_points import PeriodicOrbit, periodic_orbits
 from maps.solvers.grids import ranges_of
 from maps.solvers.iteration import one_start
+from maps.solvers.recurrence import least_period
 from maps.synapses.coupling import Coupling
 from maps.synapses.plasticity import BurstPlasticity, Depression, Plasticity, TsodyksMarkram
 
@@ -153,7 +154,7 @@ def assert_complete(map: Map, start: Start, *, period: int = 1) -> None:
     orbit = Ensemble(map, one_start(map, start)[None])
     orbit.settle(1000)
     path = orbit.record(2 * period)
-    if not least_periods(map, path, 100 * map.accuracy)[0] or map.excess(path).any():
+    if not least_period(path[0], 100 * map.accuracy, map.distance)[0] or map.excess(path).any():
         return
     orbits = periodic_orbits(map, period=period)
     distances = [map.distance(listed.points, path[0, -1]).min() for listed in orbits]

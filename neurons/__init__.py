@@ -10,16 +10,17 @@ from neurons.bursting.first_return import FirstReturn, first_return, regime_chan
 from neurons.bursting.patterns import FiringPattern, firing_pattern
 from neurons.bursting.regimes import RegimeMap, regime_map, rescaling_experiment
 from neurons.bursting.slow_map import IteratedMap, SlowMap, SpikeCycle
+from neurons.bursting.slow_map_analysis import BurstEstimate
 from neurons.bursting.spectrum import PowerSpectrum, power_spectrum
-from neurons.bursting.valley import BurstEstimate
 from neurons.circuits.checked import CheckedState
 from neurons.circuits.circuit import Circuit, Pacemaker, Synapse
-from neurons.circuits.full_check import FullState
+from neurons.circuits.full_circuit import FullState
 from neurons.circuits.gating import Gating
 from neurons.circuits.lattices import dale_lattice
-from neurons.circuits.locking import Locking, lock
+from neurons.circuits.locking import lock
 from neurons.circuits.motifs import motif
 from neurons.circuits.reduction import event_map, pair_map
+from neurons.circuits.results import Locking
 from neurons.circuits.simulation import simulate
 from neurons.circuits.weak import WeakCoupling, WeakState, weak_coupling
 from neurons.cycles.cycle import LimitCycle, NoRhythmError, limit_cycle

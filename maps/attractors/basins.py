@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from maps import progress
-from maps.arrays import Floats, Integers, axis, grid
+from maps.arrays import Flags, Floats, Integers, axis, grid
 from maps.attractors.mapper import AttractorMapper
 from maps.attractors.trapping_regions import Attractor
 from maps.cores import workers_or_all
@@ -18,6 +18,7 @@ from maps.display import Block, Table
 from maps.errors import InputError, count, require_known
 from maps.interface import Map, require_map
 from maps.results import Arrays, Grid, Result
+from maps.solvers.brackets import narrow, neighbours_that_differ
 from maps.solvers.grids import MAX_POINTS
 
 # A sample of this size meets every basin that takes up a percent or so of the starts.
@@ -62,24 +63,14 @@ class Basins(Grid):
 
     def boundary(self) -> Floats:
         """Points between neighbouring starts of different fates, to a millionth of their spacing."""
-        axes = list(self.starts.values())
-        labels, ends = self.labels.reshape([len(values) for values in axes]), []
-
-        def points_at(indices: Integers) -> Floats:
-            return np.transpose([values[i] for values, i in zip(axes, indices, strict=True)])
-
-        for along in range(len(axes)):
-            lower = np.array(np.nonzero(np.diff(labels, axis=along)))
-            upper = lower.copy()
-            upper[along] += 1
-            ends.append([points_at(lower), points_at(upper)])
-        low, high = np.concatenate(ends, axis=1)
+        points = grid(self.starts.values()).reshape(self.labels.size, -1)
+        low, high = (points[indices] for indices in neighbours_that_differ(self.labels))
         fates = self._mapper.labels_of(low)
-        for _ in range(_HALVINGS):
-            middle = (low + high) / 2
-            same = (self._mapper.labels_of(middle) == fates)[:, None]
-            low, high = np.where(same, middle, low), np.where(same, high, middle)
-        return (low + high) / 2
+
+        def has_other_fate(places: Floats, origins: Integers) -> Flags:
+            return self._mapper.labels_of(places) != fates[origins]
+
+        return narrow(has_other_fate, low, high, rounds=_HALVINGS).middle
 
     def coordinates(self) -> Arrays:
         return {name: np.squeeze(values) for name, values in self.starts.items()}

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from maps import progress
 from maps.arrays import Flags, Floats, Integers, Reasons
-from maps.attractors.ensemble import Ensemble, least_periods
+from maps.attractors.ensemble import Ensemble
 from maps.display import Block, Table
 from maps.errors import count, require_known
 from maps.interface import Map
@@ -19,6 +19,7 @@ from maps.progress import Report
 from maps.results import Arrays, Grid, side_by_side
 from maps.solvers.grids import Points, axes_of, size_of, sweep_grid
 from maps.solvers.iteration import one_start
+from maps.solvers.recurrence import least_periods
 
 # In units of the coordinates' scales. Points repeat if they agree in the six digits of a table.
 _REPEATS = 1e-6
@@ -69,7 +70,7 @@ class OrbitDiagram(Grid):
 
 def _diagram(map: Map, name: str, values: Floats, paths: Floats, reasons: Reasons) -> OrbitDiagram:
     paths[reasons != ""] = np.nan
-    periods = least_periods(map, paths, max(_REPEATS, 100 * map.accuracy))
+    periods, _ = least_periods(paths, max(_REPEATS, 100 * map.accuracy), map.distance)
     return OrbitDiagram(name, values, map.names, paths, periods, reasons)
 
 

@@ -71,13 +71,3 @@ class Ensemble:
             path.append(self.points)
             self.step()
         return np.stack(path, axis=1)
-
-
-def least_periods(map: Map, paths: Floats, tolerance: float) -> np.ndarray:
-    """For each path, the least lag at which its end repeats itself; zero if there is none."""
-    periods = np.zeros(len(paths), dtype=np.int64)
-    for lag in range(paths.shape[1] // 2, 0, -1):
-        close = np.flatnonzero(map.distance(paths[:, -1], paths[:, -1 - lag]) <= tolerance)
-        gaps = map.distance(paths[close, -lag:], paths[close, -2 * lag : -lag]).max(axis=1)
-        periods[close[gaps <= tolerance]] = lag
-    return periods

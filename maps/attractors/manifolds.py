@@ -8,7 +8,7 @@ import numpy as np
 
 from maps.arrays import Flags, Floats, Integers
 from maps.attractors.ensemble import Ensemble
-from maps.continuation.curve import MARGIN, Curve, Watch, correct, trace
+from maps.continuation.curve import MARGIN, Curve, Diagnostics, correct, trace
 from maps.display import Block
 from maps.errors import InputError, number
 from maps.interface import Map, require_map
@@ -189,13 +189,13 @@ class _StableManifold(Curve):
             product = jacobian * scales / scales[:, None] @ product
         return best
 
-    def watch(self, point: Floats, jacobian: Floats) -> Watch:
+    def diagnose(self, point: Floats, jacobian: Floats) -> Diagnostics:
         margins = {name: float(x.min()) for name, x in self.map.margins(self._path).items()}
         for x, c in zip(point * self.map.scales, self.map.coordinates, strict=True):
             inside = min(x - c.low, c.high - x) / c.scale
             if not c.circle and np.isfinite(inside):
                 margins[c.name] = inside + _OUTSIDE
-        return Watch({}, margins)
+        return Diagnostics({}, margins)
 
     def follow(self, direction: Floats, length: float) -> tuple[Floats, bool]:
         scales = self.map.scales

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import threading
+from collections.abc import Iterator
 
 import numpy as np
 
-from maps.arrays import Floats, Integers
-from maps.attractors.ensemble import Ensemble, failures, least_periods
+from maps.arrays import Flags, Floats, Integers
+from maps.attractors.ensemble import Ensemble, failures
 from maps.attractors.trapping_regions import Attractor, BoxCover, Ellipsoid, TrappingRegion
 from maps.cores import share_out, stop_if_cancelled
 from maps.interface import Map
@@ -15,6 +16,8 @@ from maps.progress import Report
 from maps.solvers.composition import repeated, visits
 from maps.solvers.fixed_points import describe_orbit
 from maps.solvers.newton import newton
+from maps.solvers.recurrence import least_periods
+from maps.solvers.settling import run_until_settled
 
 UNDECIDED, UNSTABLE = "the orbit has not settled", "the orbit stays on one that is not stable"
 # Few enough points to stay in the processor's cache.
@@ -56,19 +59,28 @@ class AttractorMapper:
     def labels_of(self, starts: Floats, report: Report = lambda fraction: None) -> Integers:
         """The label of each start."""
         labels = np.zeros(len(starts), dtype=np.int64)
-        indices, points = np.arange(len(starts)), starts
-        taken, steps = 0, _FIRST_STEPS * (4 if self._regions else 1)
-        while len(indices):
-            steps = min(steps, max(self._steps - taken, 2 * _MAX_PERIOD))
-            indices, points = self._run_all(indices, points, steps, labels, report)
-            taken, steps = taken + steps, 2 * steps
+        points, taken, discovered = starts, 0, False
+
+        def stages() -> Iterator[int]:
+            """The steps double up to the limit, and go on past it while new attractors turn up."""
+            steps = _FIRST_STEPS * (4 if self._regions else 1)
+            while taken < self._steps or discovered:
+                steps = min(steps, max(self._steps - taken, 2 * _MAX_PERIOD))
+                yield steps
+                steps *= 2
+
+        def run(indices: Integers, steps: int) -> Flags:
+            nonlocal points, taken, discovered
+            _, points = self._run_all(indices, points, steps, labels, report)
+            taken += steps
             with_covers = taken >= min(_STEPS_BEFORE_COVERS, self._steps)
-            discovered = len(indices) > 0 and self._discover(points, with_covers)
-            if taken >= self._steps and not discovered:
-                break
+            discovered = len(points) > 0 and self._discover(points, with_covers)
+            return labels[indices] != 0
+
+        indices = run_until_settled(np.arange(len(starts)), stages(), run)
         for first in range(0, len(indices), _BATCH):
             paths = Ensemble(self.map, points[first : first + _BATCH]).record(_SHORT_PATH)
-            repeats = least_periods(self.map, paths, 10 * self.map.accuracy) > 0
+            repeats = least_periods(paths, 10 * self.map.accuracy, self.map.distance)[0] > 0
             labels[indices[first : first + _BATCH][repeats]] = self._label(UNSTABLE)
         return labels
 
@@ -129,7 +141,8 @@ class AttractorMapper:
         paths = paths[np.isfinite(paths).all(axis=(1, 2))]
         # A slow orbit only nearly repeats, and may seem to do so at a multiple of its period.
         loose, tight = (
-            least_periods(map, paths, tolerance) for tolerance in (_NEARLY_REPEATS, _REPEATS)
+            least_periods(paths, tolerance, map.distance)[0]
+            for tolerance in (_NEARLY_REPEATS, _REPEATS)
         )
         for period in sorted({1, *loose, *(2 * loose), *tight} - {0}):
             likely = (loose == period) | (2 * loose == period) | (tight == period) | (period == 1)
@@ -154,9 +167,9 @@ class AttractorMapper:
 
     def _add_orbits(self, period: int, starts: Floats) -> None:
         map = self.map
-        solved = newton(repeated(map, period), starts, rounds=20)
+        solved = newton(repeated(map, period), starts, max_iterations=20)
         stable = solved.converged & (np.abs(map.multipliers_of(solved.jacobians)) < 1).all(axis=-1)
-        for point, spread in zip(solved.points[stable], solved.spread[stable], strict=True):
+        for point, spread in zip(solved.points[stable], solved.error_bound[stable], strict=True):
             points = visits(map, point, period)
             others = [
                 points[1:],

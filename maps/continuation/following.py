@@ -20,13 +20,12 @@ from maps.continuation.curve import (
 from maps.continuation.orbit_curve import (
     BORDER,
     BRANCH_POINT,
-    EDGE,
     FOLD,
     NEIMARK_SACKER,
     OrbitCurve,
     off_axis,
 )
-from maps.continuation.paths import SAME_PLACE
+from maps.continuation.paths import SAME_PLACE, departure_distance
 from maps.continuation.results import Bifurcation, Branch
 from maps.solvers.stability import is_stable
 
@@ -53,14 +52,15 @@ def both_ways(curve: OrbitCurve, first: Node) -> list[Node]:
 
 def is_halved(curve: OrbitCurve, node: Node) -> bool:
     """Whether the orbit has shrunk to one of a shorter period."""
-    return node.watch.data.gap < curve.accuracy ** (1 / 4) / 2
+    return node.data.distance_from_shorter < departure_distance(curve) / 2
 
 
 def _kind(curve: OrbitCurve, node: Node, crossings: Sequence[Node]) -> tuple[str, str] | None:
+    """The kind of bifurcation at a node and its detail, or None if there is none."""
     if node.event in _DETAILS:
         return BORDER, _DETAILS[node.event]
     if node.event == MARGIN:
-        return None if node.detail.startswith(EDGE) else (BORDER, node.detail)
+        return BORDER, node.detail
     if node.event == CROSSING:
         return None if is_halved(curve, node) else (BRANCH_POINT, "")
     if node.event == FOLD and any(
@@ -68,9 +68,9 @@ def _kind(curve: OrbitCurve, node: Node, crossings: Sequence[Node]) -> tuple[str
     ):
         return None
     # Two real multipliers whose product is 1 are no bifurcation.
-    if node.event == NEIMARK_SACKER and off_axis(node.watch.data.multipliers) <= 0:
+    if node.event == NEIMARK_SACKER and off_axis(node.data.multipliers) <= 0:
         return None
-    return (node.event, "") if node.event in node.watch.tests else None
+    return (node.event, "") if node.event in node.diagnostics.tests else None
 
 
 def branch_of(curve: OrbitCurve, nodes: Sequence[Node]) -> Branch:
@@ -80,12 +80,12 @@ def branch_of(curve: OrbitCurve, nodes: Sequence[Node]) -> Branch:
     bifurcations, warnings, stable = [], [], []
     of = "fixed-point" if curve.period == 1 else "cycle"
     for index, node in enumerate(nodes):
-        visit, kind = node.watch.data, _kind(curve, node, crossings)
+        orbit, kind = node.data, _kind(curve, node, crossings)
         at = {name: float(x[index]) for name, x in values.items()}
         if kind is not None:
-            point = dict(zip(curve.map.names, visit.points[0].tolist(), strict=True))
+            point = dict(zip(curve.map.names, orbit.points[0].tolist(), strict=True))
             bifurcations.append(
-                Bifurcation(kind[0], of, at, curve.period, point, visit.multipliers, kind[1])
+                Bifurcation(kind[0], of, at, curve.period, point, orbit.multipliers, kind[1])
             )
         if node.event == ENDLESS:
             place = ", ".join(f"{name} = {x:.6g}" for name, x in at.items())
@@ -94,13 +94,13 @@ def branch_of(curve: OrbitCurve, nodes: Sequence[Node]) -> Branch:
                 "to infinity."
             )
         critical = kind is not None or node.event in (FOLD, CROSSING)
-        error = curve.whole.jacobian_accuracy * max(1, np.abs(node.point).max())
-        stable.append(not critical and is_stable(visit.multipliers, error))
+        error = curve.period_map.jacobian_accuracy * max(1, np.abs(node.point).max())
+        stable.append(not critical and is_stable(orbit.multipliers, error))
     return Branch(
         curve.map.names,
         values,
-        np.array([node.watch.data.points for node in nodes]),
-        np.array([node.watch.data.multipliers for node in nodes]),
+        np.array([node.data.points for node in nodes]),
+        np.array([node.data.multipliers for node in nodes]),
         np.array(stable),
         tuple(bifurcations),
         tuple(warnings),

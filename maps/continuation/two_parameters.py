@@ -41,26 +41,29 @@ def bifurcation_curve(
                 f"from {low:g} to {high:g}. Widen it, or change that value."
             )
     if kind not in TESTS and not (kind == BORDER and detail in map.margins(point)):
+        subject = f"{kind} where {detail}" if detail else kind
         raise InputError(
-            f"a {kind}{f' where {detail}' * bool(detail)} cannot be followed. Choose a fold, a flip, "
+            f"a {subject} cannot be followed. Choose a fold, a flip, "
             "a Neimark-Sacker point, or a border at which a condition of the map fails."
         )
 
-    def condition(own: Map, points: Floats, jacobians: Floats) -> Floats:
+    def condition(varied_map: Map, points: Floats, jacobians: Floats) -> Floats:
         if kind == BORDER:
-            return own.margins(points)[detail]
+            return varied_map.margins(points)[detail]
         return TESTS[kind](map.multipliers_of(jacobians))
 
     ignored = RESONANCE if kind == NEIMARK_SACKER else detail
     curve = OrbitCurve(map, int(bifurcation.period), ranges, condition, ignored)
-    found = curve_through(curve, curve.pack(point, map.parameters))
-    if found is None:
+    branch = curve_through(curve, curve.pack(point, map.parameters))
+    if branch is None:
         raise ComputationError(
             f"this {kind} cannot be followed in {' and '.join(ranges)}. Check that it is one of "
             "this map, with the same values of the other parameters."
         )
     # Every orbit on it is at a bifurcation, so none counts as stable.
-    return dataclasses.replace(found, stable=np.zeros_like(found.stable), is_bifurcation_curve=True)
+    return dataclasses.replace(
+        branch, stable=np.zeros_like(branch.stable), is_bifurcation_curve=True
+    )
 
 
 def curve_through(curve: OrbitCurve, guess: Floats) -> Branch | None:

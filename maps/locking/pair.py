@@ -24,7 +24,10 @@ from maps.visibility import internal
 
 PHASE, PERIOD = "intrinsic_phase", "period"
 _FIRST, _SECOND, _BURST = "first_order", "second_order", "burst_second_order"
-_MOST_PERIODS_IN_SCAN = 64
+# The second cell's phase only selects a period, on which a synapse depends smoothly, so the search
+# for starts needs no more values of it. They go a little beyond 0 and 1, so that a solution that
+# breaks the order can be named.
+_MAX_SECOND_PHASES, _BEYOND = 64, 0.2
 
 
 @dataclass(frozen=True, repr=False)
@@ -45,7 +48,7 @@ class Timing(Result):
 
 
 @dataclass(frozen=True)
-class _Turn:
+class _CellCycle:
     """One cell's cycle. Its input comes at `phase`; the last input left it `ahead` by that much."""
 
     phase: Dual
@@ -90,7 +93,8 @@ class PairMap(Map):
     ) -> None:
         self.a, self.b, self.cells = a, b, cells
         self.second_order, self.burst_response = second_order, burst_response
-        self._curves = [_FIRST, *[_SECOND] * second_order, *[_BURST] * burst_response]
+        wanted = {_FIRST: True, _SECOND: second_order, _BURST: burst_response}
+        self._curves = [curve for curve, is_wanted in wanted.items() if is_wanted]
         for cell, response in zip(cells, (a, b), strict=True):
             if not isinstance(response, Response):
                 raise InputError(f"cell '{cell}' must be given as a response, not {response!r}.")
@@ -108,11 +112,11 @@ class PairMap(Map):
         self.steps_in_threads = not (a.is_simulated or b.is_simulated)
 
     def _checked(
-        self, given: Coupling | float | None, name: str, target: Response, source: Response
+        self, synapse: Coupling | float | None, name: str, target: Response, source: Response
     ) -> Coupling | None:
-        if given is None:
+        if synapse is None:
             return None
-        coupling = given if isinstance(given, Coupling) else Coupling(given)
+        coupling = synapse if isinstance(synapse, Coupling) else Coupling(synapse)
         if coupling.delay:
             raise InputError("the pair map takes no delay. Use the event map.")
         if self.burst_response and coupling.duration is None and target.duration is not None:
@@ -156,7 +160,7 @@ class PairMap(Map):
         pair.sides = (self.sides[0].at(values), self.sides[1].at(values))
         return pair
 
-    def _cycle(self, points: Floats, gradients: bool) -> tuple[list[Dual], _Turn, _Turn]:
+    def _cycle(self, points: Floats, gradients: bool) -> tuple[list[Dual], _CellCycle, _CellCycle]:
         """The next point, and the cycles of the two cells on the way to it."""
         a, b = self.sides
         p0, q0 = a.cells.period, b.cells.period
@@ -194,8 +198,8 @@ class PairMap(Map):
             image[f"{b.cell}.burst"] = (1 - of_b[_BURST]) * b.cells.burst
         return (
             [image[name] for name in self.names],
-            _Turn(phi, ahead_a, onto_a, period_a, next_burst_a),
-            _Turn(theta, ahead_b, onto_b, period_b, burst_b),
+            _CellCycle(phi, ahead_a, onto_a, period_a, next_burst_a),
+            _CellCycle(theta, ahead_b, onto_b, period_b, burst_b),
         )
 
     def step(self, points: ArrayLike) -> Floats:
@@ -223,17 +227,17 @@ class PairMap(Map):
             )
             for s, t in zip(self.sides, self._cycle(points, gradients=False)[1:], strict=True)
         ]
-        a, b = ([x.value + np.zeros(points.shape[:-1]) for x in own] for own in columns)
+        a, b = ([x.value + np.zeros(points.shape[:-1]) for x in of_cell] for of_cell in columns)
         return Timing(*zip(a, b, strict=True))
 
-    def _margins(self, *turns: _Turn) -> dict[str, Any]:
+    def _margins(self, *cycles: _CellCycle) -> dict[str, Any]:
         margins = {}
-        for cell, other, turn in zip(self.cells, self.cells[::-1], turns, strict=True):
-            margins[f"{cell} fires twice before {other} fires"] = 1 - turn.phase.value
+        for cell, other, cycle in zip(self.cells, self.cells[::-1], cycles, strict=True):
+            margins[f"{cell} fires twice before {other} fires"] = 1 - cycle.phase.value
             margins[f"{other} fires together with {cell}, or before it"] = (
-                np.minimum(turn.phase.value, (turn.phase - turn.ahead).value)
+                np.minimum(cycle.phase.value, (cycle.phase - cycle.ahead).value)
                 if self.second_order
-                else turn.phase.value
+                else cycle.phase.value
             )
         return margins
 
@@ -241,8 +245,8 @@ class PairMap(Map):
         return self._margins(*self._cycle(self.as_points(points), gradients=False)[1:])
 
     def step_and_margins(self, points: Floats) -> tuple[Floats, dict[str, Floats]]:
-        image, *turns = self._cycle(points, gradients=False)
-        return assemble(image, points.shape), self._margins(*turns)
+        image, *cycles = self._cycle(points, gradients=False)
+        return assemble(image, points.shape), self._margins(*cycles)
 
     def plot_interval(self, name: str) -> tuple[float, float]:
         return (0, self.a.period + self.b.period) if name == PERIOD else super().plot_interval(name)
@@ -273,8 +277,7 @@ class PairMap(Map):
         """
         a = self.sides[0]
         phi = np.linspace(0, 1, count + 1)[:, None]
-        # A little beyond 0 and 1, so that a solution that breaks the order can be named.
-        theta = np.linspace(-0.2, 1.2, min(count // 4 + 2, _MOST_PERIODS_IN_SCAN))
+        theta = np.linspace(-_BEYOND, 1 + _BEYOND, min(count // 4 + 2, _MAX_SECOND_PHASES))
         period = phi * self.a.period + theta * self.b.period
         with np.errstate(all="ignore"):
             strength = Dual(a.steady_strength(period, self.b.burst))
@@ -288,9 +291,9 @@ class PairMap(Map):
             )
             low, high = left[crossed], right[crossed]
             crossings.append(low + (high - low) * low[:, 2:] / (low[:, 2:] - high[:, 2:]))
-        found = np.concatenate(crossings)
-        found = found[found[:, 1] > 0]
-        return self.at_rhythm(found[:, 0], found[:, 1])
+        on_curve = np.concatenate(crossings)
+        on_curve = on_curve[on_curve[:, 1] > 0]
+        return self.at_rhythm(on_curve[:, 0], on_curve[:, 1])
 
     def __repr__(self) -> str:
         return f"<PairMap of {' and '.join(self.cells)} in {', '.join(self.names)}>"

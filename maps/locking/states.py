@@ -14,9 +14,13 @@ from maps.locking.pair import PairMap, Timing
 from maps.patterns.rhythm import LockedState, LockedStates
 from maps.solvers.fixed_points import fixed_points
 
-# The shares of the period and of the burst from which a neglected effect earns a warning.
+# The fractions of the period and of the burst from which a neglected effect earns a warning. Either
+# then shows in about the third digit of a lag.
 LARGEST_SECOND_ORDER = 1e-3
 LARGEST_BURST_CHANGE = 5e-3
+# Gaps in a response are sought at every 1% of the cycle, and over these multiples of the free periods,
+# between which one-to-one rhythms usually lie.
+_PHASES_CHECKED, _SHORTEST, _LONGEST, _PERIODS_CHECKED = 101, 0.75, 1.5, 16
 RECROSSING = (
     "knocks the voltage under the threshold in mid-spike, and its return counts as a new onset. "
     "Set a burst gap longer than the spike to count the two as one."
@@ -33,21 +37,21 @@ def require_pair(pair: object) -> PairMap:
 
 def locked_states(pair: PairMap) -> LockedStates[LockedState]:
     """The rhythms that `pair` predicts, stable or not, with a warning for each failed assumption."""
-    found = fixed_points(require_pair(pair))
-    points = np.reshape([p.point for p in found], (-1, len(pair.names)))
-    states = states_at(pair, points, [p.multipliers for p in found], [p.stable for p in found])
+    fixed = fixed_points(require_pair(pair))
+    points = np.reshape([p.point for p in fixed], (-1, len(pair.names)))
+    states = states_at(pair, points, [p.multipliers for p in fixed], [p.stable for p in fixed])
     states.sort(key=lambda state: state.lag[pair.cells[1]])
     rejected = [
         f"Rejected a solution at intrinsic phase {point.point[0] + 0.0:.4f}: {point.breach}."
-        for point in found.rejected
+        for point in fixed.rejected
     ]
-    warnings = _blind_spots(pair)
-    if len(found.continuum):
+    warnings = _unsearched(pair)
+    if len(fixed.continuum):
         warnings.append(
             "A whole range of lags repeats itself, and none attracts its neighbours. "
             "The cells have equal periods and no net effect on each other there."
         )
-    if not found.saturated:
+    if not fixed.saturated:
         warnings.append("More states may exist: a finer search kept finding new ones.")
     return LockedStates(
         tuple(states),
@@ -66,8 +70,8 @@ def states_at(
     """The states at a list of fixed points."""
     timing = pair.timing(points)
     warnings: list[list[str]] = [[] for _ in points]
-    for own in range(2):
-        for applies, text in _doubts(pair, timing, own):
+    for receiver in range(2):
+        for applies, text in _failed_assumptions(pair, timing, receiver):
             for index in np.flatnonzero(applies):
                 warnings[index].append(text(index))
 
@@ -92,19 +96,23 @@ def states_at(
     return [LockedState(**dict(zip(columns, row, strict=True))) for row in rows]
 
 
-def _doubts(
-    pair: PairMap, timing: Timing, own: int
+def _failed_assumptions(
+    pair: PairMap, timing: Timing, receiver: int
 ) -> Iterator[tuple[Flags, Callable[[Any], str]]]:
     """For each assumption about one cell, the points at which it fails and what to say there."""
-    side, cell, other = pair.sides[own], pair.cells[own], pair.cells[1 - own]
+    side, cell, other = pair.sides[receiver], pair.cells[receiver], pair.cells[1 - receiver]
     if side.coupling is None:
         return
-    phase, period, burst = timing.intrinsic_phase[own], side.cells.period, side.cells.burst
-    found = side.cells.sample(phase, timing.strength[own], side.duration(timing.burst[1 - own]))
-    first, second, *bursts = found.values
+    phase, period, burst = timing.intrinsic_phase[receiver], side.cells.period, side.cells.burst
+    sample = side.cells.sample(
+        phase, timing.strength[receiver], side.duration(timing.burst[1 - receiver])
+    )
+    first, second, *bursts = sample.values
     yield (
-        found.reasons != "",
-        lambda i: f"The cycle of {cell} after its input could not be measured: {found.reasons[i]}.",
+        sample.reasons != "",
+        lambda i: (
+            f"The cycle of {cell} after its input could not be measured: {sample.reasons[i]}."
+        ),
     )
     if not pair.second_order:
         yield (
@@ -132,11 +140,11 @@ def _doubts(
     )
 
 
-def _blind_spots(pair: PairMap) -> list[str]:
+def _unsearched(pair: PairMap) -> list[str]:
     """Say where the search could not look, so that "no state" is never a silent guess."""
-    phases = np.linspace(0, 1, 101)[:, None]
+    phases = np.linspace(0, 1, _PHASES_CHECKED)[:, None]
     free = (pair.a.period, pair.b.period)
-    periods = np.linspace(0.75 * min(free), 1.5 * max(free), 16)
+    periods = np.linspace(_SHORTEST * min(free), _LONGEST * max(free), _PERIODS_CHECKED)
     warnings = []
     for cell, side, source in zip(pair.cells, pair.sides, (pair.b, pair.a), strict=True):
         if side.coupling is None:
@@ -147,11 +155,11 @@ def _blind_spots(pair: PairMap) -> list[str]:
                 f"The profile of the synapse onto {cell} has no value at some periods near the "
                 "free ones. A state with such a period cannot be found."
             )
-        found = side.cells.sample(
+        sample = side.cells.sample(
             phases, strengths[~np.isnan(strengths)], side.duration(source.burst), ["first_order"]
         )
-        for reason in Counter(found.reasons[found.reasons != ""]):
-            where = phases[(found.reasons == reason).any(axis=1)]
+        for reason in Counter(sample.reasons[sample.reasons != ""]):
+            where = phases[(sample.reasons == reason).any(axis=1)]
             if where.min() == 1:
                 continue
             warnings.append(

@@ -20,9 +20,12 @@ from maps.responses.tabulation import tabulate
 from maps.results import Columns, Result, Tabular
 from maps.synapses.measured_profile import MeasuredProfile
 
-# A drawn state further than this from a predicted one, in lag, is another state.
-_SAME_STATE = 0.25
-_TABLE_ERROR = 1e-7
+# A drawn state further than this from a predicted one, in lag, is another state: it would be as near
+# to the one halfway round.
+_MAX_DISPLACEMENT = 0.25
+# A table's error is far below that of any measurement, and may move a lag a hundred times as far.
+# It starts with so many phases, and is given up at so many.
+_TABLE_ERROR, _TABLE_PHASES, _MAX_TABLE_POINTS = 1e-7, 129, 5000
 
 
 @dataclass(frozen=True, repr=False)
@@ -121,7 +124,7 @@ def locking_uncertainty(
     count("draws", draws, least=2)
     if not 0 < number("level", level) < 1:
         raise InputError(f"level must lie between 0 and 1, as in 0.95, not {level:g}.")
-    chance = np.random.default_rng(None if seed is None else count("seed", seed, least=0))
+    generator = np.random.default_rng(None if seed is None else count("seed", seed, least=0))
     second = pair.cells[1]
     any_stable = other_stable = 0
     with progress.task("drawing from the measurements") as report:
@@ -129,12 +132,12 @@ def locking_uncertainty(
         pair = _with_tables(pair, predicted)
         matches: list[list[LockedState]] = [[] for _ in predicted]
         for done in range(draws):
-            found = locked_states(_drawn(pair, chance)).states
-            partners = _match(predicted, found, second)
-            for index, own in partners.items():
-                matches[own].append(found[index])
-            any_stable += any(state.stable for state in found)
-            other_stable += any(s.stable and i not in partners for i, s in enumerate(found))
+            drawn_states = locked_states(_drawn(pair, generator)).states
+            partners = _match(predicted, drawn_states, second)
+            for index, partner in partners.items():
+                matches[partner].append(drawn_states[index])
+            any_stable += any(state.stable for state in drawn_states)
+            other_stable += any(s.stable and i not in partners for i, s in enumerate(drawn_states))
             report((done + 1) / draws)
 
     def interval(values: list[float]) -> tuple[float, float]:
@@ -162,24 +165,26 @@ def _with_tables(pair: PairMap, predicted: Sequence[LockedState]) -> PairMap:
             duration = side.duration(source.burst)
             tables[name] = tabulate(
                 side.response,
-                phases=np.linspace(0, 1, 129),
+                phases=np.linspace(0, 1, _TABLE_PHASES),
                 strengths=[side.values["strength"]],
                 durations=None if duration is None else float(duration),
                 tolerance=_TABLE_ERROR,
-                max_points=5000,
+                max_points=_MAX_TABLE_POINTS,
             )
     if not tables:
         return pair
     quick = pair.with_parts(**tables)
     # A table has holes beside a jump, and a state may lie there.
-    old, new = ([s.lag[pair.cells[1]] for s in own] for own in (predicted, locked_states(quick)))
+    old, new = (
+        [s.lag[pair.cells[1]] for s in states] for states in (predicted, locked_states(quick))
+    )
     agrees = len(old) == len(new) and np.allclose(old, new, rtol=0, atol=100 * _TABLE_ERROR)
     return quick if agrees else pair
 
 
-def _drawn(pair: PairMap, chance: np.random.Generator) -> PairMap:
+def _drawn(pair: PairMap, generator: np.random.Generator) -> PairMap:
     distinct = {id(part): part for part in _parts(pair) if _is_measured(part)}
-    drawn = {key: part.draw(chance) for key, part in distinct.items()}
+    drawn = {key: part.draw(generator) for key, part in distinct.items()}
     a, b, onto_b, onto_a = (drawn.get(id(part), part) for part in _parts(pair))
     return pair.with_parts(
         a=a,
@@ -190,22 +195,23 @@ def _drawn(pair: PairMap, chance: np.random.Generator) -> PairMap:
 
 
 def _match(
-    predicted: Sequence[LockedState], found: Sequence[LockedState], cell: str
+    predicted: Sequence[LockedState], drawn_states: Sequence[LockedState], cell: str
 ) -> dict[int, int]:
-    """For each found state that has one, the predicted state of which it is a displaced copy."""
+    """For each drawn state that has one, the predicted state of which it is a displaced copy."""
 
     def orientation(state: LockedState) -> bool:
         # The two states born in a fold differ in this, and no state changes it by moving.
         return bool(np.prod(1 - state.multipliers).real > 0)
 
     candidates = sorted(
-        (abs(new.lag[cell] - old.lag[cell]) + abs(new.period / old.period - 1), index, own)
-        for index, new in enumerate(found)
-        for own, old in enumerate(predicted)
-        if orientation(new) == orientation(old) and abs(new.lag[cell] - old.lag[cell]) < _SAME_STATE
+        (abs(new.lag[cell] - old.lag[cell]) + abs(new.period / old.period - 1), index, partner)
+        for index, new in enumerate(drawn_states)
+        for partner, old in enumerate(predicted)
+        if orientation(new) == orientation(old)
+        and abs(new.lag[cell] - old.lag[cell]) < _MAX_DISPLACEMENT
     )
     partners: dict[int, int] = {}
-    for _, index, own in candidates:
-        if index not in partners and own not in partners.values():
-            partners[index] = own
+    for _, index, partner in candidates:
+        if index not in partners and partner not in partners.values():
+            partners[index] = partner
     return partners

@@ -13,11 +13,23 @@ from maps.networks import layout
 from maps.networks.layout import Status
 
 _DONE, _SILENT, _UNDEFINED, _CROWDED, _ENDLESS = map(int, Status)
-_STENCIL, _NEGLIGIBLE = 6, 1e-9
+# Responses are interpolated over so many strengths, which matches the order of the pieces in phase.
+_STENCIL = 6
+# In cycles, or in rows of a table: far below the error of a table, and far above rounding.
+_NEGLIGIBLE = 1e-9
+# In cycles. An input this far below a table's first phase earns a warning, as its error then shows.
+_NOTABLY_BELOW = 0.01
+# A new cycle starts at no later phase than this, so that time always passes between two spikes.
+_MAX_HEAD_START = 0.999
+# Relative to the time: a few rounding errors, which outgrow the tie in a long run.
+_TIME_ROUNDING = 1e-15
+# Keeps phase 1 within the last interval of a table.
+_BELOW_ONE = 1 - 1e-12
 
 
 @inlined
 def _schedule(tree: Floats, index: int, time: float) -> None:
+    """Set a leaf. Each node above it holds the earlier of its two children, and node 1 the earliest."""
     node = len(tree) // 2 + index
     tree[node] = time
     while node > 1:
@@ -36,15 +48,22 @@ def _earliest(tree: Floats) -> int:
 
 @inlined
 def _respond(
-    edge: Any, phase: float, sheet: Floats, pieces: Floats, rows: Integers, run: Any
+    edge: Any, phase: float, work: Floats, pieces: Floats, rows: Integers, run: Any
 ) -> tuple[float, float]:
+    """The first and second order: by formula, or by Lagrange's weights over the nearest strengths."""
     if edge.formula:
-        own = edge.formula_sheet
-        sheet[own + layout.PHASE_ROW], sheet[own + layout.STRENGTH_ROW] = phase, edge.present
-        call(edge.formula, sheet.ctypes.data + 8 * own, 1)
-        return sheet[own], sheet[own + 1]
-    place, count = (edge.present - edge.least_strength) / edge.spacing, min(edge.rows, _STENCIL)
-    if not -1e-9 <= place <= edge.rows - 1 + 1e-9:
+        base = edge.formula_at
+        work[base + layout.PHASE_ROW], work[base + layout.STRENGTH_ROW] = (
+            phase,
+            edge.present_strength,
+        )
+        call(edge.formula, work.ctypes.data + 8 * base, 1)
+        return work[base], work[base + 1]
+    place, count = (
+        (edge.present_strength - edge.min_strength) / edge.spacing,
+        min(edge.rows, _STENCIL),
+    )
+    if not -_NEGLIGIBLE <= place <= edge.rows - 1 + _NEGLIGIBLE:
         return math.nan, math.nan
     lowest = max(0, min(int(place) - _STENCIL // 2 + 1, edge.rows - count))
     first = second = 0.0
@@ -54,8 +73,8 @@ def _respond(
             if other != row:
                 weight *= (place - other) / (row - other)
         low, high = rows[edge.first_row + row], rows[edge.first_row + row + 1]
-        if phase < pieces[low, 0] - 0.01:
-            run.marks |= layout.CLAMPED
+        if phase < pieces[low, 0] - _NOTABLY_BELOW:
+            run.clamped = 1
         while high - low > 1:
             middle = (low + high) // 2
             low, high = (middle, high) if pieces[middle, 0] <= phase else (low, middle)
@@ -66,9 +85,7 @@ def _respond(
 
 
 @inlined
-def _load(
-    point: Floats, cells: Any, edges: Any, sheet: Floats, history: Floats, tie: float
-) -> None:
+def _load(point: Floats, cells: Any, edges: Any, work: Floats, history: Floats, tie: float) -> None:
     for index in range(len(cells)):
         cell = cells[index]
         cell.due = max(0.0, (1 - point[cell.phase_at]) * cell.period)
@@ -83,13 +100,13 @@ def _load(
         while history[edge.source, edge.next - 1] + edge.delay > tie:
             edge.next -= 1
         for variable in range(edge.variables):
-            sheet[edge.rule_sheet + layout.VARIABLE_ROW + variable] = point[
+            work[edge.rule_at + layout.VARIABLE_ROW + variable] = point[
                 edge.variables_at + variable
             ]
 
 
 @inlined
-def _store(point: Floats, cells: Any, edges: Any, sheet: Floats, history: Floats, run: Any) -> None:
+def _store(point: Floats, cells: Any, edges: Any, work: Floats, history: Floats, run: Any) -> None:
     for index in range(len(cells)):
         cell = cells[index]
         point[cell.phase_at] = 1 - (cell.due - run.time) / cell.period
@@ -102,8 +119,8 @@ def _store(point: Floats, cells: Any, edges: Any, sheet: Floats, history: Floats
         if cells[edge.source].count - edge.next + (edge.rule != 0) > cells[edge.source].ages:
             point[0] = math.nan
         for variable in range(edge.variables):
-            point[edge.variables_at + variable] = sheet[
-                edge.rule_sheet + layout.VARIABLE_ROW + variable
+            point[edge.variables_at + variable] = work[
+                edge.rule_at + layout.VARIABLE_ROW + variable
             ]
 
 
@@ -112,7 +129,7 @@ def _advance(
     runs: Any,
     cells: Any,
     edges: Any,
-    sheet: Floats,
+    work: Floats,
     pieces: Floats,
     rows: Integers,
     history: Floats,
@@ -130,10 +147,11 @@ def _advance(
     Events within `tie` of each other are one instant. In it, cells fire first; then inputs that
     delay act, and then those that advance, which may begin another round.
     """
+    # Each cell's spike times go round a buffer whose length is a power of two, so this masks an index.
     ring = history.shape[1] - 1
     for trial in range(len(points)):
         run, draws = runs[trial], 0
-        _load(points[trial], cells, edges, sheet, history, tie)
+        _load(points[trial], cells, edges, work, history, tie)
         for index in range(len(cells)):
             _schedule(firings, index, cells[index].due)
         for index in range(len(edges)):
@@ -147,11 +165,13 @@ def _advance(
         end, left, events, logged, slot = run.until, run.spikes, 0, 0, 0
         while run.status == _DONE:
             now = min(firings[1], arrivals[1])
-            limit = now + tie + 1e-15 * now
+            limit = now + tie + _TIME_ROUNDING * now
             if now > end + tie:
                 break
-            if events > run.most_events:
+            if events > run.max_events:
                 run.status = _ENDLESS
+
+            # The cells that are due fire.
             while firings[1] <= limit:
                 index = _earliest(firings)
                 cell = cells[index]
@@ -159,7 +179,7 @@ def _advance(
                 if len(noise):
                     ahead, draws = ahead + cell.jitter * noise[draws % len(noise)], draws + 1
                 cell.due, cell.memory, cell.fired = (
-                    now + (1 - min(ahead, 0.999)) * cell.period,
+                    now + (1 - min(ahead, _MAX_HEAD_START)) * cell.period,
                     0.0,
                     now,
                 )
@@ -178,23 +198,24 @@ def _advance(
                     left -= 1
                     end = now + run.offset if left == 0 else end
 
+            # The inputs that are due arrive, each with its present strength.
             count = 0
             while arrivals[1] <= limit:
                 index = _earliest(arrivals)
                 edge = edges[index]
-                edge.present = edge.strength
+                edge.present_strength = edge.strength
                 if edge.rule:
-                    own, sent = edge.rule_sheet, history[edge.source]
+                    base, sent = edge.rule_at, history[edge.source]
                     interval = sent[edge.next & ring] - sent[(edge.next - 1) & ring]
-                    sheet[own + layout.INTERVAL_ROW] = (
+                    work[base + layout.INTERVAL_ROW] = (
                         interval if interval < math.inf else edge.rested
                     )
-                    call(edge.rule, sheet.ctypes.data + 8 * own, 1)
-                    edge.present *= sheet[own]
+                    call(edge.rule, work.ctypes.data + 8 * base, 1)
+                    edge.present_strength *= work[base]
                     for row in range(
-                        own + layout.VARIABLE_ROW, own + layout.VARIABLE_ROW + edge.variables
+                        base + layout.VARIABLE_ROW, base + layout.VARIABLE_ROW + edge.variables
                     ):
-                        sheet[row] = sheet[row + edge.variables]
+                        work[row] = work[row + edge.variables]
                 edge.next += 1
                 waiting = edge.next < cells[edge.source].count
                 _schedule(
@@ -206,6 +227,7 @@ def _advance(
                 arrived[count], count = index, count + 1
             events += count
 
+            # They act. One that advances a cell goes to the back, behind any that delay it.
             place = 0
             first_pass = count
             while place < count:
@@ -214,16 +236,16 @@ def _advance(
                 cell = cells[edge.target]
                 if cell.due > limit:
                     phase = 1 - (cell.due - now) / cell.period
-                    first, second = _respond(edge, phase, sheet, pieces, rows, run)
+                    first, second = _respond(edge, phase, work, pieces, rows, run)
                     if abs(cell.memory) > _NEGLIGIBLE:
                         # What earlier inputs will do to the next cycle has already moved the cell.
-                        one, other = _respond(edge, phase + cell.memory, sheet, pieces, rows, run)
+                        one, other = _respond(edge, phase + cell.memory, work, pieces, rows, run)
                         second = one + other - first
                     if first > 0 and cell.inputs > 1 and place <= first_pass:
                         arrived[count], count = index, count + 1
                         continue
                     if len(noise):
-                        x = min(max(phase, 0.0), 1 - 1e-12) * (layout.DEVIATION_NODES - 1)
+                        x = min(max(phase, 0.0), _BELOW_ONE) * (layout.DEVIATION_NODES - 1)
                         below, above = (
                             deviations[edge.target, int(x)],
                             deviations[edge.target, int(x) + 1],
@@ -237,7 +259,7 @@ def _advance(
                         run.status, run.culprit = _UNDEFINED, index
                     elif due <= limit and now - cell.fired <= tie:
                         # A cell fires once in an instant, so that a loop of excitation ends.
-                        run.marks |= layout.ABSORBED
+                        run.absorbed = 1
                     else:
                         cell.due, cell.memory = due, cell.memory + second
                         _schedule(firings, edge.target, due)
@@ -246,7 +268,7 @@ def _advance(
         run.time, run.events, run.logged = end, events, logged
         if run.status == _DONE and left > 0:
             run.status = _SILENT
-        _store(points[trial], cells, edges, sheet, history, run)
+        _store(points[trial], cells, edges, work, history, run)
         for index in range(len(cells)):
             last[trial, index] = cells[index].fired
 

@@ -14,11 +14,18 @@ from maps.arrays import Floats, floats
 from maps.errors import ComputationError, InputError, count, number, require_known
 from maps.interface import Map
 from maps.networks.network import Network
-from maps.networks.simulator import Machine, Runs
+from maps.networks.simulator import EventRuns, EventSimulator
 from maps.responses.response import common_time_unit
 from maps.visibility import internal
 
-_PATIENCE, _MOST_SPIKES = 100, 50_000_000
+# A leading cell that takes this many of the longest free periods for each spike counts as silenced.
+_TIME_LIMIT = 100
+# The log of a run then takes 800 MB. Its first guess allows cells this much faster than alone.
+_MAX_SPIKES, _LOG_MARGIN = 50_000_000, 1.5
+# A step's error against that of one response, for each spike: about ten inputs may act in it.
+_ERROR_GROWTH = 10
+# The rounding error of one spike's events. A rhythm is refined as that of the tables, taken as exact.
+ROUNDING_ERROR = 1e-13
 
 
 @internal("longest_period", "on_section", "simulator", "time_unit", "whole_run")
@@ -45,23 +52,25 @@ class EventMap(Map):
         require_known("cell", [self.lead], self.cells)
         self.spikes, self._offset = count("spikes", spikes), 0.0
         self.time_unit = common_time_unit(network.cells)
-        self._adopt(Machine(network, second_order))
+        self._adopt(EventSimulator(network, second_order))
 
-    def _adopt(self, machine: Machine) -> None:
-        self.simulator, self.coordinates = machine, tuple(machine.coordinates)
-        self.longest_period = float(machine.cells["period"].max())
-        self.accuracy = machine.accuracy * 10 * self.spikes
+    def _adopt(self, simulator: EventSimulator) -> None:
+        self.simulator, self.coordinates = simulator, tuple(simulator.coordinates)
+        self.longest_period = float(simulator.cells["period"].max())
+        self.accuracy = simulator.accuracy * _ERROR_GROWTH * self.spikes
 
     @functools.cached_property
     def parameters(self) -> Mapping[str, float]:  # type: ignore[override]
         return self.simulator.network.parameters
 
     def with_checked_values(self, changes: Mapping[str, float]) -> Self:
-        changed, machine = copy.copy(self), self.simulator
+        changed, simulator = copy.copy(self), self.simulator
         changed.parameters = {**self.parameters, **changes}
         # The coordinates stay, with room for at least the pulses that they have now.
         changed._adopt(
-            Machine(machine.network.with_values(changes), self.second_order, machine.ages)
+            EventSimulator(
+                simulator.network.with_values(changes), self.second_order, simulator.ages
+            )
         )
         return changed
 
@@ -69,13 +78,13 @@ class EventMap(Map):
         """The map that ends an `offset` after those spikes."""
         moved = copy.copy(self)
         moved.lead, moved.spikes, moved._offset = lead, spikes, offset
-        moved.accuracy = 1e-13 * spikes
+        moved.accuracy = ROUNDING_ERROR * spikes
         return moved
 
-    def _run(self, points: Floats, logged: int = 1) -> Runs:
+    def _run(self, points: Floats, logged: int = 1) -> EventRuns:
         return self.simulator.run(
             points,
-            until=_PATIENCE * self.spikes * self.longest_period,
+            until=_TIME_LIMIT * self.spikes * self.longest_period,
             lead=self.cells.index(self.lead),
             spikes=self.spikes,
             offset=self._offset,
@@ -87,7 +96,8 @@ class EventMap(Map):
         return self._run(points.reshape(-1, points.shape[-1])).points.reshape(points.shape)
 
     def plot_interval(self, name: str) -> tuple[float, float]:
-        return (0, 1) if name.endswith(".phase") else super().plot_interval(name)
+        is_phase = name in self.names[: len(self.cells)]
+        return (0, 1) if is_phase else super().plot_interval(name)
 
     @property
     def known_units(self) -> Mapping[str, str]:
@@ -126,17 +136,19 @@ class EventMap(Map):
         """Each cell's spikes from these phases at time 0, with nothing under way and synapses rested."""
         return dict(zip(self.cells, self.whole_run(phases, until).trains(0), strict=True))
 
-    def whole_run(self, phases: Any, until: float, noise: Any = None) -> Runs:
+    def whole_run(self, phases: Any, until: float, noise: Any = None) -> EventRuns:
         start = self.simulator.points(self._phases(phases).reshape(1, -1), rested=True)
-        room = 1.5 * np.sum(number("until", until, above=0) / self.simulator.cells["period"] + 1)
-        while room <= _MOST_SPIKES:
-            runs = self.simulator.run(start, until=until, logged=int(room), noise=noise)
+        capacity = _LOG_MARGIN * np.sum(
+            number("until", until, above=0) / self.simulator.cells["period"] + 1
+        )
+        while capacity <= _MAX_SPIKES:
+            runs = self.simulator.run(start, until=until, logged=int(capacity), noise=noise)
             if failure := self.simulator.failure(runs.records[0]):
                 raise ComputationError(f"the run ends at t = {runs.last.max():.6g}: {failure}.")
-            if runs.records["logged"][0] <= int(room):
+            if runs.records["logged"][0] <= int(capacity):
                 return runs
-            room = runs.records["logged"][0]
-        raise InputError(f"the run would have over {_MOST_SPIKES} spikes. Make it shorter.")
+            capacity = runs.records["logged"][0]
+        raise InputError(f"the run would have over {_MAX_SPIKES} spikes. Make it shorter.")
 
     def __repr__(self) -> str:
         return f"<EventMap of {len(self.cells)} cells and {len(self.simulator.links)} synapses>"

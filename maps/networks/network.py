@@ -13,6 +13,8 @@ from maps.synapses.coupling import Coupling, free_name
 from maps.synapses.side import Side
 
 _EDGE_KEYS = ("strength", "delay", "plasticity", "duration", "name", "response")
+# Two responses of one cell have the same free period to within this fraction, typed or computed.
+_SAME_PERIOD = 1e-6
 
 
 @dataclass(frozen=True)
@@ -34,13 +36,13 @@ def directed_edges(graph: Any, keys: Collection[str]) -> Iterator[tuple[str, str
     for source, target, data in graph.edges(data=True):
         with concerning(f"the edge from '{source}' to '{target}'"):
             # Graphs often carry a weight for drawing, which is no strength.
-            own = {key: value for key, value in data.items() if key != "weight"}
-            require_known("attribute", own, keys)
-            if "strength" not in own:
+            options = {key: value for key, value in data.items() if key != "weight"}
+            require_known("attribute", options, keys)
+            if "strength" not in options:
                 raise InputError("it has no strength. Give it that attribute.")
-        yield str(source), str(target), own
+        yield str(source), str(target), options
         if not graph.is_directed() and source != target:
-            yield str(target), str(source), {k: x for k, x in own.items() if k != "name"}
+            yield str(target), str(source), {k: x for k, x in options.items() if k != "name"}
 
 
 @dataclass(frozen=True)
@@ -59,19 +61,19 @@ class Network:
         for name, response in cells.items():
             if not isinstance(response, Response):
                 raise InputError(f"cell '{name}' needs a response as its attribute 'response'.")
-        links, given = [], [data["name"] for _, _, data in edges if data.get("name")]
-        taken = {*cells, *given}
-        if len(taken) < len(cells) + len(given):
+        links, edge_names = [], [data["name"] for _, _, data in edges if data.get("name")]
+        taken = {*cells, *edge_names}
+        if len(taken) < len(cells) + len(edge_names):
             raise InputError("two cells or synapses have the same name. Rename one.")
         for source, target, data in edges:
             name = data.get("name") or free_name(source, target, taken)
             taken.add(name)
             with concerning(f"synapse '{name}'"):
-                own = {key: value for key, value in data.items() if key != "response"}
+                options = {key: value for key, value in data.items() if key != "response"}
                 response = data.get("response", cells[target])
-                if abs(response.period / cells[target].period - 1) > 1e-6:
+                if abs(response.period / cells[target].period - 1) > _SAME_PERIOD:
                     raise InputError(f"its response has another period than cell '{target}'.")
-                links.append(Link(source, target, Coupling(**{**own, "name": name}), response))
+                links.append(Link(source, target, Coupling(**{**options, "name": name}), response))
         return Network(cells, tuple(links))
 
     def among(self, cells: Collection[str]) -> Network:
@@ -96,5 +98,5 @@ class Network:
                 coupling = dataclasses.replace(coupling or link.coupling, delay=delay)
             links.append(Link(link.source, link.target, coupling, response))
         return Network(
-            dict(zip(self.cells, (own for own, _ in changed), strict=False)), tuple(links)
+            dict(zip(self.cells, (response for response, _ in changed), strict=False)), tuple(links)
         )

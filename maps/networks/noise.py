@@ -18,7 +18,10 @@ from maps.networks.layout import DEVIATION_NODES
 from maps.results import Columns, Tabular
 
 Deviation = float | Callable[[Floats], Any]
-_TRANSIENT, _MOST_DRAWS = 200, 100_000_000
+# The cycles that are left out: two time constants of a rhythm with a multiplier of 0.99.
+_TRANSIENT = 200
+# The random numbers then take 800 MB. Their first count allows cells this much faster than alone.
+_MAX_DRAWS, _DRAW_MARGIN = 100_000_000, 1.2
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -48,12 +51,12 @@ class LagDistribution(Tabular):
         return [Table([Column(name, x, format=display.with_digits(4)) for name, x in pairs])]
 
 
-def _by_cell(name: str, given: Any, cells: tuple[str, ...]) -> list[Any]:
-    if not isinstance(given, Mapping):
-        return [given] * len(cells)
+def _by_cell(name: str, values: Any, cells: tuple[str, ...]) -> list[Any]:
+    if not isinstance(values, Mapping):
+        return [values] * len(cells)
     with concerning(name):
-        require_known("cell", given, cells)
-    return [given.get(cell, 0.0) for cell in cells]
+        require_known("cell", values, cells)
+    return [values.get(cell, 0.0) for cell in cells]
 
 
 def lag_distribution(
@@ -68,48 +71,48 @@ def lag_distribution(
     """Run a network whose responses and periods scatter, for about so many `cycles`.
 
     `deviation` is the standard deviation of the first-order response, as a number or a function of
-    phase, and `jitter` that of a free cycle. Both are Gaussian, in shares of the free period, and may
-    be given by cell. The run starts from these `phases`, or from random ones.
+    phase, and `jitter` that of a free cycle. Both are Gaussian, in fractions of the free period, and may
+    be values by cell. The run starts from these `phases`, or from random ones.
     """
     if not isinstance(map, EventMap) or len(map.cells) < 2:
         raise InputError("expected the EventMap of two cells or more. event_map makes one.")
-    nodes, machine = np.linspace(0, 1, DEVIATION_NODES), map.simulator
+    nodes, simulator = np.linspace(0, 1, DEVIATION_NODES), map.simulator
     deviations = np.array(
         [
-            floats("deviation", own(nodes) if callable(own) else own) + 0 * nodes
-            for own in _by_cell("deviation", deviation, map.cells)
+            np.broadcast_to(floats("deviation", x(nodes) if callable(x) else x), nodes.shape)
+            for x in _by_cell("deviation", deviation, map.cells)
         ]
     )
     if not ((deviations >= 0) & (deviations < 1)).all():
         raise InputError(
-            "deviation must be a share of the period, from 0 to under 1, at every phase."
+            "deviation must be a fraction of the period, from 0 to under 1, at every phase."
         )
     jitters = [
         number("jitter", x, least=0, most=0.5) for x in _by_cell("jitter", jitter, map.cells)
     ]
-    period = float(machine.cells["period"][map.cells.index(map.lead)])
+    period = float(simulator.cells["period"][map.cells.index(map.lead)])
     until = (count("cycles", cycles, least=10) + _TRANSIENT) * period
     generator = np.random.default_rng(count("seed", seed, least=0))
     start = generator.random(len(map.cells)) if phases is None else phases
-    fan_out = 1 + machine.cells["end_edge"] - machine.cells["first_edge"]
-    needed = 1.2 * np.sum(fan_out * until / machine.cells["period"])
+    fan_out = 1 + simulator.cells["end_edge"] - simulator.cells["first_edge"]
+    needed = _DRAW_MARGIN * np.sum(fan_out * until / simulator.cells["period"])
     while True:
-        if needed > _MOST_DRAWS:
-            raise InputError(f"the run would have over {_MOST_DRAWS} events. Ask for fewer cycles.")
+        if needed > _MAX_DRAWS:
+            raise InputError(f"the run would have over {_MAX_DRAWS} events. Ask for fewer cycles.")
         draws = generator.normal(size=int(needed))
         run = map.whole_run(start, until, (np.array(jitters), deviations, draws))
         if run.records["events"][0] <= len(draws):
             break
-        needed = 1.2 * run.records["events"][0]
+        needed = _DRAW_MARGIN * run.records["events"][0]
     trains = dict(zip(map.cells, run.trains(0), strict=True))
     clock = trains.pop(map.lead)
     clock = clock[clock > _TRANSIENT * period]
     if len(clock) < 3:
         raise ComputationError(f"'{map.lead}' hardly fires. Let another cell lead the map.")
-    found = {name: _measure(clock, times) for name, times in trains.items()}
-    lags, mean, spread, slips = ({n: own[i] for n, own in found.items()} for i in range(4))
-    rate = {name: slips[name] / (len(clock) - 1) for name in found}
-    error = {name: math.sqrt(max(slips[name], 1)) / (len(clock) - 1) for name in found}
+    measured = {name: _measure(clock, times) for name, times in trains.items()}
+    lags, mean, spread, slips = ({n: parts[i] for n, parts in measured.items()} for i in range(4))
+    rate = {name: slips[name] / (len(clock) - 1) for name in measured}
+    error = {name: math.sqrt(max(slips[name], 1)) / (len(clock) - 1) for name in measured}
     return LagDistribution(lags, mean, spread, rate, error, seed)
 
 

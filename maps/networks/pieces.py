@@ -15,14 +15,20 @@ _NODES = np.linspace(0, 1, 5)
 _QUARTIC = np.linalg.inv(np.vander(_NODES, increasing=True))
 # The error of the cubic through four of the nodes, at the fifth. That of the quartic is far less.
 _MISFIT = np.array([1, -4, 6, -4, 1]) / 6
-_FIRST_PIECES, _NARROWEST, _MOST_PIECES = 32, 2.0**-26, 2000
+# The first pieces hold 129 samples of a cycle, which meets the effect of a spike. Halving ends at
+# the square root of the rounding error, or at a number of pieces that only noise could need.
+_FIRST_PIECES, _MIN_WIDTH, _MAX_PIECES = 32, 2.0**-26, 2000
+# The misfit that is allowed: enough for lags of seven digits, and well above a response's own noise.
+_MIN_TOLERANCE, _NOISE_FACTOR = 1e-7, 100
+# Of one response. A sweep over strengths would otherwise keep every table.
+_MAX_CACHED = 200
 # How far a second-order response may carry a cell across its onset before the next input.
 _OVERLAP = 0.05
 _KNOWN: weakref.WeakKeyDictionary[Response, dict[Any, list[Floats]]] = weakref.WeakKeyDictionary()
 
 
 def tolerance_of(response: Response) -> float:
-    return max(1e-7, 100 * response.accuracy)
+    return max(_MIN_TOLERANCE, _NOISE_FACTOR * response.accuracy)
 
 
 def pieces_of(
@@ -32,7 +38,7 @@ def pieces_of(
     known = _KNOWN.setdefault(response, {})
     key = (strengths.tobytes(), duration, second_order)
     if key not in known:
-        if len(known) > 200:
+        if len(known) > _MAX_CACHED:
             known.clear()
         known[key] = _build(response.with_earlier_phases(), strengths, duration, second_order)
     return known[key]
@@ -41,12 +47,12 @@ def pieces_of(
 def _build(
     response: Response, strengths: Floats, duration: float | None, second_order: bool
 ) -> list[Floats]:
-    curves = ["first_order", "second_order"][: 1 + second_order]
+    curves = ["first_order", "second_order"] if second_order else ["first_order"]
     ends = np.unique(np.linspace([response.earliest_phase, 0], [0, 1], _FIRST_PIECES + 1))
     ends = np.concatenate([[-_OVERLAP], ends, [1 + _OVERLAP]]) if second_order else ends
 
     def sample(row: Any, low: Floats, width: Floats, nodes: Floats) -> Floats:
-        laps = np.floor(low + width / 2)[:, None] * second_order
+        laps = np.floor(low + width / 2)[:, None] if second_order else np.zeros((len(low), 1))
         phases = np.minimum(low[:, None] + width[:, None] * nodes - laps, 1)
         values = response.evaluate_arrays(phases, strengths[row, None], duration, curves).values
         values = np.pad(values, [(0, 2 - len(curves)), (0, 0), (0, 0)])
@@ -60,8 +66,8 @@ def _build(
     while len(row):
         misfit = np.abs(values @ _MISFIT).max(axis=0)
         rough = ~(misfit <= tolerance_of(response)) & ~np.isnan(values).any(axis=0).all(axis=-1)
-        crowded = np.bincount(row, rough)[row] > _MOST_PIECES / 2
-        halved = rough & (width > _NARROWEST) & ~crowded
+        crowded = np.bincount(row, rough)[row] > _MAX_PIECES / 2
+        halved = rough & (width > _MIN_WIDTH) & ~crowded
         pieces = np.empty((len(row), PIECE_SIZE))
         pieces[:, 0], pieces[:, 1] = low, 1 / width
         pieces[:, 2:] = np.concatenate(values @ _QUARTIC.T, axis=-1)
@@ -78,6 +84,6 @@ def _build(
         )
         values = np.concatenate([finer[..., :5], finer[..., 4:]], axis=1)
         row, low, width = np.tile(row, 2), np.append(low, low + width / 2), np.tile(width / 2, 2)
-    found = np.concatenate(done)
-    found = found[np.lexsort((found[:, 1], found[:, 0]))]
-    return np.split(found[:, 1:], np.flatnonzero(np.diff(found[:, 0])) + 1)
+    table = np.concatenate(done)
+    table = table[np.lexsort((table[:, 1], table[:, 0]))]
+    return np.split(table[:, 1:], np.flatnonzero(np.diff(table[:, 0])) + 1)

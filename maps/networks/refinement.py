@@ -8,31 +8,44 @@ from dataclasses import dataclass
 import numpy as np
 
 from maps.arrays import Complexes, Floats, spectrum
-from maps.networks import layout
-from maps.networks.event_map import EventMap
+from maps.networks.event_map import ROUNDING_ERROR, EventMap
 from maps.patterns.spike_pattern import TOGETHER, Pattern, find_pattern
 from maps.solvers.corners import corner_growth
 from maps.solvers.newton import newton
+from maps.solvers.stability import MULTIPLIER_ERROR_FACTOR, NEUTRAL
 
-EXACT = 1e-8
-_NEUTRAL = 1e-6
+# That of difference quotients. A multiplier below a hundred times this is zero.
+_JACOBIAN_ERROR = 1e-8
+# In cycles: the residual of a rhythm, which is below the error of the tables.
+_EXACT = 1e-8
 # Several inputs across one onset leave a jump of the third order, which must not count.
 _THIRD_ORDER = 1e-5
+# The run is already near, so Newton's method needs few steps, and a solution further than this is
+# another rhythm.
+_MAX_NEWTON_STEPS, _MAX_CORRECTION = 12, 0.2
+# A section lies this far into the longest gap: late, but clear of the next event if that moves.
+_INTO_THE_GAP = 0.8
+# A corner is probed by at least this disturbance, and by ten times any jump that is forgiven.
+_MIN_DISTURBANCE = 1e-6
+# The exact rhythm is run for four whole periods, so that its pattern is seen to repeat. It must do
+# so to a hundred times its residual, or as well as its instability allows, but at least this well.
+_PERIODS_RUN, _MAX_PATTERN_ERROR = 4, 1e-3
 
 
 @dataclass(frozen=True)
-class Refined:
+class RefinedRhythm:
     """`point` is the state of the cells that fire, at the time `moment` of the `pattern`.
 
-    Where the map has a corner there is one multiplier, the fastest growth in any firing order.
-    It is infinite if the map jumps there.
+    Their `phases` are also given by cell. Where the map has a corner there is one multiplier, the
+    fastest growth in any firing order. It is infinite if the map jumps there.
     """
 
     pattern: Pattern
     point: Mapping[str, float]
+    phases: Mapping[str, float]
     moment: float
     multipliers: Complexes
-    marks: int
+    warnings: tuple[str, ...]
 
     @property
     def growth(self) -> float:
@@ -40,91 +53,105 @@ class Refined:
 
     @property
     def stable(self) -> bool:
-        return self.growth < 1 - _NEUTRAL
+        return self.growth < 1 - NEUTRAL
 
     @property
     def neutral(self) -> bool:
-        return abs(self.growth - 1) <= _NEUTRAL
-
-    @property
-    def warnings(self) -> list[str]:
-        said = {
-            "An input arrives at a phase below zero, where the response is not known and is taken "
-            "as at zero.": self.marks & layout.CLAMPED,
-            "An input that would make a cell fire twice in one instant is ignored.": self.marks
-            & layout.ABSORBED,
-        }
-        return [text for text, applies in said.items() if applies]
+        return abs(self.growth - 1) <= NEUTRAL
 
 
 def quietest_moment(events: Floats, period: float) -> float:
     """Late in the longest gap between events, when the least is left of earlier pulses."""
     times = np.sort(events % period)
     gaps = np.diff(times, append=times[0] + period)
-    return float((times[gaps.argmax()] + 0.8 * gaps.max()) % period)
+    return float((times[gaps.argmax()] + _INTO_THE_GAP * gaps.max()) % period)
 
 
-def coincide(pattern: Pattern, synapses: Iterable[tuple[str, str, float]]) -> bool:
+def events_coincide(pattern: Pattern, synapses: Iterable[tuple[str, str, float]]) -> bool:
     """Whether an input meets a cell's spike or another input, given each source, target and delay."""
     events = {name: [times] for name, times in pattern.times.items()}
     for source, target, delay in synapses:
         events[target].append(pattern.times[source] + delay)
-    lags = (np.sort(np.concatenate(own) / pattern.period % 1) for own in events.values())
-    return any((np.diff(own, append=own[:1] + 1) < TOGETHER).any() for own in lags)
+    for times in events.values():
+        lags = np.sort(np.concatenate(times) / pattern.period % 1)
+        if (np.diff(lags, append=lags[:1] + 1) < TOGETHER).any():
+            return True
+    return False
 
 
-def refine(map: EventMap, start: Floats, pattern: Pattern, origin: float) -> Refined | None:
+def refine(whole: EventMap, start: Floats, pattern: Pattern, origin: float) -> RefinedRhythm | None:
     """The rhythm near the `pattern` that the run from `start` shows from the time `origin`."""
-    whole, machine, period = map, map.simulator, pattern.period
-    moment = quietest_moment(machine.arrivals(list(pattern.times.values())), period)
-    state = dict(
-        zip(map.names, machine.run(start[None], until=origin + moment).points[0], strict=True)
-    )
+    period = pattern.period
+    moment = quietest_moment(whole.simulator.arrivals(list(pattern.times.values())), period)
+    (reached,) = whole.simulator.run(start[None], until=origin + moment).points
+    state = dict(zip(whole.names, reached, strict=True))
     active = [name for name, spikes in pattern.spikes.items() if spikes]
-    if len(active) < len(map.cells):
-        map = EventMap(machine.network.among(active), second_order=map.second_order)
+    map = whole
+    if len(active) < len(whole.cells):
+        map = EventMap(whole.simulator.network.among(active), second_order=whole.second_order)
+
     # Away from every event the map is continuous, even at synchrony.
-    own = pattern.times[pattern.lead]
-    section = map.on_section(pattern.lead, len(own), float(moment - own[own <= moment][-1]))
+    section = map.on_section(pattern.lead, pattern.spikes[pattern.lead], pattern.since_lead(moment))
     point = np.array([state[name] for name in map.names])
-    solved = newton(section, point[None], rounds=12)
-    if solved.converged[0] and section.distance(solved.points[0], point) < 0.2:
+    solved = newton(section, point[None], max_iterations=_MAX_NEWTON_STEPS)
+    if solved.converged[0] and section.distance(solved.points[0], point) < _MAX_CORRECTION:
         point = solved.points[0]
-    gap = float(section.distance(section.step(point), point))
-    links = ((own.source, own.target, own.coupling.delay) for own in map.simulator.links)
-    corner = coincide(pattern, links)
-    remembers = any(name.endswith(".second_order") for name in map.names)
-    jump = _THIRD_ORDER if corner and remembers else 0.0
-    if not gap < max(EXACT, jump):
+    residual = float(section.distance(section.step(point), point))
+    has_corner = events_coincide(pattern, map.simulator.delays())
+    jump = _THIRD_ORDER if has_corner and map.simulator.cells_with_second_order else 0.0
+    if not residual < max(_EXACT, jump):
         return None
+    disturbance = max(_MIN_DISTURBANCE, 10 * jump) if has_corner else None
+    multipliers = _multipliers(section, point, disturbance)
 
     spikes = sum(pattern.spikes.values())
-    run = map.simulator.run(point[None], until=4.5 * period, logged=6 * spikes + 6)
-    trains = dict.fromkeys(pattern.times, np.empty(0)) | dict(
-        zip(active, run.trains(0), strict=True)
-    )
-    multipliers = _multipliers(section, point, max(1e-6, 10 * jump) if corner else None)
+    logged = (_PERIODS_RUN + 2) * (spikes + 1)
+    run = map.simulator.run(point[None], until=(_PERIODS_RUN + 0.5) * period, logged=logged)
+    trains = dict.fromkeys(pattern.times, np.empty(0))
+    trains |= zip(active, run.trains(0), strict=True)
     # An unstable rhythm multiplies its own rounding error in each period.
-    error = 1e-13 * min(abs(multipliers[0]), 1e3) ** 4
-    found = find_pattern(
-        trains, max(pattern.spikes.values()), min(max(100 * EXACT, 10 * gap, error), 1e-3)
-    )
-    if found is None:
+    rounding = ROUNDING_ERROR * min(abs(multipliers[0]), 1 / _MAX_PATTERN_ERROR) ** _PERIODS_RUN
+    tolerance = min(max(100 * _EXACT, 10 * residual, rounding), _MAX_PATTERN_ERROR)
+    repeating = find_pattern(trains, max(pattern.spikes.values()), tolerance)
+    if repeating is None:
         return None
-    (exact, begins), values = found, dict(zip(map.names, point.tolist(), strict=True))
+    exact, begins = repeating
+    values = dict(zip(map.names, point.tolist(), strict=True))
     if sum(exact.spikes.values()) < spikes:
         # The run alternated as it closed in, and so repeated first after several periods.
         return refine(whole, whole.as_points(state | values), exact, begins)
-    return Refined(exact, values, -begins % exact.period, multipliers, int(run.records["marks"][0]))
-
-
-def _multipliers(section: EventMap, point: Floats, nudge: float | None) -> Complexes:
-    """A `nudge` is given where the map may have a corner."""
-    jacobian = section.jacobian(point)
-    if nudge and (growth := corner_growth(section, point, jacobian, nudge=nudge)) is not None:
-        return growth
-    # Ages pass each other on exactly, and noise there would show as multipliers.
-    found = spectrum(
-        np.where(np.abs(jacobian - jacobian.round()) < 1e-8, jacobian.round(), jacobian)
+    return RefinedRhythm(
+        pattern=exact,
+        point=values,
+        phases=dict(zip(map.cells, point.tolist(), strict=False)),
+        moment=-begins % exact.period,
+        multipliers=multipliers,
+        warnings=_warnings(run.records[0]),
     )
-    return found[: max(len(section.cells) - 1, 1, int(np.sum(np.abs(found) > 1e-6)))]
+
+
+def _warnings(record: np.void) -> tuple[str, ...]:
+    warnings = []
+    if record["clamped"]:
+        warnings.append(
+            "An input arrives at a phase below zero, where the response is not known and is taken "
+            "as at zero."
+        )
+    if record["absorbed"]:
+        warnings.append("An input that would make a cell fire twice in one instant is ignored.")
+    return tuple(warnings)
+
+
+def _multipliers(section: EventMap, point: Floats, disturbance: float | None) -> Complexes:
+    """A `disturbance` is given where the map may have a corner."""
+    jacobian = section.jacobian(point)
+    if disturbance:
+        growth = corner_growth(section, point, jacobian, disturbance=disturbance)
+        if growth is not None:
+            return growth
+    # Ages pass each other on exactly, and noise there would show as multipliers.
+    is_whole = np.abs(jacobian - jacobian.round()) < _JACOBIAN_ERROR
+    multipliers = spectrum(np.where(is_whole, jacobian.round(), jacobian))
+    # One for each lag, and any others that are not zero.
+    nonzero = int(np.sum(np.abs(multipliers) > MULTIPLIER_ERROR_FACTOR * _JACOBIAN_ERROR))
+    return multipliers[: max(len(section.cells) - 1, 1, nonzero)]

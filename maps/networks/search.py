@@ -2,135 +2,165 @@
 
 from __future__ import annotations
 
-import dataclasses
 import math
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
 from maps import progress
-from maps.arrays import Floats, Integers
+from maps.arrays import Flags, Floats, Integers
 from maps.errors import InputError, count
 from maps.networks.event_map import EventMap
-from maps.networks.refinement import Refined, refine
+from maps.networks.refinement import RefinedRhythm, refine
 from maps.patterns.rhythm import LockedState, LockedStates, Unlocked
-from maps.patterns.spike_pattern import Pattern, find_pattern
+from maps.patterns.spike_pattern import TOGETHER, Pattern, find_pattern
 from maps.patterns.symmetry import Symmetry
 from maps.solvers.newton import newton
+from maps.solvers.settling import Stage, run_until_settled
 from maps.spellings import also_spelt
 
-MOST_CELLS = 40
+# Each rhythm needs a Jacobian by differences, whose cost grows as the cube of the number of cells.
+MAX_CELLS = 40
 FAMILY = "lags that depend on the start"
 UNLOCKED, FAILED = -1, -2
-# The length of each try in free periods, and how closely a run must repeat by then.
-_STAGES = ((100, 1e-6), (400, 1e-6), (1600, 1e-5), (6400, 1e-3))
-_SAME, _BATCH = 1e-4, 64
-# Unstable one-to-one rhythms are sought by Newton's method in networks up to this size.
-_SMALL = 4
+# In free periods. A run that is still not exact after so long approaches slowly, and is handed to
+# Newton's method from further off.
+_STAGES = (Stage(100, 1e-6), Stage(400, 1e-6), Stage(1600, 1e-5), Stage(6400, 1e-3))
+# Symmetric starts keep their symmetry, so they can be left to settle. Solutions of Newton's method
+# may be unstable, and are run only for as long as their pattern takes to show.
+_SYMMETRIC_STAGE, _SOLUTION_TOLERANCE = Stage(200, 1e-6), 1e-5
+# So many runs keep their logs in memory at once. Each holds this many of the longest patterns.
+_BATCH, _PATTERNS_LOGGED = 64, 6
+# Unstable one-to-one rhythms are sought by Newton's method, from so many starts, in networks up to
+# this size. In a larger one the starts would lie too thinly.
+_NEWTON_STARTS, _MAX_NEWTON_STEPS, _SMALL_NETWORK = 100, 25, 4
+# Solutions that agree to so many digits are run once, and lags to so many keep their order.
+_SAME_SOLUTION_DIGITS, _SAME_LAG_DIGITS = 5, 6
+# The mean rates of unlocked firing come from so many runs of so many periods: three digits or so.
+_RATE_RUNS, _RATE_PERIODS = 4, 1600
 
 
-class Census:
-    """Sorts starts by the rhythm that they reach. Mirror images have separate entries in `found`."""
+@dataclass(frozen=True)
+class SearchOptions:
+    """So many random `starts`, drawn from `seed`, are run to rhythms of up to `max_spikes` a cell."""
+
+    starts: int = 200
+    max_spikes: int = 12
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        count("starts", self.starts)
+        count("max_spikes", self.max_spikes)
+        count("seed", self.seed, least=0)
+
+
+class RhythmSearch:
+    """Sorts starts by the rhythm that they reach. Mirror images are separate `rhythms`."""
 
     def __init__(self, map: EventMap, max_spikes: int) -> None:
         self.map, self.max_spikes = map, max_spikes
-        self.found: list[Refined] = []
+        self.rhythms: list[RefinedRhythm] = []
         self.failures: Counter[str] = Counter()
+        # By spike counts, each pattern that was refined and the index of the rhythm that it gave.
         self._seen: dict[tuple[int, ...], list[tuple[Pattern, int | None]]] = {}
 
     def _patterns(
-        self, points: Floats, periods: float, tolerance: float
+        self, points: Floats, stage: Stage
     ) -> Iterator[tuple[Pattern, float] | str | None]:
         """For each start, its pattern and when that begins, or why it failed, or None."""
-        machine, until = self.map.simulator, periods * self.map.longest_period
-        room = 6 * len(self.map.cells) * self.max_spikes
+        simulator, until = self.map.simulator, stage.length * self.map.longest_period
+        logged = _PATTERNS_LOGGED * len(self.map.cells) * self.max_spikes
         for first in range(0, len(points), _BATCH):
-            runs = machine.run(points[first : first + _BATCH], until=until, logged=room)
+            runs = simulator.run(points[first : first + _BATCH], until=until, logged=logged)
             for trial, record in enumerate(runs.records):
-                trains, silent = runs.trains(trial), runs.last[trial] < until / 2
-                if failure := machine.failure(record):
+                if failure := simulator.failure(record):
                     yield failure
-                    continue
-                trains = [
-                    own[:0] if quiet else own for own, quiet in zip(trains, silent, strict=True)
-                ]
-                rare = any(
-                    not len(own) and not quiet for own, quiet in zip(trains, silent, strict=True)
-                )
-                named = dict(zip(self.map.cells, trains, strict=True))
-                yield None if rare else find_pattern(named, self.max_spikes, tolerance)
+                else:
+                    yield self._pattern(runs.trains(trial), runs.last[trial] < until / 2, stage)
 
-    def _entry(self, start: Floats, pattern: Pattern, origin: float) -> int | None:
+    def _pattern(
+        self, trains: list[Floats], silent: Flags, stage: Stage
+    ) -> tuple[Pattern, float] | None:
+        named = {}
+        for name, train, is_silent in zip(self.map.cells, trains, silent, strict=True):
+            if not is_silent and not len(train):
+                # It fires, but so rarely that the log has lost its spikes.
+                return None
+            named[name] = np.empty(0) if is_silent else train
+        return find_pattern(named, self.max_spikes, stage.tolerance)
+
+    def _index_of(self, start: Floats, pattern: Pattern, origin: float) -> int | None:
+        """That of the rhythm near this pattern, which is added if it is new. None if there is none."""
         seen = self._seen.setdefault(tuple(pattern.spikes.values()), [])
-        for known, entry in seen:
-            alike = abs(known.period / pattern.period - 1) < _SAME
-            if alike and (
-                (entry is not None and self.found[entry].neutral) or known.distance(pattern) < _SAME
-            ):
-                return entry
-        refined, entry = refine(self.map, start, pattern, origin), None
-        if refined is not None:
-            near = (
-                n
-                for n, own in enumerate(self.found)
-                if own.pattern.distance(refined.pattern) < _SAME
-            )
-            entry = next(near, len(self.found))
-            self.found += [refined] * (entry == len(self.found))
-        seen.append((pattern, entry))
-        return entry
+        for known, index in seen:
+            if abs(known.period / pattern.period - 1) < TOGETHER:
+                # All members of a family of rhythms count as one.
+                is_family = index is not None and self.rhythms[index].neutral
+                if is_family or known.distance(pattern) < TOGETHER:
+                    return index
+        refined = refine(self.map, start, pattern, origin)
+        index = None if refined is None else self._add(refined)
+        seen.append((pattern, index))
+        return index
 
-    def labels(
-        self, points: Floats, report: Callable[[float], None] = lambda share: None
-    ) -> Integers:
-        """For each start its entry, `UNLOCKED` or `FAILED`."""
+    def _add(self, new: RefinedRhythm) -> int:
+        for index, rhythm in enumerate(self.rhythms):
+            if rhythm.pattern.distance(new.pattern) < TOGETHER:
+                return index
+        self.rhythms.append(new)
+        return len(self.rhythms) - 1
+
+    def labels(self, points: Floats, report: progress.Report = lambda fraction: None) -> Integers:
+        """For each start the index of its rhythm, `UNLOCKED` or `FAILED`."""
         labels = np.full(len(points), UNLOCKED)
-        for stage, (periods, tolerance) in enumerate(_STAGES, 1):
-            open_ = np.flatnonzero(labels == UNLOCKED)
-            for index, end in zip(
-                open_, self._patterns(points[open_], periods, tolerance), strict=True
-            ):
+
+        def run(trials: Integers, stage: Stage) -> Flags:
+            for trial, end in zip(trials, self._patterns(points[trials], stage), strict=True):
                 if isinstance(end, str):
-                    labels[index] = FAILED
+                    labels[trial] = FAILED
                     self.failures[end] += 1
-                elif end is not None and (entry := self._entry(points[index], *end)) is not None:
-                    own = self.found[entry]
-                    # A run may linger beside an unstable rhythm and then move on.
-                    if (
-                        own.stable
-                        or own.neutral
-                        or (stage == len(_STAGES) and math.isinf(own.growth))
-                    ):
-                        labels[index] = entry
-            report(stage / len(_STAGES))
+                elif end is not None and (index := self._index_of(points[trial], *end)) is not None:
+                    # A run may linger beside an unstable rhythm and then move on. Beside a jump,
+                    # though, one that stays to the end is attracted from its own side.
+                    rhythm = self.rhythms[index]
+                    stays_at_jump = stage == _STAGES[-1] and math.isinf(rhythm.growth)
+                    if rhythm.stable or rhythm.neutral or stays_at_jump:
+                        labels[trial] = index
+            report((_STAGES.index(stage) + 1) / len(_STAGES))
+            return labels[trials] != UNLOCKED
+
+        run_until_settled(np.arange(len(points)), _STAGES, run)
         return labels
 
-    def probe(self, points: Floats, periods: float, tolerance: float) -> None:
-        """Enter the rhythms, stable or not, on which these special starts stay."""
-        for point, end in zip(points, self._patterns(points, periods, tolerance), strict=True):
+    def _add_rhythms_at(self, points: Floats, stage: Stage) -> None:
+        """Add the rhythms, stable or not, on which these special starts stay."""
+        for point, end in zip(points, self._patterns(points, stage), strict=True):
             if isinstance(end, tuple):
-                self._entry(point, *end)
+                self._index_of(point, *end)
+
+    def add_unstable_rhythms(self) -> None:
+        map, size = self.map, len(self.map.cells)
+        # Cells that start together stay so if the network is symmetric, even where that is unstable.
+        clusters = [np.where(np.arange(size) < split, 1, 0.5) for split in range(size, 0, -1)]
+        self._add_rhythms_at(map.at_phases(clusters), _SYMMETRIC_STAGE)
+        if size <= _SMALL_NETWORK:
+            section = map.on_section(map.cells[0], 1, 0.0)
+            starts = section.starts(_NEWTON_STARTS)
+            solved = newton(section, starts, max_iterations=_MAX_NEWTON_STEPS)
+            points = solved.points[solved.converged]
+            rounded = (points / map.scales).round(_SAME_SOLUTION_DIGITS)
+            points = points[np.unique(rounded, axis=0, return_index=True)[1]]
+            periods = _PATTERNS_LOGGED * max(1, self.max_spikes // _PATTERNS_LOGGED)
+            self._add_rhythms_at(points, Stage(periods, _SOLUTION_TOLERANCE))
 
 
 def symmetry_of(map: EventMap) -> Symmetry:
-    machine = map.simulator
-    links = zip(machine.links, machine.kinds, strict=True)
-    cells = dict(zip(map.cells, machine.cells["period"].tolist(), strict=True))
+    simulator = map.simulator
+    links = zip(simulator.links, simulator.kinds, strict=True)
+    cells = dict(zip(map.cells, simulator.cells["period"].tolist(), strict=True))
     return Symmetry(cells, ((link.source, link.target, kind) for link, kind in links))
-
-
-def _special_starts(census: Census) -> None:
-    map, size = census.map, len(census.map.cells)
-    # Cells that start together stay so if the network is symmetric, even where that is unstable.
-    clusters = [np.where(np.arange(size) < split, 1, 0.5) for split in range(size, 0, -1)]
-    census.probe(map.at_phases(clusters), 200, 1e-6)
-    if size <= _SMALL:
-        section = map.on_section(map.cells[0], 1, 0.0)
-        solved = newton(section, section.starts(100), rounds=25)
-        points = solved.points[solved.converged]
-        points = points[np.unique((points / map.scales).round(5), axis=0, return_index=True)[1]]
-        census.probe(points, 6 * max(1, census.max_spikes // 6), 1e-5)
 
 
 @also_spelt("max_spikes", "most_spikes")
@@ -143,94 +173,105 @@ def rhythms(
     method. Those that a symmetry of the network turns into each other are listed once. Unstable
     ones are listed as far as symmetric starts, or in small networks Newton's method, find them.
     """
-    return survey(map, starts, max_spikes, seed)[0]
+    return search_rhythms(map, SearchOptions(starts, max_spikes, seed))[0]
 
 
-def survey(
-    map: EventMap, starts: int = 200, max_spikes: int = 12, seed: int = 0
-) -> tuple[LockedStates[LockedState], list[Refined]]:
+def search_rhythms(
+    map: EventMap, options: SearchOptions
+) -> tuple[LockedStates[LockedState], list[RefinedRhythm]]:
+    """The result of `rhythms`, and for each of its states the point of the map that it has."""
     if not isinstance(map, EventMap):
         raise InputError(f"expected an EventMap, not a {type(map).__name__}. event_map makes one.")
-    if len(map.cells) > MOST_CELLS:
+    if len(map.cells) > MAX_CELLS:
         raise InputError(
-            f"rhythms are sought for up to {MOST_CELLS} cells, not {len(map.cells)}. "
+            f"rhythms are sought for up to {MAX_CELLS} cells, not {len(map.cells)}. "
             "The event map's spike_times takes any number."
         )
-    generator = np.random.default_rng(count("seed", seed, least=0))
-    points = map.at_phases(generator.random((count("starts", starts), len(map.cells))))
-    census = Census(map, count("max_spikes", max_spikes))
+    phases = np.random.default_rng(options.seed).random((options.starts, len(map.cells)))
+    points, search = map.at_phases(phases), RhythmSearch(map, options.max_spikes)
     with progress.task("finding rhythms") as report:
-        labels = census.labels(points, report)
-        _special_starts(census)
+        labels = search.labels(points, report)
+        search.add_unstable_rhythms()
 
-    symmetry = symmetry_of(map)
-    groups: list[tuple[Refined, list[int]]] = []
-    for entry, own in sorted(enumerate(census.found), key=lambda x: _order(x[1].pattern)):
-        # A rhythm from which the least nudge leads far away exists only on paper.
-        if own.neutral or (math.isinf(own.growth) and entry not in labels):
-            continue
-        related = (g for first, g in groups if symmetry.relates(first.pattern, own.pattern, _SAME))
-        group = next(related, None)
-        groups.append((own, [entry])) if group is None else group.append(entry)
-    shares = [float(np.isin(labels, group).mean()) for _, group in groups]
-    order = sorted(range(len(groups)), key=lambda index: -shares[index])
+    groups = _symmetry_groups(search, labels)
+    groups.sort(key=lambda group: -np.isin(labels, group).sum())
+    representatives = [search.rhythms[group[0]] for group in groups]
     states = [
-        dataclasses.replace(state_of(map, groups[i][0]), share=shares[i], copies=len(groups[i][1]))
-        for i in order
+        _state_of(map, rhythm, share=float(np.isin(labels, group).mean()), copies=len(group))
+        for rhythm, group in zip(representatives, groups, strict=True)
     ]
-    warnings = [
-        f"From {number} of {starts} starts the map cannot go on: {failure}."
-        for failure, number in census.failures.items()
-    ]
-    neutral = [entry for entry, own in enumerate(census.found) if own.neutral]
-    if np.isin(labels, neutral).any():
-        warnings.append(
-            f"From {np.isin(labels, neutral).sum()} of {starts} starts the firing repeats with "
-            f"{FAMILY}: there is a continuum of states, and none attracts."
-        )
-    unlocked = _unlocked(map, points[labels == UNLOCKED], starts)
-    found = LockedStates(
-        tuple(states),
-        (),
-        tuple(warnings),
-        map,
-        map.cells,
-        unlocked=unlocked,
+    result = LockedStates(
+        states=tuple(states),
+        rejected=(),
+        warnings=tuple(_warnings(search, labels)),
+        map=map,
+        cells=map.cells,
+        unlocked=_unlocked(map, points[labels == UNLOCKED], options.starts),
         time_unit=map.time_unit,
     )
-    return found, [groups[index][0] for index in order]
+    return result, representatives
 
 
-def _order(pattern: Pattern) -> list[float]:
-    return [
-        *(-n for n in pattern.spikes.values()),
-        *np.nan_to_num(list(pattern.lag.values())).round(6),
-    ]
+def _symmetry_groups(search: RhythmSearch, labels: Integers) -> list[list[int]]:
+    """The indices of the isolated rhythms, grouped with their mirror images."""
+
+    def order(index: int) -> list[float]:
+        pattern = search.rhythms[index].pattern
+        lags = np.nan_to_num(list(pattern.lag.values())).round(_SAME_LAG_DIGITS)
+        return [*(-spikes for spikes in pattern.spikes.values()), *lags]
+
+    symmetry = symmetry_of(search.map)
+    groups: list[list[int]] = []
+    for index in sorted(range(len(search.rhythms)), key=order):
+        rhythm = search.rhythms[index]
+        # A rhythm from which the least disturbance leads far away exists only on paper.
+        if rhythm.neutral or (math.isinf(rhythm.growth) and index not in labels):
+            continue
+        for group in groups:
+            if symmetry.relates(search.rhythms[group[0]].pattern, rhythm.pattern, TOGETHER):
+                group.append(index)
+                break
+        else:
+            groups.append([index])
+    return groups
 
 
-def state_of(map: EventMap, own: Refined) -> LockedState:
-    pattern, cells = own.pattern, map.simulator.network.cells
+def _state_of(map: EventMap, rhythm: RefinedRhythm, *, share: float, copies: int) -> LockedState:
+    pattern, cells = rhythm.pattern, map.simulator.network.cells
     return LockedState(
         period=pattern.period,
         onsets=pattern.times,
-        spikes={name: number * cells[name].spikes for name, number in pattern.spikes.items()},
-        stable=own.stable,
-        multipliers=own.multipliers,
-        warnings=tuple(own.warnings),
+        spikes={name: bursts * cells[name].spikes for name, bursts in pattern.spikes.items()},
+        stable=rhythm.stable,
+        multipliers=rhythm.multipliers,
+        warnings=rhythm.warnings,
+        share=share,
+        copies=copies,
     )
+
+
+def _warnings(search: RhythmSearch, labels: Integers) -> Iterator[str]:
+    for failure, number in search.failures.items():
+        yield f"From {number} of {len(labels)} starts the map cannot go on: {failure}."
+    neutral = [index for index, rhythm in enumerate(search.rhythms) if rhythm.neutral]
+    if in_families := np.isin(labels, neutral).sum():
+        yield (
+            f"From {in_families} of {len(labels)} starts the firing repeats with {FAMILY}: "
+            "there is a continuum of states, and none attracts."
+        )
 
 
 def _unlocked(map: EventMap, points: Floats, starts: int) -> Unlocked | None:
     if not len(points):
         return None
-    machine, until = map.simulator, _STAGES[2][0] * map.longest_period
-    room = int(2 * np.sum(until / machine.cells["period"]))
-    runs = machine.run(points[:4], until=until, logged=room)
+    simulator, until = map.simulator, _RATE_PERIODS * map.longest_period
+    logged = int(2 * np.sum(until / simulator.cells["period"]))
+    runs = simulator.run(points[:_RATE_RUNS], until=until, logged=logged)
     rates = []
     for trial in range(len(runs.last)):
         trains = runs.trains(trial)
-        first = max(until / 2, min(own[0] for own in trains if len(own)))
-        rates.append([np.sum(own > first) / (until - first) for own in trains])
-    return Unlocked(
-        len(points) / starts, dict(zip(map.cells, np.mean(rates, axis=0).tolist(), strict=True))
-    )
+        # The second half of the run, or as much of it as the log holds.
+        first = max(until / 2, min(train[0] for train in trains if len(train)))
+        rates.append([np.sum(train > first) / (until - first) for train in trains])
+    mean_rates = dict(zip(map.cells, np.mean(rates, axis=0).tolist(), strict=True))
+    return Unlocked(len(points) / starts, mean_rates)

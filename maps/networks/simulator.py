@@ -20,13 +20,26 @@ from maps.networks.network import Link, Network
 from maps.networks.pieces import pieces_of, tolerance_of
 from maps.synapses.plasticity import BURST, PERIOD, Profile
 
+# A plastic synapse is tabulated at so many strengths. A quintic between them errs by about 64^-6.
 _STRENGTH_ROWS = 65
-# A point of the map has room for the pulses of a cell that fires this much faster than alone.
-_FASTEST, _MOST_AGES = 3, 300
+# A point of the map has room for the pulses of a cell that fires this much faster than alone. A
+# delay that needs more coordinates than this is likelier a wrong unit.
+_FASTEST, _MAX_AGES = 3, 300
+# The range of a profile is read at these multiples of the free period, and widened by a fraction
+# that covers what lies between them.
+_PROFILE_PERIODS, _PROFILE_MARGIN = np.geomspace(0.1, 20, 4000), 1e-3
+# A table's error is about this fraction of the misfit that it allows, which is that of a cubic.
+_TABLE_ERROR = 0.01
+# A run with this many times the events of free cells is firing ever faster.
+_MAX_SPEED_UP = 100
+# Within a run, a cell's history has room for this many times the spikes that a point holds.
+_HISTORY_ROOM = 16
+# As a fraction of the shortest period: events this close are one instant, whatever rounding did.
+_TIE = 1e-11
 
 
 @dataclass(frozen=True)
-class Runs:
+class EventRuns:
     """The final `points`, a record of each run, its latest spikes and each cell's `last` one."""
 
     points: Floats
@@ -43,7 +56,7 @@ class Runs:
         )
 
 
-class Machine:
+class EventSimulator:
     """`ages` says how many past spikes of a cell a point holds; by default, enough for its delays."""
 
     def __init__(self, network: Network, second_order: bool, ages: Mapping[str, int] | None = None):
@@ -53,7 +66,7 @@ class Machine:
         self.cells = np.zeros(len(network.cells), dtype=layout.CELL)
         self.edges = np.zeros(len(self.links), dtype=layout.EDGE)
         self.cells["period"] = [response.period for response in network.cells.values()]
-        self._sheet: list[float] = []
+        self._work: list[float] = []
         self._tables: list[Floats] = []
         self._first_rows: dict[int, int] = {}
         self._code: list[object] = []
@@ -73,13 +86,13 @@ class Machine:
     def _place(
         self, outputs: Mapping[int, Expr], inputs: Mapping[str, int], values: Mapping[str, float]
     ) -> tuple[int, int]:
-        """The address of some formulas, and a sheet for them with these constant `values`."""
+        """The address of some formulas, and their place in the work array, with these constant `values`."""
         first = 1 + max([*outputs, *inputs.values()])
         rows = {**inputs, **{name: row for row, name in enumerate(values, first)}}
         code = routine(tuple(outputs.items()), tuple(rows.items()))
         self._code.append(code)
-        self._sheet += [*[0.0] * first, *values.values()]
-        return code.address("routine"), len(self._sheet) - first - len(values)
+        self._work += [*[0.0] * first, *values.values()]
+        return code.address("routine"), len(self._work) - first - len(values)
 
     def _add(self, edge: Any, link: Link, second_order: bool) -> None:
         coupling, response, source = link.coupling, link.response, self.network.cells[link.source]
@@ -98,7 +111,7 @@ class Machine:
                 {PERIOD.name: layout.INTERVAL_ROW, **variables},
                 {BURST.name: source.burst},
             )
-            edge["rule"], edge["rule_sheet"] = self._place(
+            edge["rule"], edge["rule_at"] = self._place(
                 outputs, inputs, {**rule.parameters, **values}
             )
             edge["variables"] = size
@@ -111,7 +124,7 @@ class Machine:
             }
             values = {**response.parameters, "duration": duration or response.duration or 0.0}
             inputs = {"phase": layout.PHASE_ROW, "strength": layout.STRENGTH_ROW}
-            edge["formula"], edge["formula_sheet"] = self._place(outputs, inputs, values)
+            edge["formula"], edge["formula_at"] = self._place(outputs, inputs, values)
             content = (edge["formula"], *values.values())
         else:
             strengths = self._strengths(link)
@@ -121,9 +134,9 @@ class Machine:
                 self._tables += tables
                 self._code.append(tables)
             edge["first_row"], edge["rows"] = self._first_rows[id(tables)], len(tables)
-            edge["least_strength"] = strengths[0]
+            edge["min_strength"] = strengths[0]
             edge["spacing"] = np.ptp(strengths) / (len(tables) - 1) if len(tables) > 1 else 1
-            self.accuracy = max(self.accuracy, tolerance_of(response) / 100)
+            self.accuracy = max(self.accuracy, _TABLE_ERROR * tolerance_of(response))
             content = hash(b"".join(table.tobytes() for table in tables[:: _STRENGTH_ROWS // 2]))
         self.kinds.append((content, coupling.strength, coupling.delay, rule, rule and source.burst))
 
@@ -134,34 +147,39 @@ class Machine:
             return np.array([coupling.strength])
         factors = np.array([0.0, 1.0])
         if isinstance(coupling.plasticity, Profile):
-            factors = coupling.plasticity.profile(source.period * np.geomspace(0.1, 20, 4000))
+            factors = coupling.plasticity.profile(source.period * _PROFILE_PERIODS)
         ends = coupling.strength * factors[np.isfinite(factors)]
         if not len(ends):
             raise InputError("its profile has no value near the presynaptic period. Extend it.")
-        margin = 1e-3 * np.ptp(ends) * isinstance(coupling.plasticity, Profile)
+        margin = _PROFILE_MARGIN * np.ptp(ends) if isinstance(coupling.plasticity, Profile) else 0
         low, high = np.clip(
             [ends.min() - margin, ends.max() + margin], *link.response.strength_range
         )
         return np.linspace(low, high, _STRENGTH_ROWS if high > low else 1)
 
-    def _lay_out(self, second_order: bool, given: Mapping[str, int] | None) -> None:
-        self.ages, remembers = dict.fromkeys(self.numbers, 0), set()
+    def _lay_out(self, second_order: bool, ages: Mapping[str, int] | None) -> None:
+        """Give each variable its coordinate. The phases come first, in the order of the cells."""
+        self.ages = dict.fromkeys(self.numbers, 0)
+        self.cells_with_second_order: set[str] = set()
         for link in self.links:
             under_way = _FASTEST * link.coupling.delay / self.network.cells[link.source].period
-            if under_way > _MOST_AGES:
+            if under_way > _MAX_AGES:
                 raise InputError(
-                    f"synapse '{link.coupling.name}': its delay is over {_MOST_AGES // _FASTEST} "
+                    f"synapse '{link.coupling.name}': its delay is over {_MAX_AGES // _FASTEST} "
                     "periods. Check its unit."
                 )
-            needed = math.ceil(under_way) + (link.coupling.plasticity is not None)
+            needed = math.ceil(under_way)
+            if link.coupling.plasticity is not None:
+                # It also needs the interval since the spike before.
+                needed += 1
             self.ages[link.source] = max(self.ages[link.source], needed)
             if second_order and link.response.has_part("second_order"):
-                remembers.add(link.target)
-        self.ages |= given or {}
+                self.cells_with_second_order.add(link.target)
+        self.ages |= ages or {}
         self.coordinates = [Coordinate(f"{name}.phase", high=1) for name in self.numbers]
         self.cells["phase_at"], self.cells["memory_at"] = np.arange(len(self.cells)), -1
         for name, cell in zip(self.numbers, self.cells, strict=True):
-            if name in remembers:
+            if name in self.cells_with_second_order:
                 cell["memory_at"] = len(self.coordinates)
                 self.coordinates.append(Coordinate(f"{name}.second_order"))
             cell["ages_at"], cell["ages"] = len(self.coordinates), self.ages[name]
@@ -179,8 +197,8 @@ class Machine:
         """Cells at these phases, which have so far run free, or with `rested` have never fired."""
         points = np.zeros((len(phases), len(self.coordinates)))
         points[:, : len(self.cells)] = phases
-        for own, cell in zip(phases.T, self.cells, strict=True):
-            ages = (np.maximum(own, 0)[:, None] + np.arange(cell["ages"])) * cell["period"]
+        for phase, cell in zip(phases.T, self.cells, strict=True):
+            ages = (np.maximum(phase, 0)[:, None] + np.arange(cell["ages"])) * cell["period"]
             points[:, cell["ages_at"] :][:, : cell["ages"]] = np.inf if rested else ages
         for index in np.flatnonzero(self.edges["variables"]):
             link, first = self.links[index], self.edges["variables_at"][index]
@@ -199,7 +217,7 @@ class Machine:
         offset: float = 0.0,
         logged: int = 1,
         noise: tuple[Floats, Floats, Floats] | None = None,
-    ) -> Runs:
+    ) -> EventRuns:
         """Run to a time, or to an `offset` after so many `spikes` of the cell number `lead`.
 
         `noise` has each cell's jitter, its deviations against phase, and the normal draws.
@@ -209,9 +227,11 @@ class Machine:
         runs = np.zeros(len(points), dtype=layout.RUN)
         runs["until"], runs["lead"], runs["spikes"], runs["offset"] = until, lead, spikes, offset
         shortest, cells = self.cells["period"].min(), self.cells.copy()
-        runs["most_events"] = 100 * (len(cells) + len(self.edges)) * (runs["until"] / shortest + 1)
+        runs["max_events"] = (
+            _MAX_SPEED_UP * (len(cells) + len(self.edges)) * (runs["until"] / shortest + 1)
+        )
         cells["jitter"], deviations, draws = noise or (0, np.empty((0, 0)), np.empty(0))
-        ring = 2 ** math.ceil(math.log2(16 * max(self.ages.values()) + 4))
+        ring = 2 ** math.ceil(math.log2(_HISTORY_ROOM * max(self.ages.values()) + 4))
         trees = (
             np.full(2 ** (1 + max(n - 1, 1).bit_length()), np.inf)
             for n in (len(cells), len(self.edges))
@@ -224,7 +244,7 @@ class Machine:
             runs,
             cells,
             self.edges.copy(),
-            np.array(self._sheet, dtype=np.float64),
+            np.array(self._work, dtype=np.float64),
             self.pieces,
             self.rows,
             np.empty((len(cells), ring)),
@@ -234,10 +254,10 @@ class Machine:
             draws,
             log,
             last,
-            1e-11 * shortest,
+            _TIE * shortest,
         )
         points[(runs["status"] != Status.DONE) | np.isnan(points[:, 0])] = np.nan
-        return Runs(points, runs, log, last)
+        return EventRuns(points, runs, log, last)
 
     def failure(self, record: Any) -> str:
         """Why a run could not go on, or nothing."""
@@ -255,3 +275,7 @@ class Machine:
     def arrivals(self, times: Sequence[Floats]) -> Floats:
         """When the spikes at these `times`, by cell, take effect anywhere."""
         return np.concatenate([*times, *(times[e["source"]] + e["delay"] for e in self.edges)])
+
+    def delays(self) -> list[tuple[str, str, float]]:
+        """The source, the target and the delay of each synapse."""
+        return [(link.source, link.target, link.coupling.delay) for link in self.links]

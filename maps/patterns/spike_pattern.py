@@ -5,13 +5,28 @@ from __future__ import annotations
 import itertools
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from maps.arrays import Floats
+from maps.solvers.recurrence import least_period
 
-# As shares of the period: spikes that count as one instant, and lags that earn a name.
-TOGETHER, _NAMED = 1e-4, 0.01
+# All of these are fractions of the period.
+# Spikes this close count as one instant: far shorter than any spike, and far above a rhythm's error.
+TOGETHER = 1e-4
+# A spike this close to the origin is put on it, so that rounding does not send it round to 1.
+AT_ORIGIN = 1e-7
+# Lags this close to an even spacing earn its name, and lags within this span are near synchrony.
+_EVENLY_SPACED, _NEAR_SYNCHRONY = 0.01, 0.05
+# In a leapfrog the two cells are at most a third as far apart as one pair of spikes is from the next.
+_MAX_LEAPFROG_LEAD = 1 / 6
+# A pattern counts once it has been seen this many times, among the spikes of this many of the longest.
+_MIN_REPEATS, _PATTERNS_COMPARED = 3, 4
+# A difference that has fallen to this part of itself within those spikes is dying away.
+_DYING_AWAY = 0.8
+# Intervals that agree to so many digits are equal, so that the first of them is the longest.
+_EQUAL_DIGITS = 9
 
 
 @dataclass(frozen=True)
@@ -23,14 +38,14 @@ class Pattern:
 
     @staticmethod
     def of(period: float, times: Mapping[str, Floats], origin: float) -> Pattern:
-        shifted = {name: (own - origin) % period for name, own in times.items()}
-        return Pattern(
-            period,
-            {
-                n: np.sort(np.where(np.minimum(x, period - x) < 1e-7 * period, 0, x))
-                for n, x in shifted.items()
-            },
-        )
+        """That of one period's `times`, counted from `origin`."""
+
+        def from_origin(train: Floats) -> Floats:
+            shifted = (train - origin) % period
+            is_at_origin = np.minimum(shifted, period - shifted) < AT_ORIGIN * period
+            return np.sort(np.where(is_at_origin, 0, shifted))
+
+        return Pattern(period, {name: from_origin(train) for name, train in times.items()})
 
     @property
     def spikes(self) -> dict[str, int]:
@@ -38,11 +53,17 @@ class Pattern:
 
     @property
     def lead(self) -> str:
+        """The first cell that fires."""
         return next(name for name, times in self.times.items() if len(times))
 
     @property
     def lag(self) -> dict[str, float]:
         return {n: float(x[0] / self.period) if len(x) else np.nan for n, x in self.times.items()}
+
+    def since_lead(self, moment: float) -> float:
+        """The time from the leading cell's latest spike to this `moment` of the period."""
+        times = self.times[self.lead]
+        return float(moment - times[times <= moment][-1])
 
     def shifts(self, cells: Sequence[str]) -> Iterator[Pattern]:
         """The same pattern, from each spike of these cells."""
@@ -50,17 +71,23 @@ class Pattern:
             yield Pattern.of(self.period, self.times, origin)
 
     def distance(self, other: Pattern) -> float:
-        """The largest difference in the time of a spike or in the period, as a share of it."""
+        """The largest difference in the time of a spike or in the period, as a fraction of it."""
         if self.spikes != other.spikes:
             return np.inf
-        gaps = (
-            max(
-                train_distance(x / self.period, own.times[n] / own.period)
-                for n, x in self.times.items()
+
+        def largest_difference(shifted: Pattern) -> float:
+            return max(
+                train_distance(times / self.period, shifted.times[name] / shifted.period)
+                for name, times in self.times.items()
             )
-            for own in other.shifts([other.lead])
-        )
-        return max(min(gaps), abs(self.period / other.period - 1))
+
+        in_lags = min(map(largest_difference, other.shifts([other.lead])))
+        return max(in_lags, abs(self.period / other.period - 1))
+
+
+def lag_difference(one: Any, other: Any) -> Any:
+    """``one - other`` the short way round a cycle, for numbers or arrays."""
+    return (one - other + 0.5) % 1 - 0.5
 
 
 def train_distance(one: Floats, other: Floats) -> float:
@@ -68,19 +95,31 @@ def train_distance(one: Floats, other: Floats) -> float:
     if len(one) != len(other):
         return np.inf
     if len(one) <= 1:
-        return abs((float(one[0] - other[0]) + 0.5) % 1 - 0.5) if len(one) else 0.0
-    gaps = np.abs((one[:, None] - other + 0.5) % 1 - 0.5)
-    return float(max(gaps.min(axis=0).max(), gaps.min(axis=1).max()))
+        return abs(lag_difference(float(one[0]), float(other[0]))) if len(one) else 0.0
+    distances = np.abs(lag_difference(one[:, None], other))
+    return float(max(distances.min(axis=0).max(), distances.min(axis=1).max()))
 
 
-def _least_repeat(intervals: Floats, spikes: int, allowed: float) -> int:
-    """The end of a transient can repeat better over several periods than over one."""
-    for part in range(1, spikes):
-        gaps = np.abs(intervals[part:] - intervals[:-part])
-        early, late = gaps[:spikes].max(), gaps[-spikes:].max()
-        if spikes % part == 0 and late <= max(allowed, 0.8 * early):
-            return part
-    return spikes
+def _repetition(times: Floats, max_spikes: int, tolerance: float) -> tuple[int, float] | None:
+    """After how many spikes the end of one train repeats, and how long those take."""
+    intervals = np.diff(times[-_PATTERNS_COMPARED * max_spikes - 1 :])
+    candidates = np.arange(1, min(max_spikes, len(intervals) // _MIN_REPEATS) + 1)
+    periods = np.cumsum(intervals[::-1])[: len(candidates)]
+    spikes, _ = least_period(
+        intervals[:, None],
+        tolerance * periods,
+        candidates=candidates,
+        compared=lambda spikes: np.arange(spikes, len(intervals)),
+    )
+    if not spikes:
+        return None
+    period = float(periods[spikes - 1])
+    # The end of a transient that alternates repeats better over several periods than over one.
+    for divisor in (n for n in range(1, spikes) if spikes % n == 0):
+        misfits = np.abs(intervals[divisor:] - intervals[:-divisor])
+        if misfits[-spikes:].max() <= max(tolerance * period, _DYING_AWAY * misfits[:spikes].max()):
+            return divisor, period * divisor / spikes
+    return spikes, period
 
 
 def find_pattern(
@@ -90,38 +129,33 @@ def find_pattern(
 
     An empty train is a silent cell. No cell may have more than `max_spikes` in one period.
     """
-    repeats = {}
+    repetitions = {}
     for name, times in trains.items():
-        if not len(times):
-            continue
-        intervals = np.diff(times[-4 * max_spikes - 1 :])
-        for spikes in range(1, min(max_spikes, len(intervals) // 3) + 1):
-            period = float(intervals[-spikes:].sum())
-            if np.abs(intervals[spikes:] - intervals[:-spikes]).max() <= tolerance * period:
-                least = _least_repeat(intervals, spikes, tolerance * period)
-                repeats[name] = least, period * least / spikes
-                break
-        else:
-            return None
-    if not repeats:
-        return None
-    spikes_of, periods = np.transpose(list(repeats.values()))
-    for multiple in range(1, max_spikes + 1):
-        ratios = multiple * periods.max() / periods
-        counts = dict(zip(repeats, (ratios.round() * spikes_of).astype(int), strict=True))
-        if (
-            np.abs(ratios / ratios.round() - 1).max() <= tolerance
-            and max(counts.values()) <= max_spikes
-        ):
-            lead, period = next(iter(repeats)), multiple * periods.max()
-            if any(len(trains[name]) <= count for name, count in counts.items()):
+        if len(times):
+            if (repetition := _repetition(times, max_spikes, tolerance)) is None:
                 return None
-            last = trains[lead][-counts[lead] - 1 :]
-            # As in a limit cycle, the pattern begins after the longest silence.
-            origin = float(last[1 + np.argmax(np.diff(last).round(9))])
-            ends = {name: own[len(own) - counts.get(name, 0) :] for name, own in trains.items()}
-            return Pattern.of(float(period), ends, origin), origin
-    return None
+            repetitions[name] = repetition
+    if not repetitions:
+        return None
+    spikes, periods = np.transpose(list(repetitions.values()))
+    # The common period is a multiple of the longest, into which each of the others fits.
+    for multiple in range(1, max_spikes + 1):
+        period = float(multiple * periods.max())
+        repeats = period / periods
+        counts = dict(zip(repetitions, (repeats.round() * spikes).astype(int), strict=True))
+        is_common = np.abs(repeats / repeats.round() - 1).max() <= tolerance
+        if is_common and max(counts.values()) <= max_spikes:
+            break
+    else:
+        return None
+    if any(len(trains[name]) <= count for name, count in counts.items()):
+        return None
+    lead = next(iter(counts))
+    last = trains[lead][-counts[lead] - 1 :]
+    # As in a limit cycle, the pattern begins after the longest silence.
+    origin = float(last[1 + np.argmax((np.diff(last) / period).round(_EQUAL_DIGITS))])
+    ends = {name: times[len(times) - counts.get(name, 0) :] for name, times in trains.items()}
+    return Pattern.of(period, ends, origin), origin
 
 
 def describe(pattern: Pattern) -> tuple[str, str]:
@@ -129,37 +163,48 @@ def describe(pattern: Pattern) -> tuple[str, str]:
     active = {name: times / pattern.period for name, times in pattern.times.items() if len(times)}
     kind, name = _describe_active(active)
     if silent := [cell for cell in pattern.times if cell not in active]:
-        return "silenced", f"{', '.join(silent)} silenced" + f"; {name}" * (len(active) > 1)
+        silenced = f"{', '.join(silent)} silenced"
+        return "silenced", f"{silenced}; {name}" if len(active) > 1 else silenced
     return kind, name
 
 
+def _clusters(lags: Mapping[str, Floats]) -> list[list[str]]:
+    """The groups of cells that fire together."""
+    clusters: list[list[str]] = []
+    for name, train in lags.items():
+        for cluster in clusters:
+            if train_distance(lags[cluster[0]], train) < TOGETHER:
+                cluster.append(name)
+                break
+        else:
+            clusters.append([name])
+    return clusters
+
+
 def _describe_active(lags: Mapping[str, Floats]) -> tuple[str, str]:
-    counts = [len(own) for own in lags.values()]
     if len(lags) == 1:
         return "single", "one cell"
-    groups: list[list[str]] = []
-    for name, own in lags.items():
-        group = next((g for g in groups if train_distance(lags[g[0]], own) < TOGETHER), None)
-        groups.append([name]) if group is None else group.append(name)
-    if len(groups) == 1:
+    clusters, counts = _clusters(lags), [len(train) for train in lags.values()]
+    if len(clusters) == 1:
         return "synchrony", "synchrony"
     if max(counts) > 1:
         if any(_leapfrog(*pair) for pair in itertools.combinations(lags.values(), 2)):
             return "leapfrog", "leapfrog"
         return "n:m", ":".join(map(str, counts))
-    if len(groups) < len(lags):
-        return "clusters", "clusters " + " | ".join(" ".join(group) for group in groups)
+    if len(clusters) < len(lags):
+        return "clusters", "clusters " + " | ".join(" ".join(cluster) for cluster in clusters)
     places = np.sort(np.concatenate(list(lags.values())))
     gaps = np.diff(places, append=places[0] + 1)
-    if np.abs(gaps - 1 / len(gaps)).max() <= _NAMED:
-        return ("anti-phase",) * 2 if len(gaps) == 2 else ("splay",) * 2
-    return "phase-locked", "near synchrony" if gaps.max() > 1 - 5 * _NAMED else "phase-locked"
+    if np.abs(gaps - 1 / len(gaps)).max() <= _EVENLY_SPACED:
+        kind = "anti-phase" if len(gaps) == 2 else "splay"
+        return kind, kind
+    return "phase-locked", "near synchrony" if gaps.max() > 1 - _NEAR_SYNCHRONY else "phase-locked"
 
 
 def _leapfrog(one: Floats, other: Floats) -> bool:
     """Two cells fire close together twice a period, and take turns to lead."""
     if len(one) != 2 or len(other) != 2:
         return False
-    gaps = (other - one[:, None] + 0.5) % 1 - 0.5
-    leads = gaps[[0, 1], np.abs(gaps).argmin(axis=1)]
-    return bool(leads.prod() < -(TOGETHER**2) and np.abs(leads).max() < 1 / 6)
+    differences = lag_difference(other, one[:, None])
+    leads = differences[[0, 1], np.abs(differences).argmin(axis=1)]
+    return bool(leads.prod() < -(TOGETHER**2) and np.abs(leads).max() < _MAX_LEAPFROG_LEAD)

@@ -10,7 +10,7 @@ from maps.arrays import grid
 from maps.errors import InputError, count
 from maps.networks.event_map import EventMap
 from maps.networks.noise import LagDistribution
-from maps.networks.search import FAILED, UNLOCKED, Census
+from maps.networks.search import FAILED, UNLOCKED, RhythmSearch, SearchOptions
 from maps.patterns.rhythm import Rhythm
 from maps.patterns.spike_pattern import describe
 from maps.plotting.style import (
@@ -56,11 +56,11 @@ def plot_torus(map: EventMap, /, *, size: int = 48, ax: Axes | None = None) -> A
     """
     if not isinstance(map, EventMap) or len(map.cells) != 3:
         raise InputError("the torus of lags needs the event map of three cells.")
-    ax, census = axes_or_new(ax, (5.5, 6.2)), Census(map, 12)
+    ax, search = axes_or_new(ax, (5.5, 6.2)), RhythmSearch(map, SearchOptions().max_spikes)
     lags = (np.arange(count("size", size, least=2)) + 0.5) / size
     # Slightly uneven, since cells that start together would stay so even where that is unstable.
     starts = grid([np.zeros(1), lags, lags + 0.1 / size]).reshape(-1, 3)
-    labels = census.labels(map.at_phases(1 - starts))
+    labels = search.labels(map.at_phases(1 - starts))
     entries, which = np.unique(labels, return_inverse=True)
     reached = [entry for entry in entries.tolist() if entry >= 0]
     shades = {UNLOCKED: "0.93", FAILED: "0.7"} | {e: tint(n) for n, e in enumerate(reached)}
@@ -70,7 +70,7 @@ def plot_torus(map: EventMap, /, *, size: int = 48, ax: Axes | None = None) -> A
     for entry in sorted(entries, key=lambda entry: entry < 0)[:_MAX_LISTED]:
         name = "unlocked" if entry == UNLOCKED else "the map cannot go on"
         if entry >= 0:
-            number, pattern = reached.index(entry) + 1, census.found[entry].pattern
+            number, pattern = reached.index(entry) + 1, search.rhythms[entry].pattern
             name, place = f"{number}: {describe(pattern)[1]}", list(pattern.lag.values())[1:]
             if pattern.spikes[map.cells[0]] and np.isfinite(place).all():
                 ax.plot(*place, "o", color="black", clip_on=False, zorder=5)

@@ -185,14 +185,16 @@ def _refine(
     """Fill in the `states` that lie near `starts`, and return the points that need a closer look."""
     if not len(owners):
         return []
-    solved = newton(pair, starts, {name: x[owners] for name, x in values.items()}, rounds=30)
+    solved = newton(
+        pair, starts, {name: x[owners] for name, x in values.items()}, max_iterations=30
+    )
     # Only a double root or a continuum leaves a converged point this uncertain.
-    degenerate = solved.converged & (solved.spread > np.sqrt(pair.accuracy) / 10)
+    degenerate = solved.converged & (solved.error_bound > np.sqrt(pair.accuracy) / 10)
     kept = _distinct(pair, solved, owners, np.flatnonzero(solved.converged & ~degenerate))
     margins = pair.with_value_arrays({n: x[owners[kept]] for n, x in values.items()}).margins(
         solved.points[kept]
     )
-    kept = kept[np.min(list(margins.values()), axis=0) > solved.spread[kept]]
+    kept = kept[np.min(list(margins.values()), axis=0) > solved.error_bound[kept]]
     multipliers = pair.multipliers_of(solved.jacobians[kept])
     solutions = states_at(
         pair.with_value_arrays({name: x[owners[kept]] for name, x in values.items()}),
@@ -216,5 +218,7 @@ def _distinct(map: Map, solved: Roots, owners: Integers, chosen: Integers) -> In
         leaders = chosen[first][which]
         apart = map.distance(solved.points[chosen], solved.points[leaders])
         kept.append(chosen[first])
-        chosen = chosen[apart > _SEPARATION * (solved.spread[chosen] + solved.spread[leaders])]
+        chosen = chosen[
+            apart > _SEPARATION * (solved.error_bound[chosen] + solved.error_bound[leaders])
+        ]
     return np.concatenate(kept)

@@ -13,6 +13,8 @@ from maps.interface import Map
 
 
 class Repeated(Map):
+    """`map`, applied so many `times` in each step."""
+
     def __init__(self, map: Map, times: int) -> None:
         self.map, self.times = map, times
         self.coordinates, self.parameters = map.coordinates, map.parameters
@@ -30,8 +32,8 @@ class Repeated(Map):
         return images, product
 
     def margins(self, points: ArrayLike) -> dict[str, Floats]:
-        along = np.moveaxis(visits(self.map, self.as_points(points), self.times), -2, 0)
-        return {name: own.min(axis=0) for name, own in self.map.margins(along).items()}
+        by_step = np.moveaxis(visits(self.map, self.as_points(points), self.times), -2, 0)
+        return {name: margin.min(axis=0) for name, margin in self.map.margins(by_step).items()}
 
     def starts(self, count: int) -> Floats:
         return self.map.starts(count)

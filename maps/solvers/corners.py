@@ -9,44 +9,62 @@ import numpy as np
 from maps.arrays import Complexes, Floats
 from maps.interface import Map
 
+# A smooth map departs from its linearisation by its curvature times the disturbance. This is taken
+# as the largest curvature, in units of the scales.
+_MAX_CURVATURE = 1e3
+# A departure of this fraction of the derivatives is a corner, however large the disturbance.
+_MIN_CORNER = 0.01
+# A disturbance that grows less than this in one step is not tested for a jump, which saves a step.
+_SUSPECT_GROWTH = 30
+# A disturbance has left the linear range once it exceeds this, in units of the scales, and has also
+# grown by this factor in one step.
+_MAX_DISTURBANCE, _MAX_GROWTH = 0.01, 300
+
 
 def corner_growth(
     map: Map,
     point: Floats,
     jacobian: Floats,
     *,
-    nudge: float,
+    disturbance: float,
     directions: int = 32,
-    rounds: int = 90,
+    steps: int = 90,
 ) -> Complexes | None:
     """The fastest growth of a small disturbance in one step, or None if `jacobian` tells it all.
 
     Near a corner the map is linear in each of several cones, and a disturbance may move between
-    them. So disturbances the size of `nudge` are followed, and scaled back after each step. A jump
-    gives infinity.
+    them. So disturbances of the given size are followed in random `directions`, and scaled back
+    after each of the `steps`. A jump gives infinity.
     """
     scales, centre = map.scales, map.step(point)
-    nudges = np.random.default_rng(0).normal(size=(directions, len(point)))
-    nudges /= np.linalg.norm(nudges, axis=1, keepdims=True)
+    jump = np.array([complex(math.inf)])
 
-    def images(nudges: Floats) -> Floats:
-        return map.difference(map.step(point + nudge * nudges * scales), centre) / scales / nudge
+    def images_of(offsets: Floats) -> Floats:
+        """Offsets from the fixed point, in units of the disturbance, one step later."""
+        images = map.step(point + disturbance * offsets * scales)
+        return map.difference(images, centre) / scales / disturbance
 
-    moved, slopes = images(nudges), jacobian * scales / scales[:, None]
-    if np.abs(moved - nudges @ slopes.T).max() < min(1e3 * nudge, 0.01) * (
-        1 + np.abs(slopes).max()
-    ):
+    first = np.random.default_rng(0).normal(size=(directions, len(point)))
+    first /= np.linalg.norm(first, axis=1, keepdims=True)
+    offsets, scaled_jacobian = images_of(first), jacobian * scales / scales[:, None]
+    departure = np.abs(offsets - first @ scaled_jacobian.T).max()
+    allowed = min(_MAX_CURVATURE * disturbance, _MIN_CORNER)
+    if departure < allowed * (1 + np.abs(scaled_jacobian).max()):
         return None
     # What a jump does hardly depends on the size of the disturbance.
-    if np.abs(moved).max() > max(30, np.abs(images(10 * nudges)).max() / 2):
-        return np.array([complex(math.inf)])
-    growths, noise = [], map.accuracy / nudge
-    for _ in range(rounds):
-        sizes = np.linalg.norm(moved, axis=1)
-        if not sizes.max() * nudge < max(0.01, 300 * nudge):
-            return np.array([complex(math.inf)])
+    largest = np.abs(offsets).max()
+    if largest > _SUSPECT_GROWTH and largest > np.abs(images_of(10 * first)).max() / 2:
+        return jump
+
+    growths, noise = [], map.accuracy / disturbance
+    for _ in range(steps):
+        sizes = np.linalg.norm(offsets, axis=1)
+        if not sizes.max() < max(_MAX_DISTURBANCE / disturbance, _MAX_GROWTH):
+            return jump
         # What is left of a disturbance that was wiped out is only rounding.
         growths.append(np.where(sizes > noise, sizes, 0))
-        moved = images(moved / np.where(sizes > noise, sizes, np.inf)[:, None])
+        offsets = images_of(offsets / np.where(sizes > noise, sizes, np.inf)[:, None])
+    # In the first third, a disturbance is still turning towards its fastest direction.
     with np.errstate(divide="ignore"):
-        return np.array([complex(np.exp(np.log(growths[rounds // 3 :]).mean(axis=0).max()))])
+        mean_growths = np.exp(np.log(growths[steps // 3 :]).mean(axis=0))
+    return np.array([complex(mean_growths.max())])

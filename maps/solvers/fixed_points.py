@@ -15,11 +15,16 @@ from maps.errors import InputError, count, require_known
 from maps.interface import Map, require_map
 from maps.results import Columns, Record, Tabular, side_by_side, stacked
 from maps.solvers.composition import repeated, visits
-from maps.solvers.newton import newton
-from maps.solvers.root_search import Root, Search
-from maps.solvers.stability import kind_of
+from maps.solvers.newton import double_root_error, newton
+from maps.solvers.root_search import Root, RootSearch
+from maps.solvers.stability import MULTIPLIER_ERROR_FACTOR, STABLE_KINDS, kind_of
 
-_MOST_PERIOD = 64
+# The work grows with the square of the period, and a chaotic map has lost every digit by then.
+_MAX_PERIOD = 64
+# An error bound holds this multiple of the map's accuracy, and multipliers vary by about as much.
+_SAFETY = 10
+# The images of a solution need only polishing, and must stay this near, in errors of a double root.
+_POLISHING_STEPS, _MAX_POLISHING = 4, 1e3
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -43,7 +48,7 @@ class PeriodicOrbit(Tabular):
 
     @property
     def stable(self) -> bool:
-        return self.kind.startswith("stable")
+        return self.kind in STABLE_KINDS
 
     @property
     def point(self) -> Floats:
@@ -71,11 +76,11 @@ class FixedPoint(PeriodicOrbit):
         return float(super().__getitem__(name)[0])
 
 
-Found = TypeVar("Found", bound=PeriodicOrbit)
+AnyOrbit = TypeVar("AnyOrbit", bound=PeriodicOrbit)
 
 
 @dataclass(frozen=True, repr=False)
-class PeriodicOrbits(Tabular, Generic[Found]):
+class PeriodicOrbits(Tabular, Generic[AnyOrbit]):
     """The valid, isolated orbits of a map, as a sequence in order of period and coordinates.
 
     `rejected` solve the equations but break a condition of the map. `continuum` samples any curve
@@ -84,8 +89,8 @@ class PeriodicOrbits(Tabular, Generic[Found]):
     `undefined` is the share of the intervals in which the map has no finite value.
     """
 
-    orbits: tuple[Found, ...]
-    rejected: tuple[Found, ...]
+    orbits: tuple[AnyOrbit, ...]
+    rejected: tuple[AnyOrbit, ...]
     continuum: Floats
     starts: int
     saturated: bool
@@ -94,10 +99,10 @@ class PeriodicOrbits(Tabular, Generic[Found]):
     def __len__(self) -> int:
         return len(self.orbits)
 
-    def __iter__(self) -> Iterator[Found]:
+    def __iter__(self) -> Iterator[AnyOrbit]:
         return iter(self.orbits)
 
-    def __getitem__(self, index: int) -> Found:
+    def __getitem__(self, index: int) -> AnyOrbit:
         return self.orbits[index]
 
     def notes(self) -> list[str]:
@@ -146,21 +151,26 @@ def _table(orbits: Sequence[PeriodicOrbit]) -> Table:
 
 
 def describe_orbit(
-    map: Map, points: Floats, spread: float = 0.0, jacobian: Floats | None = None
+    map: Map, points: Floats, error_bound: float = 0.0, jacobian: Floats | None = None
 ) -> PeriodicOrbit:
-    """The orbit through `points`, the first of which is known to within `spread`."""
+    """The orbit through `points`, the first of which is known to within `error_bound`."""
     point, period = points[0], len(points)
-    whole = repeated(map, period)
-    multipliers = whole.multipliers_of(whole.jacobian(point) if jacobian is None else jacobian)
-    # At a double root the point is uncertain, and its multipliers with it.
-    error = 100 * whole.jacobian_accuracy + 10 * spread * (spread > np.sqrt(whole.accuracy) / 10)
+    period_map = repeated(map, period)
+    if jacobian is None:
+        jacobian = period_map.jacobian(point)
+    multipliers = period_map.multipliers_of(jacobian)
+    error = MULTIPLIER_ERROR_FACTOR * period_map.jacobian_accuracy
+    if error_bound > double_root_error(period_map.accuracy):
+        # At a double root the point is uncertain, and its multipliers with it.
+        error += _SAFETY * error_bound
     first = min(range(period), key=lambda index: tuple(points[index]))
-    return (FixedPoint if period == 1 else PeriodicOrbit)(
-        map.names,
-        np.roll(points, -first, axis=0),
-        multipliers,
-        kind_of(multipliers, error),
-        whole.breaches(point, clearance=spread)[0],
+    orbit_class = FixedPoint if period == 1 else PeriodicOrbit
+    return orbit_class(
+        names=map.names,
+        points=np.roll(points, -first, axis=0),
+        multipliers=multipliers,
+        kind=kind_of(multipliers, error),
+        breach=period_map.breaches(point, clearance=error_bound)[0],
     )
 
 
@@ -179,66 +189,76 @@ def periodic_orbits(map: Map, *, period: int, starts: int = 200) -> PeriodicOrbi
     Those of period k are the fixed points of the map applied k times, sought from k times `starts`.
     """
     require_map(map)
-    if count("period", period) > _MOST_PERIOD:
-        raise InputError(f"period must be at most {_MOST_PERIOD}, not {period}.")
+    if count("period", period) > _MAX_PERIOD:
+        raise InputError(f"period must be at most {_MAX_PERIOD}, not {period}.")
     count("starts", starts)
-    found: list[PeriodicOrbit] = []
+    orbits: list[PeriodicOrbit] = []
     searches = []
     with progress.task("finding orbits") as report:
         for length in range(1, period + 1):
-            search = Search(repeated(map, length))
-            shorter = [orbit.points for orbit in found if length % orbit.period == 0]
-            search.roots = _known(search, shorter)
+            search = RootSearch(repeated(map, length))
+            shorter = [orbit.points for orbit in orbits if length % orbit.period == 0]
+            search.roots = _as_roots(search.map, shorter)
             known = len(search.roots)
             search.run(starts * length)
-            found += _orbits(map, search, search.roots[known:], length)
+            orbits += _orbits_through(map, search, search.roots[known:], length)
             searches.append(search)
             report(length / period)
-    found.sort(key=lambda orbit: (orbit.period, *orbit.point))
-    sample = map.starts(starts)
-    sample = sample[[not breach for breach in map.breaches(sample)]]
+    orbits.sort(key=lambda orbit: (orbit.period, *orbit.point))
     return PeriodicOrbits(
-        tuple(o for o in found if not o.breach and (map.excess(o.points) <= _reach(map)).all()),
-        tuple(o for o in found if o.breach),
-        np.concatenate([search.valid_continuum() for search in searches]),
-        sum(search.starts for search in searches),
-        all(search.saturated for search in searches),
-        float(np.sum(~np.isfinite(map.step(sample)).all(axis=-1)) / max(len(sample), 1)),
+        orbits=tuple(orbit for orbit in orbits if not orbit.breach and _is_inside(map, orbit)),
+        rejected=tuple(orbit for orbit in orbits if orbit.breach),
+        continuum=np.concatenate([search.valid_continuum() for search in searches]),
+        starts=sum(search.starts for search in searches),
+        saturated=all(search.saturated for search in searches),
+        undefined=_undefined_fraction(map, starts),
     )
 
 
-def _reach(map: Map) -> float:
-    """How far beyond an edge a solution on that edge may come to lie."""
-    return float(np.sqrt(map.accuracy) / 10)
+def _is_inside(map: Map, orbit: PeriodicOrbit) -> bool:
+    """A solution on the edge of an interval may come to lie beyond it by its own error."""
+    return bool((map.excess(orbit.points) <= double_root_error(map.accuracy)).all())
 
 
-def _known(search: Search, orbits: Sequence[Floats]) -> list[Root]:
+def _undefined_fraction(map: Map, starts: int) -> float:
+    sample = map.starts(starts)
+    sample = sample[[not breach for breach in map.breaches(sample)]]
+    return float(np.sum(~np.isfinite(map.step(sample)).all(axis=-1)) / max(len(sample), 1))
+
+
+def _as_roots(period_map: Map, orbits: Sequence[Floats]) -> list[Root]:
+    """The points of shorter orbits, which are fixed points of `period_map` too."""
     if not orbits:
         return []
-    points, map = np.concatenate(orbits), search.map
-    jacobians = map.jacobian(points)
+    points = np.concatenate(orbits)
+    jacobians = period_map.jacobian(points)
     # The shorter orbit is exact, but as a root of this map it may be flat, as it is at a flip.
-    nearest = np.nan_to_num(np.abs(map.multipliers_of(jacobians) - 1).min(axis=-1), nan=1.0)
-    spreads = 10 * map.accuracy / np.maximum(nearest, np.sqrt(10 * map.accuracy))
-    return [Root(*parts) for parts in zip(points, jacobians, spreads, strict=True)]
+    from_one = np.abs(period_map.multipliers_of(jacobians) - 1).min(axis=-1)
+    noise = _SAFETY * period_map.accuracy
+    error_bounds = noise / np.maximum(np.nan_to_num(from_one, nan=1.0), np.sqrt(noise))
+    return [Root(*parts) for parts in zip(points, jacobians, error_bounds, strict=True)]
 
 
-def _orbits(map: Map, search: Search, roots: Sequence[Root], period: int) -> list[PeriodicOrbit]:
+def _orbits_through(
+    map: Map, search: RootSearch, roots: Sequence[Root], period: int
+) -> list[PeriodicOrbit]:
+    """The orbits of this least `period` on which the `roots` lie, each once."""
     orbits: list[PeriodicOrbit] = []
     listed = np.empty((0, len(map.names)))
-    for root in sorted(roots, key=lambda root: root.spread):
-        if search.is_same(root, listed, 10 * root.spread).any():
+    for root in sorted(roots, key=lambda root: root.error_bound):
+        if search.is_same(root, listed, _SAFETY * root.error_bound).any():
             continue
-        point = search.settled(root)
+        point = search.rounded(root)
         if point is None:
             continue
         points = visits(map, point, period)
         if period > 1:
             # The images of a solution carry its error, stretched by the map.
-            exact = newton(search.map, points[1:], rounds=4)
-            near = exact.converged & (map.distance(exact.points, points[1:]) < 1e3 * _reach(map))
-            points[1:][near] = exact.points[near]
-        if not search.is_same(root, points[1:], root.spread).any():
-            orbits.append(describe_orbit(map, points, root.spread, root.jacobian))
+            polished = newton(search.map, points[1:], max_iterations=_POLISHING_STEPS)
+            moved = map.distance(polished.points, points[1:])
+            near = polished.converged & (moved < _MAX_POLISHING * double_root_error(map.accuracy))
+            points[1:][near] = polished.points[near]
+        if not search.is_same(root, points[1:], root.error_bound).any():
+            orbits.append(describe_orbit(map, points, root.error_bound, root.jacobian))
             listed = np.concatenate([listed, points])
     return orbits

@@ -11,12 +11,23 @@ import numpy as np
 from maps.arrays import Flags, Floats, Integers
 from maps.interface import Map
 
-_LEAST_DAMPING = 1e-3
-# So many failed steps while the residual does not halve mean that a start creeps towards a wall.
-_MOST_SETBACKS = 7
-# Both in units of the coordinates' scales.
-_LONGEST_STEP = 0.25
-_FURTHEST_OUTSIDE = 0.25
+# At a double root the error only halves in each step, and 2^-60 is below the rounding error.
+_MAX_ITERATIONS = 60
+# A step that fails is tried again at this fraction of its length, so five tries reach the least.
+_SHORTENING, _MIN_DAMPING = 0.25, 1e-3
+# So many failed steps while the residual does not halve mean that a start creeps towards a jump.
+_MAX_SETBACKS = 7
+# In units of the scales. A linearisation says little about a whole interval, and longer steps would
+# take a start past its nearest root.
+_MAX_STEP = 0.25
+# In units of the scales. One step may leave the intervals and the next come back.
+_MAX_EXCESS = _MAX_STEP
+# The square of a larger derivative would overflow in the singular value decomposition.
+_MAX_DERIVATIVE = 1e150
+# A stated accuracy is a typical error, so residuals up to this multiple of it are noise.
+_NOISE_FACTOR = 10
+# In units of the scales: a full Newton step this short is rounding, even where terms cancel.
+_NEGLIGIBLE_STEP = 1e-11
 _EPSILON = float(np.finfo(float).eps)
 
 Equations = Callable[[Floats, Integers], tuple[Floats, Floats]]
@@ -27,13 +38,18 @@ Equations = Callable[[Floats, Integers], tuple[Floats, Floats]]
 class Roots:
     """Where each start ended, the Jacobian there, and whether that point is a solution.
 
-    `spread` bounds the distance to the true solution, relative to the scales.
+    `error_bound` bounds the distance to the true solution, relative to the scales.
     """
 
     points: Floats
     jacobians: Floats
     converged: Flags
-    spread: Floats
+    error_bound: Floats
+
+
+def double_root_error(accuracy: float) -> float:
+    """A larger error bound marks a multiple root, which is known only to the accuracy's square root."""
+    return float(np.sqrt(accuracy) / 10)
 
 
 def solve(
@@ -41,7 +57,7 @@ def solve(
     starts: Floats,
     accuracy: float,
     scales: Floats | float = 1.0,
-    rounds: int = 60,
+    max_iterations: int = _MAX_ITERATIONS,
 ) -> Roots:
     """Solve square `equations`, whose residuals and Jacobians are in units of the `scales`.
 
@@ -51,78 +67,95 @@ def solve(
     points = np.array(starts, dtype=np.float64)
     total, size = points.shape
     jacobians = np.full((total, size, size), np.nan)
-    residual, spread = np.full(total, np.inf), np.full(total, np.inf)
-    moves, damping = np.zeros((total, size)), np.ones(total)
-    setbacks, milestone = np.zeros(total), np.full(total, np.inf)
+    best_norms, error_bound = np.full(total, np.inf), np.full(total, np.inf)
+    steps, damping = np.zeros((total, size)), np.ones(total)
+    setbacks, norm_at_last_halving = np.zeros(total), np.full(total, np.inf)
     converged = np.zeros(total, dtype=bool)
     active = np.arange(total)
 
-    for _ in range(rounds):
+    for _ in range(max_iterations):
         if not len(active):
             break
-        trial = points[active] + damping[active, None] * moves[active] * scales
+        trials = points[active] + damping[active, None] * steps[active] * scales
         with np.errstate(invalid="ignore", over="ignore"):
-            errors, slopes = equations(trial, active)
-        norms = np.abs(errors).max(axis=-1)
-        smooth = (np.abs(slopes) < 1e150).all(axis=(-1, -2))
-        # A root may have no slope, as that of sqrt(x) has not.
+            residuals, trial_jacobians = equations(trials, active)
+        norms = np.abs(residuals).max(axis=-1)
+        smooth = (np.abs(trial_jacobians) < _MAX_DERIVATIVE).all(axis=(-1, -2))
+        # A root may have no derivative, as that of sqrt(x) has not.
         exact = ~smooth & (norms == 0)
-        points[active[exact]], converged[active[exact]] = trial[exact], True
-        jacobians[active[exact]], spread[active[exact]] = np.nan, accuracy
-        better = (norms < residual[active]) & smooth
+        points[active[exact]], converged[active[exact]] = trials[exact], True
+        jacobians[active[exact]], error_bound[active[exact]] = np.nan, accuracy
+        better = (norms < best_norms[active]) & smooth
 
-        stuck = active[~better]
-        damping[stuck] /= 4
-        setbacks[stuck] += 1
-        stuck = stuck[setbacks[stuck] < _MOST_SETBACKS]
-        # Once within the noise of the equations, a step that fails means that no more can be gained.
-        stuck = stuck[
-            (damping[stuck] >= _LEAST_DAMPING) & ~converged[stuck] & np.isfinite(residual[stuck])
-        ]
+        # A step that failed is shortened. Once within the noise, failure means that nothing is left
+        # to gain, and a start that never had a residual has no step to shorten.
+        failed = active[~better]
+        damping[failed] *= _SHORTENING
+        setbacks[failed] += 1
+        hopeful = (setbacks[failed] < _MAX_SETBACKS) & (damping[failed] >= _MIN_DAMPING)
+        retried = failed[hopeful & ~converged[failed] & np.isfinite(best_norms[failed])]
 
+        # A step that succeeded is kept, and the next one is worked out.
         moved = active[better]
-        points[moved], jacobians[moved] = trial[better], slopes[better]
-        residual[moved] = norms[better]
-        halved = moved[residual[moved] < milestone[moved] / 2]
-        setbacks[halved], milestone[halved] = 0, residual[halved]
-        left, values, right = np.linalg.svd(slopes[better])
-        error = np.maximum(accuracy, _EPSILON * np.abs(trial[better] / scales).max(axis=-1))
-        # A steep map amplifies its own error, but must not pass a large residual for that reason.
-        most = np.maximum(np.sqrt(error) / 10, 10 * error)
-        noise = np.minimum(10 * error * (1 + values[:, 0]), most)
-        usable = values > noise[:, None]
-        weights = np.einsum("kij,ki->kj", left, errors[better]) / np.where(usable, values, np.inf)
-        move = -np.einsum("kj,kji->ki", weights, right)
-        length = np.abs(move).max(axis=-1)
-        # Terms that cancel make a map noisier than it says. A tiny full step then shows the root.
-        arrived = usable.all(axis=-1) & (length <= 1e-11) & (norms[better] <= most)
-        converged[moved] = (norms[better] <= noise) | arrived
-        moves[moved] = move * (_LONGEST_STEP / np.maximum(length, _LONGEST_STEP))[:, None]
-        damping[moved] = np.minimum(1, 4 * damping[moved])
-        spread[moved] = np.maximum(noise, norms[better]) / np.maximum(values[:, -1], np.sqrt(noise))
-        active = np.sort(np.concatenate([stuck, moved[length > error]]))
-    return Roots(points, jacobians, converged, spread)
+        points[moved], jacobians[moved] = trials[better], trial_jacobians[better]
+        best_norms[moved] = norms[better]
+        halved = moved[best_norms[moved] < norm_at_last_halving[moved] / 2]
+        setbacks[halved], norm_at_last_halving[halved] = 0, best_norms[halved]
+        damping[moved] = np.minimum(1, damping[moved] / _SHORTENING)
+        error = np.maximum(accuracy, _EPSILON * np.abs(points[moved] / scales).max(axis=-1))
+        step, converged[moved], error_bound[moved] = _newton_steps(
+            residuals[better], jacobians[moved], error
+        )
+        length = np.abs(step).max(axis=-1)
+        steps[moved] = step * (_MAX_STEP / np.maximum(length, _MAX_STEP))[:, None]
+        active = np.sort(np.concatenate([retried, moved[length > error]]))
+    return Roots(points, jacobians, converged, error_bound)
 
 
-def slack(map: Map, jacobians: Floats) -> Floats:
-    """The Jacobian of ``step(x) - x``, in units of the scales."""
+def _newton_steps(
+    residuals: Floats, jacobians: Floats, error: Floats
+) -> tuple[Floats, Flags, Floats]:
+    """For each point the full step, whether it is a root already, and its error bound if so.
+
+    `error` is that of the equations there.
+    """
+    norms = np.abs(residuals).max(axis=-1)
+    left, singular_values, right = np.linalg.svd(jacobians)
+    # A steep map amplifies its own error, but must not pass a large residual for that reason.
+    max_residual = np.maximum(np.sqrt(error) / _NOISE_FACTOR, _NOISE_FACTOR * error)
+    noise = np.minimum(_NOISE_FACTOR * error * (1 + singular_values[:, 0]), max_residual)
+    resolved = singular_values > noise[:, None]
+    weights = np.einsum("kij,ki->kj", left, residuals) / np.where(resolved, singular_values, np.inf)
+    steps = -np.einsum("kj,kji->ki", weights, right)
+    # Terms that cancel make a map noisier than it says. A tiny full step then shows the root.
+    negligible = resolved.all(axis=-1) & (np.abs(steps).max(axis=-1) <= _NEGLIGIBLE_STEP)
+    is_root = (norms <= noise) | (negligible & (norms <= max_residual))
+    error_bound = np.maximum(noise, norms) / np.maximum(singular_values[:, -1], np.sqrt(noise))
+    return steps, is_root, error_bound
+
+
+def residual_jacobian(map: Map, jacobians: Floats) -> Floats:
+    """The Jacobian of ``step(x) - x`` in units of the scales, from those of the map."""
     scales = map.scales
     return jacobians * scales / scales[:, None] - np.eye(len(scales))
 
 
 def newton(
-    map: Map, starts: Floats, values: Mapping[str, Floats] | None = None, rounds: int = 60
+    map: Map,
+    starts: Floats,
+    values: Mapping[str, Floats] | None = None,
+    max_iterations: int = _MAX_ITERATIONS,
 ) -> Roots:
     """Solve ``step(x) = x`` from each row of `starts`, each with its own `values` of parameters."""
     scales = map.scales
 
     def equations(points: Floats, which: Integers) -> tuple[Floats, Floats]:
-        own = map.with_value_arrays({name: value[which] for name, value in (values or {}).items()})
-        images, slopes = own.linearise(points)
-        errors = map.difference(images, points) / scales
-        errors[map.excess(points) > _FURTHEST_OUTSIDE] = np.nan
-        return errors, slack(map, slopes)
+        values_there = {name: column[which] for name, column in (values or {}).items()}
+        images, jacobians = map.with_value_arrays(values_there).linearise(points)
+        residuals = map.difference(images, points) / scales
+        residuals[map.excess(points) > _MAX_EXCESS] = np.nan
+        return residuals, residual_jacobian(map, jacobians)
 
-    found = solve(equations, starts, map.accuracy, scales, rounds)
-    jacobians = (found.jacobians + np.eye(len(scales))) * scales[:, None] / scales
-    return dataclasses.replace(found, points=map.wrap(found.points), jacobians=jacobians)
+    roots = solve(equations, starts, map.accuracy, scales, max_iterations)
+    jacobians = (roots.jacobians + np.eye(len(scales))) * scales[:, None] / scales
+    return dataclasses.replace(roots, points=map.wrap(roots.points), jacobians=jacobians)

@@ -26,14 +26,20 @@ class BifurcationCrossing(Result):
 def bifurcation_crossings(
     run: Activity, found: BifurcationDiagram | FlowBranch | Iterable[FlowBranch]
 ) -> list[BifurcationCrossing]:
-    """Those of the points of a diagram, or of curves in two parameters, to within the run's samples."""
+    """When a `run` of the full model passes the bifurcations of its fast subsystem.
+
+    `found` is a diagram in one slow state, or curves in two. Times are interpolated between the
+    run's samples.
+    """
     listed = []
     if isinstance(found, BifurcationDiagram):
         x = run[found.parameter]
         for point in found.bifurcations:
-            gap = x - point.at[found.parameter]
-            for i in np.flatnonzero((gap[:-1] < 0) != (gap[1:] < 0)):
-                time = np.interp(gap[i] / (gap[i] - gap[i + 1]), (0, 1), run.time[i : i + 2])
+            offset = x - point.at[found.parameter]
+            for i in np.flatnonzero((offset[:-1] < 0) != (offset[1:] < 0)):
+                time = np.interp(
+                    offset[i] / (offset[i] - offset[i + 1]), (0, 1), run.time[i : i + 2]
+                )
                 listed.append(BifurcationCrossing(float(time), point.kind, point.at))
     else:
         for curve in [found] if isinstance(found, FlowBranch) else found:
@@ -44,7 +50,7 @@ def bifurcation_crossings(
 def _of_curve(run: Activity, curve: FlowBranch) -> list[BifurcationCrossing]:
     if len(curve.values) != 2:
         raise InputError("expected a whole diagram, or curves from bifurcation_curve.")
-    path, nodes = (np.column_stack([own[n] for n in curve.values]) for own in (run, curve))
+    path, nodes = (np.column_stack([source[n] for n in curve.values]) for source in (run, curve))
     steps, listed = np.diff(path, axis=0), []
 
     def cross(one: Floats, other: Floats) -> Floats:
@@ -52,11 +58,13 @@ def _of_curve(run: Activity, curve: FlowBranch) -> list[BifurcationCrossing]:
 
     for start, chord in zip(nodes, np.diff(nodes, axis=0), strict=False):
         with np.errstate(divide="ignore", invalid="ignore"):
-            share, along = (
+            along_step, along_chord = (
                 cross(start - path[:-1], x) / cross(steps, chord) for x in (chord, steps)
             )
-        for i in np.flatnonzero((share >= 0) & (share < 1) & (along >= 0) & (along < 1)):
-            at = dict(zip(curve.values, (path[i] + share[i] * steps[i]).tolist(), strict=True))
-            time = float(np.interp(share[i], (0, 1), run.time[i : i + 2]))
+        for i in np.flatnonzero(
+            (along_step >= 0) & (along_step < 1) & (along_chord >= 0) & (along_chord < 1)
+        ):
+            at = dict(zip(curve.values, (path[i] + along_step[i] * steps[i]).tolist(), strict=True))
+            time = float(np.interp(along_step[i], (0, 1), run.time[i : i + 2]))
             listed.append(BifurcationCrossing(time, curve.legend_label, at))
     return listed

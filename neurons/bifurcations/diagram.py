@@ -16,50 +16,70 @@ from maps.continuation.paths import SAME_PLACE
 from maps.continuation.results import Bifurcation
 from maps.errors import count, number
 from maps.kinds.domain import Intervals
-from neurons.bifurcations import cycles
+from neurons.bifurcations import cycle_starts, cycles
 from neurons.bifurcations.cycle_curve import SHRUNK
-from neurons.bifurcations.cycles import Path
+from neurons.bifurcations.cycles import HALVED, Path
 from neurons.bifurcations.equilibrium_curve import EquilibriumCurve, follow_equilibria
-from neurons.bifurcations.field import Frame, ModelField, Ranges, ranges_in, scales_of
-from neurons.bifurcations.mesh import Station
+from neurons.bifurcations.field import Frame, ModelField, Ranges, ranges_in, scales_of, state_vector
+from neurons.bifurcations.mesh import CycleNode
 from neurons.bifurcations.results import CYCLE, HOPF, BifurcationDiagram, FlowBranch
 from neurons.bifurcations.segments import Shooter
-from neurons.cycles.settling import Repetition, Settled, settle
+from neurons.cycles.flow_map import ERROR_GROWTH
+from neurons.cycles.transient import ROUGH_TOLERANCE, uneven_push
+from neurons.cycles.turning_points import KICK, STAGES, Repetition, Settled, settle
 from neurons.engine.integrate import TOLERANCE, check_options
 from neurons.models.model import Model
 from neurons.steady_states.equilibria import equilibria
 from neurons.steady_states.flow import rates_of
 
-# Users' intervals and their bifurcations tend to share round numbers, so samples avoid them.
-_SHARES = (0.4809, 0.2309, 0.7309, 0.1059, 0.3559, 0.6059, 0.8559, 1e-6, 1 - 1e-6)
-_MOST_STATES, _MOST_BRANCHES = 130, 24
-_WORK = 30_000
+# The fractions of the interval at which solutions are sought, the middle first. Users' intervals
+# and their bifurcations tend to share round numbers, so these avoid them.
+_SAMPLES = (0.4809, 0.2309, 0.7309, 0.1059, 0.3559, 0.6059, 0.8559, 1e-6, 1 - 1e-6)
+# With more states, even two segments make a matrix too large for each Newton step.
+_MAX_STATES = 130
+# A burster has a branch for each number of spikes, and more than this would not be read.
+_MAX_BRANCHES = 24
+# In the shooter's units: about half a minute. A branch may have this fraction of what is left, and
+# in any case this fraction of the whole, since a burster's could take it all.
+_WORK, _OF_WHAT_IS_LEFT, _OF_THE_WHOLE = 30_000, 1 / 3, 1 / 40
+# At a fold the state is known far less well than the parameter, so it counts this much less.
+_STATE_WEIGHT = 0.01
+# In units of the scales: far above a run's error, and within the linear range of an equilibrium.
+_PUSH = 1e-3
+# A run lies on a known branch if its period and its peak fall between those of two nodes, give or
+# take these fractions of the period and the amplitude. A run repeats to 2% at worst.
+_PERIOD_SLACK, _PEAK_SLACK = 0.01, 0.03
 
 
-def distinct(found: Iterable[Bifurcation], frame: Frame) -> tuple[Bifurcation, ...]:
-    def place(own: Bifurcation) -> Floats:
-        size = [np.log(own.period)] if own.of == CYCLE and np.isfinite(own.period) else []
-        state = size or np.array(list(own.point.values())) / frame.scales
-        return np.append(frame.shares(own.at), np.array(state) / 100)
+def distinct(points: Iterable[Bifurcation], frame: Frame) -> tuple[Bifurcation, ...]:
+    """Each once, in order of the parameters."""
+
+    def place(point: Bifurcation) -> Floats:
+        if point.of == CYCLE and np.isfinite(point.period):
+            solution = np.log([point.period])
+        else:
+            solution = state_vector(point.point) / frame.scales
+        return np.append(frame.fractions(point.at), _STATE_WEIGHT * solution)
 
     kept: list[Bifurcation] = []
-    for new in found:
+    for new in points:
         alike = (old for old in kept if (old.kind, old.of) == (new.kind, new.of))
         if not any(np.abs(place(old) - place(new)).max() < SAME_PLACE for old in alike):
             kept.append(new)
-    return tuple(sorted(kept, key=lambda own: tuple(own.at.values())))
+    return tuple(sorted(kept, key=lambda point: tuple(point.at.values())))
 
 
 def sampled_equilibria(
-    model: Model, ranges: Ranges, within: Intervals | None, shares: Sequence[float] = _SHARES
+    model: Model, ranges: Ranges, within: Intervals | None, fractions: Sequence[float] = _SAMPLES
 ) -> list[tuple[Floats, dict[str, float], bool]]:
     """Each equilibrium at some values of the parameter, and whether it is stable."""
-    ((name, (low, high)),), found = ranges.items(), []
-    for share in shares:
-        values = {name: low + share * (high - low)}
-        for own in equilibria(model.with_values(values), within):
-            found.append((np.array(list(own.state.values())), values, own.stable))
-    return found
+    ((name, (low, high)),) = ranges.items()
+    samples = []
+    for fraction in fractions:
+        values = {name: low + fraction * (high - low)}
+        for equilibrium in equilibria(model.with_values(values), within):
+            samples.append((state_vector(equilibrium.state), values, equilibrium.stable))
+    return samples
 
 
 def branches(
@@ -87,27 +107,26 @@ def branches(
             warnings.simplefilter("always", UserWarning)
             seeds = sampled_equilibria(model, ranges, within)
         notes = list(dict.fromkeys(str(warning.message) for warning in caught))
-        sizes = [np.array(list(model.initial.values())), *(state for state, _, _ in seeds)]
-        if cycles and len(model.states) > _MOST_STATES:
+        sizes = [state_vector(model.initial), *(state for state, _, _ in seeds)]
+        if cycles and len(model.states) > _MAX_STATES:
             cycles = False
-            notes.append(f"Cycles are followed only for up to {_MOST_STATES} states.")
-        runs = _runs(model, ranges, seeds, scales_of(sizes), 4 if cycles else 1)
+            notes.append(f"Cycles are followed only for up to {_MAX_STATES} states.")
+        runs = _runs(model, ranges, seeds, scales_of(sizes), len(STAGES) if cycles else 1)
         sizes += [end.sizes for end, _ in runs if not end.resting]
         frame = Frame(model.states, scales_of(sizes), ranges, within or {})
         curve = EquilibriumCurve(ModelField(model, [name]), frame)
         guesses = [(state, values) for state, values, _ in seeds]
         guesses += [(_centre(end), values) for end, values in runs]
-        found = follow_equilibria(curve, guesses)
+        followed = follow_equilibria(curve, guesses)
         report(0.2)
         if cycles:
-            search = _Cycles(
-                Shooter(model, frame, tolerance / 10), found, doublings, effort, report
-            )
-            found += search.all([run for run in runs if not run[0].resting])
+            shooter = Shooter(model, frame, tolerance / ERROR_GROWTH)
+            search = _CycleSearch(shooter, followed, doublings, effort, report)
+            followed += search.run([(end, values) for end, values in runs if not end.resting])
             notes += search.notes
-    notes += [warning for branch in found for warning in branch.warnings]
-    points = distinct((own for branch in found for own in branch.bifurcations), frame)
-    return BifurcationDiagram(name, tuple(found), points, tuple(notes), model, frame)
+    notes += [warning for branch in followed for warning in branch.warnings]
+    points = distinct((point for branch in followed for point in branch.bifurcations), frame)
+    return BifurcationDiagram(name, tuple(followed), points, tuple(notes), model, frame)
 
 
 def _runs(
@@ -115,21 +134,19 @@ def _runs(
     ranges: Ranges,
     seeds: Sequence[tuple[Floats, dict[str, float], bool]],
     scales: Floats,
-    rounds: int,
+    stages: int,
 ) -> list[tuple[Settled, dict[str, float]]]:
     """What is reached from the initial values, from beside each unstable rest, and after a kick."""
     ((name, (low, high)),) = ranges.items()
-    initial, voltage = np.array(list(model.initial.values())), model.states.index(model.voltage)
-    starts = [(initial, low + share * (high - low)) for share in _SHARES]
-    # Uneven, so that it breaks any symmetry between cells.
-    push = 1e-3 * scales * (2 + np.sin(np.arange(len(scales))))
+    initial, voltage = state_vector(model.initial), model.states.index(model.voltage)
+    starts = [(initial, low + fraction * (high - low)) for fraction in _SAMPLES]
+    push = _PUSH * scales * uneven_push(len(scales))
+    kick = np.eye(len(scales))[voltage] * KICK * scales + push
     for state, values, stable in seeds:
-        kick = np.eye(len(scales))[voltage] * 0.8 * scales + push
         starts += [(state + x, values[name]) for x in ([kick] if stable else [push, -push])]
     states, places = map(np.array, zip(*starts, strict=True))
-    ends = settle(
-        model, {name: places, **dict(zip(model.states, states.T, strict=True))}, 1e-8, rounds
-    )
+    start = {name: places, **dict(zip(model.states, states.T, strict=True))}
+    ends = settle(model, start, ROUGH_TOLERANCE, stages)
     return [
         (end, {name: float(value)})
         for end, value in zip(ends, places, strict=True)
@@ -141,88 +158,102 @@ def _centre(end: Settled) -> Floats:
     return (end.repetition.peak + end.repetition.trough) / 2 if end.repetition else end.final
 
 
-class _Cycles:
+class _CycleSearch:
+    """Collects the `branches` of cycles, and `notes` on what could not be followed."""
+
     def __init__(
         self,
         shooter: Shooter,
-        rests: Sequence[FlowBranch],
+        equilibrium_branches: Sequence[FlowBranch],
         doublings: int,
         effort: float,
         report: progress.Report,
     ) -> None:
         self.shooter, self.doublings = shooter, count("doublings", doublings, least=0)
-        self.known = [own for branch in rests for own in branch.bifurcations]
-        self.found: list[FlowBranch] = []
+        self.known = [point for branch in equilibrium_branches for point in branch.bifurcations]
+        self.branches: list[FlowBranch] = []
         self.notes: list[str] = []
-        self._met: list[Bifurcation | None] = []
-        self.effort, self._report = number("effort", effort, above=0), report
+        # The bifurcations on which a branch ends, so that it is not followed again from there.
+        self._ends: list[Bifurcation | None] = []
+        self._work, self._report = number("effort", effort, above=0) * _WORK, report
 
-    def all(self, runs: Sequence[tuple[Settled, dict[str, float]]]) -> list[FlowBranch]:
-        for hopf in [own for own in self.known if own.kind == HOPF]:
-            if not self.shooter.resets:
-                self._leave(hopf, functools.partial(cycles.from_hopf, self.shooter, hopf), 0)
-        irregular, failed = list[Mapping[str, float]](), list[Mapping[str, float]]()
+    def run(self, runs: Sequence[tuple[Settled, dict[str, float]]]) -> list[FlowBranch]:
+        # A small cycle never reaches the reset, by which the cycles of such a model are followed.
+        if not self.shooter.resets:
+            for hopf in [point for point in self.known if point.kind == HOPF]:
+                self._leave(hopf, functools.partial(cycle_starts.from_hopf, self.shooter, hopf), 0)
+        irregular, failed = [], []
         for end, values in runs:
-            if (seen := end.repetition) is None:
+            if end.repetition is None:
                 irregular.append(values)
-            elif not self._knows(seen, values):
-                first = cycles.from_run(self.shooter, seen, values)
-                if first is None or len(self.found) >= _MOST_BRANCHES:
-                    (irregular if end.rough else failed).append(values)
-                    continue
-                cycle, unstable = first.lap.cycle, abs(first.lap.multipliers[0]) > 1
-                found = dataclasses.replace(seen, period=cycle.period)
-                if unstable or self._knows(found, values):
-                    continue
-                ahead = self._follow(first)
-                closed = ahead.end == "it closes"
-                behind = Path([first], ahead.end) if closed else self._follow(first.turned())
-                self._add(behind, ahead, 0)
+            elif not self._add_from_run(end.repetition, values):
+                if end.rough:
+                    irregular.append(values)
+                else:
+                    failed.append(values)
         self._note(irregular, "a run neither rests nor repeats, so it may be chaotic or very slow")
         self._note(failed, "simulation reaches a cycle that could not be followed")
-        return self.found
+        return self.branches
 
-    def _follow(self, first: Station) -> Path:
-        """One branch, such as that of a burster which adds spike after spike, must not take it all."""
-        left = self.effort * _WORK - self.shooter.work
-        self._report(0.2 + 0.8 * min(1, self.shooter.work / self.effort / _WORK))
-        return cycles.follow(first, self.known, max(left / 3, self.effort * _WORK / 40))
+    def _add_from_run(self, seen: Repetition, values: Mapping[str, float]) -> bool:
+        """Follow the cycle that a run has reached, if it is new. False if it cannot be taken up."""
+        if self._knows(seen, values):
+            return True
+        first = cycle_starts.from_run(self.shooter, seen, values)
+        if first is None or len(self.branches) >= _MAX_BRANCHES:
+            return False
+        is_unstable = abs(first.data.multipliers[0]) > 1
+        if is_unstable or self._knows(dataclasses.replace(seen, period=first.cycle.period), values):
+            return True
+        ahead = self._follow(first)
+        behind = Path([first], ahead.end) if ahead.is_closed else self._follow(first.turned())
+        self._add(behind, ahead, 0)
+        return True
+
+    def _follow(self, first: CycleNode) -> Path:
+        self._report(0.2 + 0.8 * min(1, self.shooter.work / self._work))
+        work = max(_OF_WHAT_IS_LEFT * (self._work - self.shooter.work), _OF_THE_WHOLE * self._work)
+        return cycles.follow(first, self.known, work)
 
     def _note(self, places: Sequence[Mapping[str, float]], text: str) -> None:
         if places:
             (name,) = places[0]
-            values = ", ".join(f"{x:.6g}" for x in sorted({own[name] for own in places}))
+            values = ", ".join(f"{x:.6g}" for x in sorted({place[name] for place in places}))
             self.notes.append(f"At {name} = {values}, {text}.")
 
     def _knows(self, seen: Repetition, values: Mapping[str, float]) -> bool:
         ((name, value),), voltage = values.items(), self.shooter.model.voltage
-        height = seen.peak[self.shooter.model.states.index(voltage)]
-        for branch in self.found:
+        peak = seen.peak[self.shooter.model.states.index(voltage)]
+        for branch in self.branches:
             x = branch[name]
             for i in np.flatnonzero((x[:-1] - value) * (x[1:] - value) <= 0):
-                periods, heights = branch.periods[i : i + 2], branch[voltage][i : i + 2]
-                timed = 0.99 * periods.min() < seen.period < 1.01 * periods.max()
-                slack = 0.03 * seen.amplitude + np.ptp(heights)
-                if timed and abs(height - heights.mean()) < slack:
+                periods, peaks = branch.periods[i : i + 2], branch[voltage][i : i + 2]
+                shortest = (1 - _PERIOD_SLACK) * periods.min()
+                longest = (1 + _PERIOD_SLACK) * periods.max()
+                allowed = _PEAK_SLACK * seen.amplitude + np.ptp(peaks)
+                if shortest < seen.period < longest and abs(peak - peaks.mean()) < allowed:
                     return True
         return False
 
-    def _leave(self, birth: Bifurcation, start: Callable[[], Station | None], depth: int) -> None:
-        if any(own is birth for own in self._met) or len(self.found) >= _MOST_BRANCHES:
+    def _leave(self, birth: Bifurcation, start: Callable[[], CycleNode | None], depth: int) -> None:
+        if any(end is birth for end in self._ends) or len(self.branches) >= _MAX_BRANCHES:
             return
         if (first := start()) is None:
             self._note([birth.at], "the cycle that is born there could not be taken up")
-        elif min(first.node.watch.margins.values()) > 0:
-            reason = SHRUNK if birth.kind == HOPF else "it meets the cycle of half its period"
+        elif first.node.diagnostics.clearance > 0:
+            reason = SHRUNK if birth.kind == HOPF else HALVED
             self._add(Path([first], reason, birth), self._follow(first), depth)
 
     def _add(self, behind: Path, ahead: Path, depth: int) -> None:
-        self.found.append(branch := cycles.branch_of(behind, ahead))
-        self._met += [behind.bifurcation, ahead.bifurcation]
-        flips = [own for own in branch.bifurcations if own.kind == FLIP]
+        """Keep a branch that is `depth` doublings from a first one, and follow its own flips."""
+        branch = cycles.branch_of(behind, ahead)
+        self.branches.append(branch)
+        self._ends += [behind.bifurcation, ahead.bifurcation]
+        flips = [point for point in branch.bifurcations if point.kind == FLIP]
         self.known += flips
-        stations = {id(own.lap.cycle): own for own in (*behind.stations, *ahead.stations)}
-        for flip in flips if depth < self.doublings else ():
-            self._leave(
-                flip, functools.partial(cycles.from_flip, stations[id(flip.restart[1])]), depth + 1
-            )
+        if depth >= self.doublings:
+            return
+        for flip in flips:
+            _, cycle = flip.restart
+            node = next(x for x in (*behind.nodes, *ahead.nodes) if x.cycle is cycle)
+            self._leave(flip, functools.partial(cycle_starts.from_flip, node), depth + 1)

@@ -8,49 +8,64 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from maps.arrays import Complexes, Floats
+from maps.arrays import TINY, Complexes, Floats
 from maps.continuation.curve import (
+    BOUND,
     CLOSED,
     CORNER,
     CROSSING,
     ENDLESS,
     MARGIN,
+    MAX_STEP,
     STALLED,
     Curve,
+    Diagnostics,
     Node,
-    Watch,
     correct,
 )
-from maps.continuation.orbit_curve import BORDER, BRANCH_POINT, EDGE, FOLD
-from maps.continuation.paths import SAME_PLACE, across, passes_through, whole
+from maps.continuation.orbit_curve import BORDER, BRANCH_POINT, FOLD, LEEWAY, parameter_bounds
+from maps.continuation.paths import (
+    SAME_PLACE,
+    across,
+    departure_distance,
+    node_at_parameter,
+    passes_through,
+    whole_curve,
+)
 from maps.continuation.results import Bifurcation
-from neurons.bifurcations.field import Field, Frame, ModelField, eigenvalues_of, nearest_zero
+from neurons.bifurcations.field import Field, Frame, ModelField, nearest_zero
 from neurons.bifurcations.hopf import critical_pair, criticality
 from neurons.bifurcations.results import EQUILIBRIUM, HOPF, FlowBranch, no_values
+from neurons.steady_states.flow import sorted_eigenvalues
 
-AT_EDGE = "it leaves the interval"
-_MOST_BRANCHES = 100
+CLOSES = "it closes"
+# Symmetric networks have ever more branches, and more than this would not be read.
+_MAX_BRANCHES = 100
+# Each equation is scaled by its gradient plus this fraction of its first one, so that it vanishes
+# where the gradient does.
+_GRADIENT_FLOOR = 1e-2
 _ENDS = {
-    CLOSED: "it closes",
+    BOUND: "it leaves the interval",
+    CLOSED: CLOSES,
     ENDLESS: "it runs off to infinity",
     STALLED: "the equations jump, or have no value beyond",
 }
 
 
 def end_of(node: Node) -> str:
-    if node.event == MARGIN:
-        return AT_EDGE if node.detail.startswith(EDGE) else node.detail
-    return _ENDS.get(node.event, "")
+    """Why a branch ends at this node, in words."""
+    return node.detail if node.event == MARGIN else _ENDS.get(node.event, "")
 
 
 @dataclass(frozen=True)
-class Rest:
+class EquilibriumData:
     state: Floats
     values: Mapping[str, float]
     eigenvalues: Complexes
 
     @property
     def unstable(self) -> int:
+        """The number of unstable directions."""
         return int(np.sum(self.eigenvalues.real > 0))
 
     @property
@@ -69,70 +84,76 @@ class EquilibriumCurve(Curve):
         self.field, self.frame, self.size = field, frame, len(frame.names)
         self.accuracy = field.accuracy
         self._floor: Floats | None = None
-        self._latest: tuple[bytes, Floats] = b"", np.empty(0)
+        self._latest_point, self._latest_jacobian = b"", np.empty(0)
 
     def pack(self, state: Floats, values: Mapping[str, float]) -> Floats:
-        return np.append(state / self.frame.scales, self.frame.shares(values))
+        return np.append(state / self.frame.scales, self.frame.fractions(values))
 
     def unpack(self, point: Floats) -> tuple[Floats, dict[str, float]]:
         return point[: self.size] * self.frame.scales, self.frame.values(point[self.size :])
 
     def linearise(self, point: Floats, stale: float = 0.0) -> tuple[Floats, Floats]:
-        rates, slopes = self.field.linearise(*self.unpack(point))
-        self._latest = point.tobytes(), slopes[:, : self.size]
-        slopes = slopes * np.append(self.frame.scales, self.frame.widths)
+        rates, jacobian = self.field.linearise(*self.unpack(point))
+        self._latest_point, self._latest_jacobian = point.tobytes(), jacobian[:, : self.size]
+        jacobian = jacobian * np.append(self.frame.scales, self.frame.widths)
         # Rates differ by decades. A row that vanishes, at a branch point, must still be seen to.
         with np.errstate(invalid="ignore", over="ignore"):
+            sizes = np.abs(jacobian).max(axis=1)
             if self._floor is None:
-                self._floor = 1e-2 * np.nan_to_num(np.abs(slopes).max(axis=1)) + 1e-300
-            sizes = np.abs(slopes).max(axis=1) + self._floor
-            return rates / sizes, slopes / sizes[:, None]
+                self._floor = _GRADIENT_FLOOR * np.nan_to_num(sizes) + TINY
+            sizes = sizes + self._floor
+            return rates / sizes, jacobian / sizes[:, None]
 
-    def watch(self, point: Floats, jacobian: Floats) -> Watch:
-        if self._latest[0] != point.tobytes():
+    def diagnose(self, point: Floats, jacobian: Floats) -> Diagnostics:
+        if self._latest_point != point.tobytes():
             self.linearise(point)
-        rest = Rest(*self.unpack(point), eigenvalues_of(self._latest[1]))
+        rest = EquilibriumData(*self.unpack(point), sorted_eigenvalues(self._latest_jacobian))
         first, second = np.triu_indices(self.size, 1)
         sums = rest.eigenvalues[first] + rest.eigenvalues[second]
-        margins = self.frame.edges(point[self.size :])
+        bounds = parameter_bounds(self.frame.ranges, point[self.size :])
         for name, (low, high) in self.frame.window.items():
             x = rest.state[self.frame.names.index(name)]
-            margins[f"{EDGE}{name}"] = min(x - low, high - x) / (high - low) + 1e-7
-        return Watch(
-            {FOLD: nearest_zero(rest.eigenvalues), HOPF: nearest_zero(sums)}, margins, rest
-        )
+            bounds[f"interval of {name}"] = min(x - low, high - x) / (high - low) + LEEWAY
+        tests = {FOLD: nearest_zero(rest.eigenvalues), HOPF: nearest_zero(sums)}
+        return Diagnostics(tests, bounds=bounds, data=rest)
 
-    def leaps(self, before: Watch, after: Watch) -> bool:
+    def leaps(self, before: Diagnostics, after: Diagnostics) -> bool:
         """A Hopf point beside a neutral saddle leaves the test's sign alone."""
-        folds, hopfs = (before.tests[name] * after.tests[name] < 0 for name in (FOLD, HOPF))
+        folds, hopfs = (int(before.tests[name] * after.tests[name] < 0) for name in (FOLD, HOPF))
         return abs(after.data.unstable - before.data.unstable) > folds + 2 * hopfs
 
 
 def follow_equilibria(
     curve: EquilibriumCurve,
     seeds: Iterable[tuple[Floats, Mapping[str, float]]],
-    longest: float = 0.03,
+    max_step: float = MAX_STEP,
 ) -> list[FlowBranch]:
     """Each branch through one of the `seeds`, once, and those that cross them."""
-    found: list[list[Node]] = []
+    branches: list[list[Node]] = []
+
+    def is_known(point: Floats) -> bool:
+        return any(passes_through(curve, nodes, point) for nodes in branches)
 
     def add(first: Node | None) -> None:
-        if first is None or len(found) >= _MOST_BRANCHES or min(first.watch.margins.values()) < 0:
+        if first is None or len(branches) >= _MAX_BRANCHES:
             return
-        if not any(passes_through(curve, nodes, first.point) for nodes in found):
-            found.append(nodes := whole(curve, first, longest))
-            for node in (node for node in nodes if node.event == CROSSING):
+        if first.diagnostics.clearance < 0 or is_known(first.point):
+            return
+        nodes = whole_curve(curve, first, max_step)
+        branches.append(nodes)
+        for node in nodes:
+            if node.event == CROSSING:
                 for away in (across(node), -across(node)):
-                    add(correct(curve, node.point + curve.accuracy**0.25 * away, away))
+                    add(correct(curve, node.point + departure_distance(curve) * away, away))
 
     for state, values in seeds:
         guess = curve.pack(state, values)
-        if not any(passes_through(curve, nodes, guess) for nodes in found):
-            add(correct(curve, guess, np.eye(len(guess))[-1]))
-    return [branch_of(curve, nodes) for nodes in found]
+        if not is_known(guess):
+            add(node_at_parameter(curve, guess))
+    return [branch_of(curve, nodes) for nodes in branches]
 
 
-def bifurcation_at(rest: Rest, frame: Frame, kind: str, detail: str = "") -> Bifurcation:
+def bifurcation_at(rest: EquilibriumData, frame: Frame, kind: str, detail: str = "") -> Bifurcation:
     period = 2 * math.pi / rest.frequency if kind == HOPF else math.nan
     point = dict(zip(frame.names, rest.state.tolist(), strict=True))
     return Bifurcation(
@@ -151,14 +172,15 @@ def bifurcation_at(rest: Rest, frame: Frame, kind: str, detail: str = "") -> Bif
 def _bifurcation(
     curve: EquilibriumCurve, node: Node, crossings: Sequence[Node]
 ) -> Bifurcation | None:
-    rest, kind, detail = node.watch.data, node.event, ""
-    blur = max(SAME_PLACE, 10 * curve.accuracy**0.5)
+    rest, kind, detail = node.data, node.event, ""
+    # A branch point is a double root, known only to the square root of the accuracy.
+    uncertainty = max(SAME_PLACE, 10 * curve.accuracy**0.5)
     if kind == HOPF and rest.frequency:
         if isinstance(curve.field, ModelField):
             detail = criticality(curve.field, rest.state, rest.values, rest.frequency)
     elif kind == CROSSING:
         kind = BRANCH_POINT
-    elif any(np.abs(own.point - node.point).max() < blur for own in crossings):
+    elif any(np.abs(crossing.point - node.point).max() < uncertainty for crossing in crossings):
         return None
     elif kind in (CORNER, STALLED):
         kind, detail = BORDER, _ENDS.get(kind, "the equations have a corner")
@@ -168,18 +190,18 @@ def _bifurcation(
 
 
 def branch_of(curve: EquilibriumCurve, nodes: Sequence[Node]) -> FlowBranch:
-    rests: list[Rest] = [node.watch.data for node in nodes]
+    rests: list[EquilibriumData] = [node.data for node in nodes]
     crossings = [node for node in nodes if node.event == CROSSING]
-    found = [_bifurcation(curve, node, crossings) for node in nodes]
+    bifurcations = [_bifurcation(curve, node, crossings) for node in nodes]
     eigenvalues = np.array([rest.eigenvalues for rest in rests])
-    critical = [x is not None or n.event == FOLD for x, n in zip(found, nodes, strict=True)]
+    critical = [x is not None or n.event == FOLD for x, n in zip(bifurcations, nodes, strict=True)]
     return FlowBranch(
         curve.frame.names,
         curve.frame.tidy({n: [rest.values[n] for rest in rests] for n in curve.frame.ranges}),
         np.array([rest.state for rest in rests])[:, None],
         no_values(len(nodes)),
         (eigenvalues[:, 0].real < 0) & ~np.array(critical),
-        tuple(filter(None, found)),
+        tuple(filter(None, bifurcations)),
         (),
         of=EQUILIBRIUM,
         periods=np.full(len(nodes), np.nan),

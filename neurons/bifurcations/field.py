@@ -1,4 +1,4 @@
-"""Rates with their slopes, and the units in which a continuation measures."""
+"""Rates with their Jacobian, and the units in which a continuation measures."""
 
 from __future__ import annotations
 
@@ -9,15 +9,19 @@ from typing import Any
 
 import numpy as np
 
-from maps.arrays import Complexes, Floats, interval
+from maps.arrays import TINY, Complexes, Floats, Integers, interval
 from maps.codegen.compiled import compute
-from maps.continuation.orbit_curve import EDGE
 from maps.errors import InputError, require_known
 from maps.formulas.calculus import derivative
+from maps.solvers.newton import solve
 from neurons.models.model import Model
 from neurons.steady_states.flow import rates_of
 
 Ranges = Mapping[str, tuple[float, float]]
+# A state this much smaller than the largest is zero, but for rounding.
+_ZERO_STATE = 1e-12
+# As a fraction of a parameter's interval: finer than any continuation resolves.
+_ZERO_VALUE = 1e-10
 
 
 def ranges_in(model: Model, vary: object, count: int) -> dict[str, tuple[float, float]]:
@@ -40,7 +44,7 @@ def parameters_in(model: Model, names: Sequence[str] | Mapping[str, object]) -> 
 def scales_of(sizes: Sequence[Floats]) -> Floats:
     """A state that is zero wherever it was seen is given the size 1."""
     largest = np.nanmax(np.abs(sizes), axis=0)
-    return np.where(largest > 1e-12 * largest.max(), largest, 1.0)
+    return np.where(largest > _ZERO_STATE * largest.max(), largest, 1.0)
 
 
 @dataclass(frozen=True)
@@ -56,27 +60,22 @@ class Frame:
     def widths(self) -> Floats:
         return np.array([high - low for low, high in self.ranges.values()])
 
-    def shares(self, values: Mapping[str, float]) -> Floats:
+    def fractions(self, values: Mapping[str, float]) -> Floats:
+        """How far along its range each parameter lies."""
         return np.array([values[n] - low for n, (low, _) in self.ranges.items()]) / self.widths
 
-    def values(self, shares: Floats) -> dict[str, float]:
-        own = zip(self.ranges.items(), shares.tolist(), strict=True)
-        return {name: low + share * (high - low) for (name, (low, high)), share in own}
+    def values(self, fractions: Floats) -> dict[str, float]:
+        pairs = zip(self.ranges.items(), fractions.tolist(), strict=True)
+        return {name: low + fraction * (high - low) for (name, (low, high)), fraction in pairs}
 
     def tidy(self, values: Mapping[str, Any]) -> dict[str, Any]:
         """Within the ranges, and without the rounding that would show beside zero."""
         tidied = {}
         for (name, ends), width in zip(self.ranges.items(), self.widths, strict=True):
-            own = np.clip(values[name], min(ends), max(ends))
-            own = np.where(np.abs(own) < 1e-10 * abs(width), 0.0, own)
-            tidied[name] = own if own.ndim else float(own)
+            value = np.clip(values[name], min(ends), max(ends))
+            value = np.where(np.abs(value) < _ZERO_VALUE * abs(width), 0.0, value)
+            tidied[name] = value if value.ndim else float(value)
         return tidied
-
-    def edges(self, shares: Floats) -> dict[str, float]:
-        margins: dict[str, float] = {}
-        for name, share in zip(self.ranges, shares.tolist(), strict=True):
-            margins |= {f"{EDGE}low {name}": share, f"{EDGE}high {name}": 1 - share}
-        return margins
 
 
 class Field(ABC):
@@ -86,7 +85,24 @@ class Field(ABC):
 
     @abstractmethod
     def linearise(self, states: Floats, values: Mapping[str, float]) -> tuple[Floats, Floats]:
-        """The rates, and their slopes along the states and then along each of `values`."""
+        """The rates, and their derivatives along the states and then along each of `values`."""
+
+
+def equilibrium_near(
+    field: Field, guess: Floats, values: Mapping[str, float], scales: Floats
+) -> tuple[Floats, Floats] | None:
+    """The state that Newton's method reaches from a `guess`, and the Jacobian there."""
+
+    def equations(points: Floats, _: Integers) -> tuple[Floats, Floats]:
+        rates, jacobians = field.linearise(points, values)
+        jacobians = jacobians[..., : len(scales)] * scales
+        sizes = np.abs(jacobians).max(axis=-1) + TINY
+        return rates / sizes, jacobians / sizes[..., None]
+
+    solved = solve(equations, guess[None], field.accuracy, scales)
+    if not solved.converged[0]:
+        return None
+    return solved.points[0], field.linearise(solved.points[0], values)[1][:, : len(scales)]
 
 
 class ModelField(Field):
@@ -97,14 +113,8 @@ class ModelField(Field):
 
     def linearise(self, states: Floats, values: Mapping[str, float]) -> tuple[Floats, Floats]:
         size, named = len(self.rates), zip(self.model.states, states.T, strict=True)
-        found = compute(self._formulas, {**self.model.parameters, **values, **dict(named)}).T
-        return found[..., :size], found[..., size:].reshape(*states.shape, -1)
-
-
-def eigenvalues_of(jacobian: Floats) -> Complexes:
-    """The least stable first."""
-    values = np.linalg.eigvals(np.nan_to_num(jacobian)).astype(np.complex128)
-    return values[np.lexsort((-values.imag, -values.real))]
+        results = compute(self._formulas, {**self.model.parameters, **values, **dict(named)}).T
+        return results[..., :size], results[..., size:].reshape(*states.shape, -1)
 
 
 def nearest_zero(factors: Complexes) -> float:
@@ -113,3 +123,7 @@ def nearest_zero(factors: Complexes) -> float:
         return 1.0
     # Those that are not real come in pairs, which leave the sign alone.
     return float((-1) ** np.sum(factors.real < 0) * np.abs(factors).min())
+
+
+def state_vector(state: Mapping[str, float]) -> Floats:
+    return np.array(list(state.values()))

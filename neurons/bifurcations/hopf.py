@@ -14,6 +14,9 @@ from maps.formulas.calculus import along
 from maps.formulas.tree import symbol
 from neurons.bifurcations.field import ModelField
 
+# Terms that cancel to this fraction leave only rounding, with no sign to speak of.
+_CANCELLED = 1e-8
+
 
 def critical_pair(eigenvalues: Complexes) -> tuple[complex, complex]:
     """The two eigenvalues whose sum is nearest to zero."""
@@ -56,6 +59,6 @@ def criticality(
         return "degenerate"
     terms = [form(right, right, right.conj()), -2 * form(right, mean), form(right.conj(), double)]
     parts = np.array(terms) @ left / (left @ right)
-    if not abs(parts.sum().real) > 1e-8 * np.abs(parts).sum():
+    if not abs(parts.sum().real) > _CANCELLED * np.abs(parts).sum():
         return "degenerate"
     return "subcritical" if parts.sum().real > 0 else "supercritical"

@@ -5,17 +5,16 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-import numpy as np
-
 from maps.arrays import Floats
-from maps.continuation.curve import CORNER, MARGIN, correct, trace
+from maps.continuation.curve import CORNER, trace
 from maps.continuation.orbit_curve import BORDER, FOLD
+from maps.continuation.paths import node_at_parameter
 from maps.continuation.results import Bifurcation
 from maps.errors import ComputationError, InputError, number
 from maps.kinds.domain import Intervals
 from maps.results import Result
 from neurons.bifurcations.equilibrium_curve import EquilibriumCurve, bifurcation_at
-from neurons.bifurcations.field import Frame, ModelField, parameters_in, scales_of
+from neurons.bifurcations.field import Frame, ModelField, parameters_in, scales_of, state_vector
 from neurons.bifurcations.results import HOPF
 from neurons.models.model import Model
 from neurons.steady_states.equilibria import equilibria
@@ -38,14 +37,13 @@ def end_of_rest(model: Model, frame: Frame, state: Floats) -> Bifurcation | None
     """Follow a stable `state` from the first end of the frame's range towards the second."""
     ((name, (reached, _)),) = frame.ranges.items()
     curve = EquilibriumCurve(ModelField(model, [name]), frame)
-    guess = curve.pack(state, {name: reached})
-    last = correct(curve, guess, np.eye(len(guess))[-1])
+    last = node_at_parameter(curve, curve.pack(state, {name: reached}))
     for node in trace(curve, last) if last else ():
-        rest = node.watch.data
-        if node.event == MARGIN:
+        rest = node.data
+        if node.is_at_limit:
             return None
         if last is not None and last.event == CORNER and rest.unstable:
-            return bifurcation_at(last.watch.data, frame, BORDER)
+            return bifurcation_at(last.data, frame, BORDER)
         if node.event == FOLD or (node.event == HOPF and rest.frequency):
             return bifurcation_at(rest, frame, node.event)
         last, reached = node, rest.values[name]
@@ -63,18 +61,18 @@ def loss_of_rest(
     Rest is the stable equilibrium of lowest voltage. For the applied current this is the rheobase.
     The cell need not fire beyond that value, and may already be able to before it.
     """
-    found = equilibria(model, within)
+    points = equilibria(model, within)
     (parameter,) = parameters_in(model, [parameter])
     first = model.parameters[parameter]
     if number("limit", limit) == first:
         raise InputError(f"limit must differ from the present value of '{parameter}'.")
-    states = [np.array(list(own.state.values())) for own in found]
-    rest = next((state for state, own in zip(states, found, strict=True) if own.stable), None)
+    states = [state_vector(point.state) for point in points]
+    rest = next((state for state, point in zip(states, points, strict=True) if point.stable), None)
     if rest is None:
         raise ComputationError(
             f"'{model.name}' has no stable equilibrium at {parameter} = {first:g}. "
             "Start from a value at which it rests."
         )
-    scales = scales_of([np.array(list(model.initial.values())), *states])
+    scales = scales_of([state_vector(model.initial), *states])
     end = end_of_rest(model, Frame(model.states, scales, {parameter: (first, limit)}, {}), rest)
     return None if end is None else LossOfRest(end.at[parameter], end.kind, end.point)

@@ -46,11 +46,9 @@ class FlowBranch(Branch):
     def marker_height(self, point: Bifurcation, name: str) -> float:
         if point.of != CYCLE or name in point.at:
             return super().marker_height(point, name)
-        return float(
-            self[name][
-                np.argmin(np.abs(self.periods - min(point.period, 1e6 * self.periods.max())))
-            ]
-        )
+        if np.isinf(point.period):
+            return float(self[name][np.argmax(self.periods)])
+        return float(self[name][np.argmin(np.abs(self.periods - point.period))])
 
     @property
     def least(self) -> Mapping[str, Floats]:

@@ -12,15 +12,24 @@ import numpy as np
 
 from maps.arrays import Floats
 from neurons.bifurcations.field import Frame, ModelField
-from neurons.cycles.settling import rising
-from neurons.engine.integrate import integrate
+from neurons.cycles.flow_map import RETURNS_LEFT, FlowMap, stop_after_returns
+from neurons.cycles.turning_points import at_voltage_minimum
 from neurons.engine.layout import Status
-from neurons.engine.runs import Runs
 from neurons.engine.system import System
 from neurons.models.membrane import Membrane
 from neurons.models.model import Model
 
-_MOST_STEPS = 50_000
+# Enough for a segment with a hundred stiff spikes. A longer run belongs to a bad guess.
+_MAX_STEPS = 50_000
+# A cycle with resets ends on one, and is given this many times its expected period to get there.
+_TIME_LIMIT = 10
+_RESET = "@voltage reset"
+# The extremes of a cycle are for figures and tables, which need no finer tolerance.
+_EXTREMES_TOLERANCE = 1e-9
+# Work is counted and not timed, so that results do not depend on the machine. One unit is about a
+# millisecond: the linear algebra for so many unknowns, which grows as their square at these sizes,
+# or so many steps of one state.
+_UNKNOWNS_PER_UNIT, _STEPS_PER_UNIT = 55, 15_000
 
 
 @dataclass(frozen=True)
@@ -43,25 +52,23 @@ class Segments:
 
 
 class Shooter:
-    """`work` counts its effort, in about milliseconds. Beyond the `allowance` it gives only NaN."""
+    """Runs segments, and counts its `work`. Beyond the `allowance` it gives only NaN."""
 
     def __init__(self, model: Model, frame: Frame, tolerance: float) -> None:
         self.model, self.frame, self.tolerance = model, frame, tolerance
         self.field, self.size = ModelField(model, tuple(frame.ranges)), len(model.states)
         self.resets = model.voltage_reset() is not None
         self.work, self.allowance = 0.0, math.inf
-        self._system = system = System()
+        system = System()
         cell = Membrane(system, model)
         if self.resets:
-            left = system.variable("@returns left")
-            system.on("return", rising(cell), adds={left.name: -1}, stop=left <= 1)
+            stop_after_returns(system, at_voltage_minimum(cell), name=_RESET)
         else:
             # A threshold means nothing here, and stopping at it would only cost time.
             system.events = [event for event in system.events if event.name not in cell.events]
-        self._turning = system.copy()
-        for name in model.states:
-            self._turning.on(f"least {name}", system.rates[name] >= 0)
-            self._turning.on(f"most {name}", system.rates[name] < 0)
+        ending = Status.STOPPED if self.resets else Status.TIME_UP
+        scales = dict(zip(model.states, frame.scales.tolist(), strict=True))
+        self._flow_map = FlowMap(system, ending, tolerance, _MAX_STEPS, scales)
 
     @property
     def exhausted(self) -> bool:
@@ -75,68 +82,61 @@ class Shooter:
         finally:
             self.allowance = math.inf
 
-    def _run(
-        self,
-        system: System,
-        starts: Floats,
-        until: Floats,
-        values: Mapping[str, Any],
-        **options: Any,
-    ) -> Runs:
-        return integrate(
-            system,
-            {**values, **dict(zip(self.model.states, starts.T, strict=True))},
-            until=until * (10 if self.resets else 1),
-            scales=dict(zip(self.model.states, self.frame.scales.tolist(), strict=True)),
-            max_steps=_MOST_STEPS,
-            **options,
-        )
+    def _start(self, cycle: Segments, states: Floats) -> dict[str, Any]:
+        start = {**cycle.values, **dict(zip(self.model.states, states.T, strict=True))}
+        if self.resets:
+            start[RETURNS_LEFT] = cycle.returns
+        return start
 
-    def _given(self, cycle: Segments) -> dict[str, float]:
-        return {**cycle.values, **({"@returns left": cycle.returns} if self.resets else {})}
-
-    def _states(self, runs: Runs) -> Floats:
-        whole = runs.ended(Status.STOPPED if self.resets else Status.TIME_UP)
-        return np.where(whole, [runs[name] for name in self.model.states], np.nan).T
+    def _until(self, durations: Floats) -> Floats:
+        return _TIME_LIMIT * durations if self.resets else durations
 
     def advance(self, cycle: Segments, starts: Floats, times: Floats) -> Floats:
-        runs = self._run(self._system, starts, times, self._given(cycle), tolerance=self.tolerance)
-        return self._states(runs)
+        runs = self._flow_map.run(self._start(cycle, starts), self._until(times))
+        return self._flow_map.ends(runs, self.model.states)
 
     def linearise(self, cycle: Segments) -> tuple[Floats, Floats]:
-        """The end of each segment and then its duration, and the slopes of these by start and value."""
-        along = (*self.model.states, *self.frame.ranges)
+        """The end of each segment and then its duration, with their derivatives by start and value."""
         units = np.append(self.frame.scales, self.frame.widths)
-        runs = self._run(
-            self._system,
-            np.repeat(cycle.starts, len(along), axis=0),
-            np.repeat(cycle.durations, len(along)) * (not self.exhausted),
-            self._given(cycle),
-            tangents=dict(zip(along, np.tile(np.diag(units), len(cycle.starts)), strict=True)),
-            tolerance=self.tolerance,
+        if self.exhausted:
+            ends = np.full((len(cycle.starts), self.size + 1), np.nan)
+            return ends, np.full((*ends.shape, len(units)), np.nan)
+        runs = self._flow_map.linearise(
+            self._start(cycle, cycle.starts),
+            self._until(cycle.durations),
+            outputs=(*self.model.states, "t"),
+            varied=(*self.model.states, *self.frame.ranges),
+            directions=np.diag(units),
         )
-        ends = np.column_stack([self._states(runs), runs.time]) * (np.nan if self.exhausted else 1)
-        steps = np.sum(_MOST_STEPS - runs.steps_left)
-        self.work += 1 + (cycle.starts.size / 55) ** 2 + steps * self.size / 15_000
-        changes = np.array([runs.tangent(name) for name in (*self.model.states, "t")]).T + 0 * ends
-        slopes = changes.reshape(len(cycle.starts), len(along), -1).swapaxes(1, 2) / units
-        return ends[:: len(along)], slopes
+        algebra = (cycle.starts.size / _UNKNOWNS_PER_UNIT) ** 2
+        self.work += 1 + algebra + runs.steps * self.size / _STEPS_PER_UNIT
+        return runs.ends, runs.derivatives / units
 
     def extremes(self, cycles: Sequence[Segments]) -> Floats:
         """For each cycle, the highest value of each state and then the lowest."""
+        system = self._flow_map.system.copy()
+        # A state is at an extreme where its rate changes sign, or just before a reset.
+        events = [_RESET] if self.resets else []
+        for name in self.model.states:
+            system.on(f"minimum of {name}", system.rates[name] >= 0)
+            system.on(f"maximum of {name}", system.rates[name] < 0)
+            events += [f"minimum of {name}", f"maximum of {name}"]
+        tolerance = max(self.tolerance, _EXTREMES_TOLERANCE)
+        flow_map = replace(self._flow_map, system=system, tolerance=tolerance)
+
         counts = [len(cycle.starts) for cycle in cycles]
-        given = [self._given(cycle) for cycle in cycles]
-        starts = np.concatenate([cycle.starts for cycle in cycles])
-        events = [x.name for x in self._turning.events if not x.name.startswith("@")]
-        runs = self._run(
-            self._turning,
-            starts,
-            np.concatenate([cycle.durations for cycle in cycles]),
-            {name: np.repeat([own[name] for own in given], counts) for name in given[0]},
-            log=events,
-            tolerance=max(self.tolerance, 1e-9),
-        )
-        high, low = starts.copy(), starts.copy()
+        starts = [self._start(cycle, cycle.starts) for cycle in cycles]
+        joined = {
+            name: np.concatenate(
+                [np.broadcast_to(x[name], n) for x, n in zip(starts, counts, strict=True)]
+            )
+            for name in starts[0]
+        }
+        durations = np.concatenate([cycle.durations for cycle in cycles])
+        runs = flow_map.run(joined, self._until(durations), log=events)
+
+        high = np.concatenate([cycle.starts for cycle in cycles])
+        low = high.copy()
         for log in runs.logs.values():
             states = np.array([log.before[name] for name in self.model.states]).T
             np.maximum.at(high, log.trial, states)
@@ -146,8 +146,8 @@ class Shooter:
 
     def cut(self, cycle: Segments, pieces: Sequence[int]) -> Segments:
         """Each segment in so many equal pieces."""
-        which = np.repeat(np.arange(len(pieces)), pieces)
-        durations = (cycle.durations / pieces)[which]
+        parent = np.repeat(np.arange(len(pieces)), pieces)
+        durations = (cycle.durations / pieces)[parent]
         places = np.concatenate([np.arange(count) for count in pieces])
-        starts = self.advance(cycle, cycle.starts[which], places * durations)
+        starts = self.advance(cycle, cycle.starts[parent], places * durations)
         return replace(cycle, starts=starts, durations=durations)

@@ -14,19 +14,39 @@ from maps.display import Block
 from maps.errors import InputError, count
 from maps.kinds.domain import Intervals
 from maps.results import Arrays, Grid, Units
+from maps.solvers.brackets import narrow, neighbours_that_differ
 from maps.solvers.newton import solve
 from maps.visibility import internal
 from neurons.bifurcations.diagram import distinct
 from neurons.bifurcations.equilibrium_curve import EquilibriumCurve, follow_equilibria
-from neurons.bifurcations.field import Frame, Ranges, eigenvalues_of, ranges_in
+from neurons.bifurcations.field import Frame, Ranges, ranges_in, state_vector
 from neurons.bifurcations.results import BifurcationDiagram
-from neurons.bursting.fast_cycles import Guesses, Laps
-from neurons.bursting.nullclines import WarmField, follow_nullcline
-from neurons.bursting.slow_map import OverSlowStates
+from neurons.bursting.fast_cycles import CycleGuesses, Laps
+from neurons.bursting.nullclines import MAX_STEP, AveragedRates, follow_nullcline
+from neurons.bursting.slow_map import SAME_SOLUTION, OverSlowStates
 from neurons.models.model import Model
 from neurons.steady_states.equilibria import Equilibrium
+from neurons.steady_states.flow import sorted_eigenvalues
 
+# The border of spiking is located to a hundredth of the grid's spacing, finer than a figure shows.
 _HALVINGS = 7
+# Newton's method starts from the points that expect a zero within so many spacings of the grid, at
+# most so many for each point of its side. It takes few steps, each costly, and may stray this far.
+_REACH, _STARTS_PER_SIDE, _MAX_NEWTON_STEPS, _MAX_EXCESS = 4, 4, 15, 0.1
+# A mean rate is a small difference of large terms, so along a curve it is held this much less tight.
+_RATE_ERROR = 100
+# Samples keep this fraction inside a parameter's interval, so that their branches start within it.
+_INSIDE = 1e-6
+
+
+@dataclass(frozen=True)
+class _Scan:
+    """A grid of `points` with its `laps`; and points just inside the `border`, with their `cycles`."""
+
+    points: Floats
+    laps: Laps
+    border: Floats
+    cycles: CycleGuesses
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -80,104 +100,95 @@ class AveragedField(OverSlowStates):
     def linearise(self, points: ArrayLike) -> tuple[Floats, Floats]:
         points, lap = self.as_points(points), self.fast_cycles.seed.period
         laps = self.fast_cycles.laps(self.values_at(points), ())
-        slopes = laps.rate_slopes.reshape(*points.shape, -1)
-        return points + lap * laps.rate.reshape(points.shape), np.eye(
-            len(self.names)
-        ) + lap * slopes
+        rates, jacobians = laps.rate, laps.rate_jacobian.reshape(*points.shape, -1)
+        return points + lap * rates.reshape(points.shape), np.eye(len(self.names)) + lap * jacobians
 
     def rates(self, points: ArrayLike | Mapping[str, ArrayLike]) -> tuple[Floats, Floats]:
         """The mean rates, and the period. Where that is NaN they are the rates at the fast states' rest."""
         points = self.as_points(points)
         laps = self.fast_cycles.laps(self.values_at(points), ())
-        return self._either(points, laps), laps.period.reshape(points.shape[:-1])
+        return self._mean_or_resting_rates(points, laps), laps.period.reshape(points.shape[:-1])
 
-    def _either(self, points: Floats, laps: Laps) -> Floats:
+    def _mean_or_resting_rates(self, points: Floats, laps: Laps) -> Floats:
         resting = self.fast_cycles.rates_at_rest(self.values_at(points), laps.guesses.rest)
         return np.where(np.isnan(laps.rate), resting, laps.rate).reshape(points.shape)
 
-    def _survey(self, size: int) -> tuple[Floats, Laps, Floats, Guesses]:
-        """A grid with its laps; and points just inside the border, with their cycles."""
+    def _scan(self, size: int) -> _Scan:
+        count("size", size, least=2)
         points = grid(np.linspace(c.low, c.high, size) for c in self.coordinates)
         laps = self.fast_cycles.laps(self.values_at(points), ())
         flat, firing = points.reshape(-1, len(self.names)), np.isfinite(laps.period)
-        numbers, pairs = np.arange(len(flat)).reshape(points.shape[:-1]), []
-        for axis in range(numbers.ndim):
-            one, other = (np.delete(numbers, end, axis).ravel() for end in (0, -1))
-            pairs += [
-                (a, b) if firing[a] else (b, a)
-                for a, b in zip(one, other, strict=True)
-                if firing[a] != firing[b]
-            ]
-        inner, outer = np.reshape(pairs, (-1, 2)).astype(int).T
-        inside, outside, guesses = flat[inner], flat[outer], laps.guesses.take(inner)
-        for _ in range(_HALVINGS if pairs else 0):
-            middle = (inside + outside) / 2
-            found = self.fast_cycles.laps(self.values_at(middle), (), guesses)
-            fires = np.isfinite(found.period)
-            inside[fires], outside[~fires] = middle[fires], middle[~fires]
-            guesses.point[fires] = found.guesses.point[fires]
-            guesses.period[fires] = found.period[fires]
-        return points, laps, inside, guesses
+        one, other = neighbours_that_differ(firing.reshape(points.shape[:-1]))
+        inside, outside = np.where(firing[one], [one, other], [other, one])
+        cycles = laps.guesses.take(inside)
 
-    def _zeros_from(self, starts: Floats, guesses: Guesses) -> list[tuple[Floats, Floats]]:
-        scales, found = self.scales, list[tuple[Floats, Floats]]()
+        def is_outside(places: Floats, origins: Integers) -> Flags:
+            """Each cycle is followed from the last one inside, and then takes its place."""
+            guesses = self.fast_cycles.laps(
+                self.values_at(places), (), cycles.take(origins)
+            ).guesses
+            fires = np.isfinite(guesses.period)
+            cycles.put(origins[fires], guesses.take(fires))
+            return ~fires
+
+        border = narrow(is_outside, flat[inside], flat[outside], rounds=_HALVINGS).low
+        return _Scan(points, laps, border, cycles)
+
+    def _zeros_from(self, starts: Floats, guesses: CycleGuesses) -> tuple[Equilibrium, ...]:
         if not len(starts):
-            return found
-        slopes = np.zeros((len(starts), len(scales), len(scales)))
-        sizes: list[Floats] = []
+            return ()
+        scales = self.scales
+        jacobians = np.zeros((len(starts), len(scales), len(scales)))
+        sizes: Floats | None = None
 
         def equations(points: Floats, which: Integers) -> tuple[Floats, Floats]:
+            nonlocal sizes
             laps = self.fast_cycles.laps(self.values_at(points), (), guesses.take(which))
-            kept = np.isfinite(laps.period) & (self.excess(points) < 0.1)
-            guesses.point[which[kept]], slopes[which[kept]] = (
-                laps.guesses.point[kept],
-                laps.rate_slopes[kept],
-            )
-            guesses.period[which[kept]] = laps.period[kept]
-            if not sizes:
-                sizes.append(np.nanmedian(np.abs(laps.rate_slopes * scales).max(axis=-1), axis=0))
+            kept = np.isfinite(laps.period) & (self.excess(points) < _MAX_EXCESS)
+            guesses.put(which[kept], laps.guesses.take(kept))
+            jacobians[which[kept]] = laps.rate_jacobian[kept]
+            if sizes is None:
+                # Each rate is scaled once, by its typical gradient at the starts.
+                sizes = np.nanmedian(np.abs(laps.rate_jacobian * scales).max(axis=-1), axis=0)
             rates = np.where(kept[:, None], laps.rate, np.nan)
-            return rates / sizes[0], laps.rate_slopes * scales / sizes[0][:, None]
+            return rates / sizes, laps.rate_jacobian * scales / sizes[:, None]
 
-        solved = solve(equations, starts, self.accuracy, scales, 15)
-        for index in np.flatnonzero(solved.converged & (self.excess(solved.points) == 0)):
-            if all(self.distance(solved.points[index], own) > 1e-5 for own, _ in found):
-                found.append((solved.points[index], slopes[index]))
-        return sorted(found, key=lambda own: tuple(own[0]))
-
-    def _zeros(self, survey: tuple[Floats, Laps, Floats, Guesses]) -> tuple[Equilibrium, ...]:
-        """Newton's method starts where it expects a zero within reach, and all along the border."""
-        points, laps, border, beside = survey
-        flat, side = points.reshape(-1, len(self.names)), len(points)
-        moves = np.linalg.pinv(np.nan_to_num(laps.rate_slopes * self.scales)) @ laps.rate[..., None]
-        reach = np.nan_to_num(np.abs(moves).max(axis=(1, 2)), nan=np.inf)
-        near = np.argsort(reach)[: min(int(np.sum(reach < 4 / side)), 4 * side)]
-        own = laps.guesses.take(near)
-        guesses = Guesses(
-            *(
-                np.concatenate(x)
-                for x in zip(vars(own).values(), vars(beside).values(), strict=True)
-            )
-        )
+        solved = solve(equations, starts, self.accuracy, scales, _MAX_NEWTON_STEPS)
+        points, indices = solved.points, list[int]()
+        for index in np.flatnonzero(solved.converged & (self.excess(points) == 0)).tolist():
+            if (self.distance(points[indices], points[index]) > SAME_SOLUTION).all():
+                indices.append(index)
         return tuple(
-            Equilibrium(dict(zip(self.names, point.tolist(), strict=True)), eigenvalues_of(slopes))
-            for point, slopes in self._zeros_from(np.concatenate([flat[near], border]), guesses)
+            Equilibrium(
+                dict(zip(self.names, points[index].tolist(), strict=True)),
+                sorted_eigenvalues(jacobians[index]),
+            )
+            for index in sorted(indices, key=lambda index: tuple(points[index]))
         )
+
+    def _zeros(self, scan: _Scan) -> tuple[Equilibrium, ...]:
+        """Newton's method starts where it expects a zero within reach, and all along the border."""
+        laps, side = scan.laps, len(scan.points)
+        inverses = np.linalg.pinv(np.nan_to_num(laps.rate_jacobian * self.scales))
+        steps = np.nan_to_num(np.abs(inverses @ laps.rate[..., None]).max(axis=(1, 2)), nan=np.inf)
+        near = np.argsort(steps)[: min(int(np.sum(steps < _REACH / side)), _STARTS_PER_SIDE * side)]
+        starts = np.concatenate([scan.points.reshape(-1, len(self.names))[near], scan.border])
+        return self._zeros_from(starts, laps.guesses.take(near).joined(scan.cycles))
 
     def zeros(self, *, size: int = 9) -> tuple[Equilibrium, ...]:
         """Those that Newton's method finds from a grid of this `size` and from the border of spiking."""
         with progress.task("averaging"):
-            return self._zeros(self._survey(count("size", size, least=2)))
+            return self._zeros(self._scan(size))
 
     def plane(self, *, size: int = 15) -> AveragedPlane:
         """The whole picture, for two slow states."""
         if len(self.names) != 2:
             raise InputError(f"a plane needs two slow states, not {len(self.names)}.")
         with progress.task("averaging"):
-            survey = points, laps, border, _ = self._survey(count("size", size, least=2))
-            zeros = self._zeros(survey)
+            scan = self._scan(size)
+            points, laps, zeros = scan.points, scan.laps, self._zeros(scan)
             frame, field = self.frame_over({}), self._field(self.frame_over({}))
-            starts = [np.array(list(own.state.values())) for own in zeros]
+            starts = [state_vector(zero.state) for zero in zeros]
             nullclines = [
                 follow_nullcline(field, frame, index, starts, points, rates.reshape(size, size))
                 for index, rates in enumerate(laps.rate.T)
@@ -186,10 +197,16 @@ class AveragedField(OverSlowStates):
         return AveragedPlane(
             self.model,
             dict(zip(self.names, (x[:, 0], y[0]), strict=True)),
-            dict(zip(self.names, np.moveaxis(self._either(points, laps), -1, 0), strict=True)),
+            dict(
+                zip(
+                    self.names,
+                    np.moveaxis(self._mean_or_resting_rates(points, laps), -1, 0),
+                    strict=True,
+                )
+            ),
             laps.period.reshape(size, size),
             np.isfinite(laps.period).reshape(size, size),
-            border,
+            scan.border,
             dict(zip(self.names, map(tuple, nullclines), strict=True)),
             zeros,
         )
@@ -199,9 +216,10 @@ class AveragedField(OverSlowStates):
             self.names, self.scales, ranges, {c.name: (c.low, c.high) for c in self.coordinates}
         )
 
-    def _field(self, frame: Frame) -> WarmField:
-        fixed = {n: x for n, x in self.parameters.items() if x is not self.model.parameters[n]}
-        return WarmField(self.fast_cycles, frame, fixed, 100 * self.accuracy)
+    def _field(self, frame: Frame) -> AveragedRates:
+        return AveragedRates(
+            self.fast_cycles, frame, self.changed_parameters, _RATE_ERROR * self.accuracy
+        )
 
     def branches(
         self, vary: Mapping[str, tuple[float, float]], *, samples: int = 2
@@ -214,15 +232,15 @@ class AveragedField(OverSlowStates):
         ((name, (low, high)),), seeds = ranges.items(), []
         frame = self.frame_over(ranges)
         with progress.task("following the zeros"):
-            for share in np.linspace(1e-6, 1 - 1e-6, count("samples", samples, least=2)):
-                values = {name: float(low + share * (high - low))}
+            for fraction in np.linspace(_INSIDE, 1 - _INSIDE, count("samples", samples, least=2)):
+                values = {name: float(low + fraction * (high - low))}
                 zeros = self.with_values(values).zeros()
-                seeds += [(np.array(list(own.state.values())), values) for own in zeros]
-            found = follow_equilibria(
-                EquilibriumCurve(self._field(frame), frame), seeds, longest=0.1
+                seeds += [(state_vector(zero.state), values) for zero in zeros]
+            followed = follow_equilibria(
+                EquilibriumCurve(self._field(frame), frame), seeds, max_step=MAX_STEP
             )
-        points = distinct((own for branch in found for own in branch.bifurcations), frame)
-        return BifurcationDiagram(name, tuple(found), points, (), self.model, frame)
+        points = distinct((point for branch in followed for point in branch.bifurcations), frame)
+        return BifurcationDiagram(name, tuple(followed), points, (), self.model, frame)
 
     def __repr__(self) -> str:
         return f"<AveragedField of '{self.model.name}' in {', '.join(self.names)}>"

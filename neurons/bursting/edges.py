@@ -9,19 +9,28 @@ import numpy as np
 
 from maps.arrays import Floats
 from maps.continuation.results import Bifurcation
-from neurons.bifurcations import cycles
-from neurons.bifurcations.field import Frame
+from neurons.bifurcations import cycle_starts, cycles
+from neurons.bifurcations.field import Frame, state_vector
 from neurons.bifurcations.loss_of_rest import end_of_rest
 from neurons.bifurcations.segments import Shooter
 from neurons.bursting.fast_cycles import FastCycles
 from neurons.steady_states.equilibria import equilibria
 
+# In the shooter's units: a few seconds, and several times what a square-wave burster needs.
 _WORK = 6000
+# Rest is sought at these fractions of the way from the known cycle to either end of the search.
+_REST_SOUGHT_AT = (0, *np.geomspace(0.02, 1, 6))
+# A stable state no higher than this fraction of a spike above its trough is rest, and not block.
+_BELOW_THE_SPIKES = 0.1
 
 
 @dataclass(frozen=True)
 class Edges:
-    """Going in the direction `side`, rest begins at the `knee` and spiking ends at the `edge`."""
+    """Going in the direction `side`, rest begins at the `knee` and spiking ends at the `edge`.
+
+    These are the two bifurcations of the fast subsystem that start and end a burst. `trouble` says
+    why one was not found.
+    """
 
     knee: Bifurcation | None = None
     edge: Bifurcation | None = None
@@ -32,8 +41,8 @@ class Edges:
 def resting_state(spiking: FastCycles, value: float) -> Floats | None:
     """The stable equilibrium of lowest voltage."""
     fast = spiking.fast.with_values({spiking.slow[0]: value})
-    rest = next((own for own in equilibria(fast) if own.stable), None)
-    return None if rest is None else np.array(list(rest.state.values()))
+    rest = next((point for point in equilibria(fast) if point.stable), None)
+    return None if rest is None else state_vector(rest.state)
 
 
 def _lowest_rest(spiking: FastCycles, places: Iterable[float]) -> tuple[float, Floats | None]:
@@ -44,7 +53,7 @@ def _lowest_rest(spiking: FastCycles, places: Iterable[float]) -> tuple[float, F
         rest = resting_state(spiking, place)
         if rest is not None and (best[1] is None or rest[voltage] < best[1][voltage]):
             best = place, rest
-            if rest[voltage] < seed.trough[voltage] + 0.1 * seed.amplitude:
+            if rest[voltage] < seed.trough[voltage] + _BELOW_THE_SPIKES * seed.amplitude:
                 break
     return best
 
@@ -58,24 +67,21 @@ def find_edges(spiking: FastCycles, low: float, high: float, *, stable: bool = T
     origin = spiking.origin[name]
     reach = max(high - low, abs(low), abs(high), abs(origin)) or 1.0
     low, high = min(low, origin) - reach, max(high, origin) + reach
-    offsets = np.geomspace(0.02, 1, 6)
-    places = (origin + share * (end - origin) for share in (0, *offsets) for end in (low, high))
+    places = (origin + x * (end - origin) for x in _REST_SOUGHT_AT for end in (low, high))
     value, rest = _lowest_rest(spiking, places)
     if rest is None:
         return Edges(
             trouble=f"the fast states have no rest for {name} from {low:.4g} to {high:.4g}"
         )
     for end in (high, low) if value <= origin else (low, high):
-        frame, side = (
-            Frame(fast.states, spiking.scales, {name: (value, end)}, {}),
-            1 if end < value else -1,
-        )
+        frame = Frame(fast.states, spiking.scales, {name: (value, end)}, {})
+        side = 1 if end < value else -1
         if value != end and (knee := end_of_rest(fast, frame, rest)):
             break
     else:
         return Edges(trouble=f"rest is never lost for {name} from {low:.4g} to {high:.4g}")
     shooter = Shooter(fast, replace(frame, ranges={name: (low, high)}), spiking.tolerance)
-    first = cycles.from_run(shooter, spiking.seed, spiking.origin)
+    first = cycle_starts.from_run(shooter, spiking.seed, spiking.origin)
     if first is None:
         return Edges(knee, None, side, "the fast cycle could not be followed")
     first = first if first.heading[1] * side > 0 else first.turned()

@@ -1,4 +1,8 @@
-"""The cycle of the fast states at given slow ones, and what one lap would do to those."""
+"""The cycle of the fast states at given slow ones, and what one lap of it would do to those.
+
+A place is one set of values of the slow states and any parameters. All arrays here have a row for
+each of a list of places.
+"""
 
 from __future__ import annotations
 
@@ -16,12 +20,13 @@ from maps.formulas.calculus import derivative
 from maps.formulas.tree import exp, substitute, symbol
 from maps.kinds.domain import Intervals
 from maps.solvers.newton import solve
-from neurons.cycles.poincare import RETURNS, Section, section_in, stop_at
-from neurons.cycles.settling import settle
+from maps.solvers.stability import NEUTRAL
+from neurons.cycles.flow_map import RETURNS_LEFT, FlowMap, Linearisation
+from neurons.cycles.poincare import Section, section_in, stop_at
 from neurons.cycles.silence import NoRhythmError
+from neurons.cycles.turning_points import KICK, Settled, settle
 from neurons.engine.integrate import integrate
 from neurons.engine.layout import Status
-from neurons.engine.runs import Runs
 from neurons.engine.system import System
 from neurons.fast_slow.subsystems import freeze
 from neurons.models.equations import Reset
@@ -30,13 +35,37 @@ from neurons.models.model import Model
 from neurons.steady_states.flow import rates_of
 
 Values = Mapping[str, Any]
-_PARTS, _LEVEL, _ACTS = ("change", "relaxation", "drift"), "@level", "@acts"
-_STEPS_PER_SPIKE, _PATIENCE = 3000, 4
+_INTEGRALS, _LEVEL, _ACTS = ("change", "relaxation", "drift"), "@level", "@acts"
+# A lap is given up after this many times its expected period, or this many steps for each spike:
+# ten times what a smooth one takes at the finest tolerance.
+_TIME_LIMIT, _STEPS_PER_SPIKE = 4, 3000
+# The first cycle is sought on a grid with so many values of one slow state, or of each of several.
+_SEED_PLACES, _SEED_PLACES_EACH = 9, 5
+# Tolerances for runs that only give a guess. One beside the edge must stay on its side of a saddle.
+_SEED_TOLERANCE, _GUESS_TOLERANCE = 1e-9, 1e-11
+# Only the stages in which a run repeats closely, since a guess must lie on a true cycle.
+_SETTLING_STAGES = 3
+# The values move along a logistic curve, from 5% of their way to within 1e-10 of its end. Its
+# argument gains this much in a period, and this much for each amplitude that the voltage travels.
+_FIRST_PROGRESS, _LAST_PROGRESS, _GAIN_PER_PERIOD, _GAIN_PER_SWING = -3.0, 23, 0.1, 0.3
+# The voltage's speed counts as at least this fraction of an amplitude a period, which is smooth at 0.
+_MIN_SPEED = 0.1
+# Those forty or so spikes take far fewer steps.
+_MAX_CARRYING_STEPS = 1e5
+# The error of a lap against the tolerance, which is larger beside a saddle than on a plain cycle.
+_LAP_ERROR = 30
+# A guess lies near its cycle, so Newton's method needs few steps.
+_MAX_NEWTON_STEPS = 12
+# Only a direction whose singular value is mere rounding is left out of an inverse.
+_SINGULAR = 1e-14
 
 
 @dataclass(frozen=True)
-class Guesses:
-    """For each of a list of places a `point` near its cycle, or NaN. `rest` is where it came to rest."""
+class CycleGuesses:
+    """A `point` near each place's cycle, or NaN. `rest` is where the fast states came to rest there.
+
+    In one `period` the voltage rises `returns` times through `level`.
+    """
 
     point: Floats
     level: Floats
@@ -44,25 +73,50 @@ class Guesses:
     period: Floats
     rest: Floats
 
-    def take(self, which: Any) -> Guesses:
-        return Guesses(*(getattr(self, own.name)[which] for own in dataclasses.fields(self)))
+    @staticmethod
+    def of(ends: Sequence[Settled]) -> CycleGuesses:
+        """From how a run has ended at each place."""
+        point, rest = np.full((2, len(ends), len(ends[0].sizes)), np.nan)
+        level, returns, period = np.full((3, len(ends)), np.nan)
+        for index, end in enumerate(ends):
+            if seen := end.repetition:
+                point[index], level[index] = seen.trough, seen.level
+                returns[index], period[index] = seen.returns, seen.period
+            elif end.resting:
+                rest[index] = end.final
+        return CycleGuesses(point, level, returns, period, rest)
+
+    def _columns(self) -> list[Floats]:
+        return [getattr(self, field.name) for field in dataclasses.fields(self)]
+
+    def take(self, which: Any) -> CycleGuesses:
+        return CycleGuesses(*(column[which] for column in self._columns()))
+
+    def put(self, which: Any, others: CycleGuesses) -> None:
+        for column, values in zip(self._columns(), others._columns(), strict=True):
+            column[which] = values
+
+    def joined(self, others: CycleGuesses) -> CycleGuesses:
+        pairs = zip(self._columns(), others._columns(), strict=True)
+        return CycleGuesses(*(np.concatenate(pair) for pair in pairs))
 
 
 @dataclass(frozen=True)
 class Laps:
     """By place and slow state: its `change` and `relaxation` in one `period`, and its mean `rate`.
 
-    The slopes have one more axis, for what they were asked along. `growth` is the largest multiplier.
+    The Jacobians have one more axis, for the slow states and then any parameters that were asked for.
+    `growth` is the largest multiplier of the fast cycle.
     """
 
-    guesses: Guesses
+    guesses: CycleGuesses
     period: Floats
     change: Floats
     relaxation: Floats
     rate: Floats
     growth: Floats
-    change_slopes: Floats
-    rate_slopes: Floats
+    change_jacobian: Floats
+    rate_jacobian: Floats
 
 
 def _with_passive_copies(model: Model, slow: Sequence[str]) -> Model:
@@ -72,234 +126,208 @@ def _with_passive_copies(model: Model, slow: Sequence[str]) -> Model:
     acting = {name: symbol(name) + symbol(_ACTS) * symbol(f"@change of {name}") for name in slow}
     rates = dict(zip(fast.rates, substitute(list(fast.rates.values()), acting), strict=True))
     for name in slow:
-        own = equations.rates[name]
-        change, slope = substitute([own, derivative(own, name)], moved)
-        rates |= zip((f"@{part} of {name}" for part in _PARTS), (change, -slope, own), strict=True)
+        rate = equations.rates[name]
+        moved_rate, moved_derivative = substitute([rate, derivative(rate, name)], moved)
+        integrals = (f"@{integral} of {name}" for integral in _INTEGRALS)
+        rates |= zip(integrals, (moved_rate, -moved_derivative, rate), strict=True)
     resets = []
     for reset in equations.resets:
         sets = {name: x for name, x in reset.sets.items() if name not in slow}
         for name in reset.sets.keys() & slow:
+            drift = symbol(f"@drift of {name}")
             sets[f"@change of {name}"] = substitute([reset.sets[name]], moved)[0] - symbol(name)
-            sets[f"@drift of {name}"] = (
-                symbol(f"@drift of {name}") + reset.sets[name] - symbol(name)
-            )
+            sets[drift.name] = drift + reset.sets[name] - symbol(name)
         resets.append(Reset(reset.condition, sets))
     parameters = {**fast.parameters, _ACTS: 0.0}
     both = replace(fast, rates=rates, resets=tuple(resets), parameters=parameters, outputs={})
     return freeze(model, *slow).with_equations(both)
 
 
+def _without_spike_events(model: Model) -> Membrane:
+    """The model's threshold means nothing here, and stopping at it would only cost time."""
+    cell = Membrane(System(), model)
+    cell.system.events = [event for event in cell.system.events if event.name not in cell.events]
+    return cell
+
+
+def _rows(values: Values, which: Integers) -> dict[str, Floats]:
+    return {name: column[which] for name, column in values.items()}
+
+
 class FastCycles:
-    """Each is reached from one seed cycle by changing the values slowly, so that none is lost to rest."""
+    """Each is reached from one `seed` cycle by changing the values slowly, so that none is lost to rest.
+
+    The seed lies at the slow values `origin`, where the `fast` model has its parameters.
+    """
 
     def __init__(self, model: Model, within: Intervals, section: Section, tolerance: float) -> None:
         self.model, self.slow, self.tolerance = model, tuple(within), tolerance
         self.slow_rates = [rates_of(model)[name] for name in self.slow]
-        self.fast = fast = freeze(model, *self.slow)
+        fast = freeze(model, *self.slow)
         if model.voltage in self.slow:
             raise InputError(f"the voltage {model.voltage} cannot be slow. Name another voltage.")
         if section_in(model, section).keys() & within.keys():
             raise InputError(
                 "the section must lie in a fast state, since the slow ones stand still."
             )
-        self._system = system = System()
-        cell = Membrane(system, _with_passive_copies(model, self.slow))
-        system.events = [event for event in system.events if event.name not in cell.events]
-        stop_at(cell, section_in(model, section), cell.voltage >= system.variable(_LEVEL))
+        self.origin, end = _find_seed(fast, within)
+        assert end.repetition is not None
+        self.fast, self.scales, self.seed = fast.with_values(self.origin), end.sizes, end.repetition
+        self._seed_guess = CycleGuesses.of([end])
+
+        cell = _without_spike_events(_with_passive_copies(model, self.slow))
+        stop_at(cell, section_in(model, section), cell.voltage >= cell.system.variable(_LEVEL))
+        scales = dict(zip(fast.states, self.scales.tolist(), strict=True))
+        self._flow_map = FlowMap(cell.system, Status.STOPPED, tolerance, _STEPS_PER_SPIKE, scales)
+        # Identical cells that start alike stay on a cycle that any difference would leave. Unstable
+        # cycles are accepted while that is measured, and afterwards only if the seed is one.
         self.unstable = True
-        self._find_seed(within)
-        self.fast = fast.with_values(self.origin)
+        at_origin = {name: np.array([value]) for name, value in self.origin.items()}
+        self.unstable = bool(self.laps(at_origin, (), self._seed_guess).growth[0] > 1)
 
-    def _find_seed(self, within: Intervals) -> None:
-        """At the initial values if the cell fires there, and otherwise in the middle of where it does."""
-        fast, names = self.fast, self.fast.states
-        side = 9 if len(within) == 1 else 5
-        places = grid(np.linspace(*ends, side) for ends in within.values()).reshape(-1, len(within))
-        first = np.array([[fast.parameters[name] for name in self.slow]])
-        kicked = fast.initial[fast.voltage] + 0.8 * (abs(fast.initial[fast.voltage]) or 1)
-        for own, start in ((first, {}), (places, {}), (places, {fast.voltage: kicked})):
-            ends = settle(fast, {**start, **dict(zip(self.slow, own.T, strict=True))}, 1e-9, 3)
-            if firing := [index for index, end in enumerate(ends) if end.repetition]:
-                break
-        else:
-            raise NoRhythmError(
-                f"with {' and '.join(self.slow)} frozen, '{fast.name}' has no cycle anywhere in that "
-                "range. Widen it, or start the model from a point of its spiking."
-            )
-        index = firing[len(firing) // 2]
-        seen = ends[index].repetition
-        assert seen is not None
-        self.origin = dict(zip(self.slow, own[index].tolist(), strict=True))
-        self.scales, self.seed = ends[index].sizes, seen
-        self._start = Guesses(
-            seen.trough[None],
-            np.array([seen.level]),
-            np.array([seen.returns]),
-            np.array([seen.period]),
-            np.full((1, len(names)), np.nan),
-        )
-        # Identical cells that start alike stay on a cycle that any difference would leave.
-        lap = self.laps({name: np.array([x]) for name, x in self.origin.items()}, (), self._start)
-        self.unstable = bool(lap.growth[0] > 1)
-
-    def carried(self, values: Values) -> Guesses:
+    def carried(self, values: Values) -> CycleGuesses:
         """Where the seed goes as the slow states and any parameters move to these flat lists."""
-        fast, names, total = self.fast, self.fast.states, len(next(iter(values.values())))
+        fast, names = self.fast, self.fast.states
         if self.unstable:
-            return self._start.take(np.zeros(total, dtype=int))
+            return self._seed_guess.take(np.zeros(len(next(iter(values.values()))), dtype=int))
         progress = symbol("@progress")
         moving = {
             n: symbol(n) + (symbol(f"@from {n}") - symbol(n)) / (1 + exp(progress)) for n in values
         }
         equations = fast.equations.rewritten(lambda trees: substitute(trees, moving))
         origins = {f"@from {name}": fast.parameters[name] for name in values}
-        system = System()
-        cell = Membrane(
-            system,
-            fast.with_equations(replace(equations, parameters={**equations.parameters, **origins})),
-        )
-        system.events = [event for event in system.events if event.name not in cell.events]
+        equations = replace(equations, parameters={**equations.parameters, **origins})
+        system = _without_spike_events(fast.with_equations(equations)).system
         # The change keeps pace with the spikes, which grow rare where care is needed.
-        pace, reach = (
-            system.variable("@pace", 1 / self.seed.period),
-            system.variable("@reach", self.seed.amplitude),
-        )
-        speed = system.rates[fast.voltage] / reach
-        system.variable(progress.name, -3.0)
-        system.rates[progress.name] = 0.1 * pace + 0.3 * (speed * speed + 1e-2 * pace * pace) ** 0.5
-        system.on("arrived", progress >= 23, stop=1)
+        frequency = system.variable("@frequency", 1 / self.seed.period)
+        speed = system.rates[fast.voltage] / system.variable("@amplitude", self.seed.amplitude)
+        swings = (speed * speed + _MIN_SPEED**2 * frequency * frequency) ** 0.5
+        system.variable(progress.name, _FIRST_PROGRESS)
+        system.rates[progress.name] = _GAIN_PER_PERIOD * frequency + _GAIN_PER_SWING * swings
+        system.on("arrived", progress >= _LAST_PROGRESS, stop=1)
+
+        tolerance = max(self.tolerance, _GUESS_TOLERANCE)
         start = {**values, **dict(zip(names, self.seed.trough, strict=True))}
         runs = integrate(
-            system, start, until=np.inf, max_steps=1e5, tolerance=max(self.tolerance, 1e-11)
+            system, start, until=np.inf, max_steps=_MAX_CARRYING_STEPS, tolerance=tolerance
         )
-        ends = settle(
-            fast, {**values, **{name: runs[name] for name in names}}, max(self.tolerance, 1e-11), 3
-        )
-        found = Guesses(
-            *(
-                np.full(shape, np.nan)
-                for shape in ((total, len(names)), total, total, total, (total, len(names)))
-            )
-        )
-        for index, end in enumerate(ends):
-            if seen := end.repetition:
-                found.point[index], found.level[index], found.returns[index] = (
-                    seen.trough,
-                    seen.level,
-                    seen.returns,
-                )
-                found.period[index] = seen.period
-            elif end.resting:
-                found.rest[index] = end.final
-        return found
-
-    def _run(self, values: Values, guesses: Guesses, along: Sequence[str], seeds: Floats) -> Runs:
-        """One run for each place and each row of `seeds`, whose columns are the fast states and `along`."""
-        names, count = self.fast.states, len(seeds)
-        start = {**values, _LEVEL: guesses.level, RETURNS: guesses.returns}
-        start |= zip(names, guesses.point.T, strict=True)
-        return integrate(
-            self._system,
-            {name: np.repeat(x, count) for name, x in start.items()},
-            until=np.repeat(_PATIENCE * guesses.period, count),
-            tangents=dict(zip((*names, *along), np.tile(seeds.T, len(guesses.point)), strict=True)),
-            scales=dict(zip(names, self.scales.tolist(), strict=True)),
-            max_steps=_STEPS_PER_SPIKE * (1 + guesses.returns.max()),
-            tolerance=self.tolerance,
-        )
+        arrived = {**values, **{name: runs[name] for name in names}}
+        return CycleGuesses.of(settle(fast, arrived, tolerance, _SETTLING_STAGES))
 
     def _lap(
-        self, values: Values, guesses: Guesses, along: Sequence[str], rows: int
-    ) -> list[Floats]:
-        """The final fast states, the time and the passive copies; and their slopes along so many `rows`."""
-        outputs = [
-            *self.fast.states,
-            "t",
-            *(f"@{part} of {n}" for part in _PARTS for n in self.slow),
-        ]
-        runs = self._run(values, guesses, along, np.eye(len(self.scales) + len(along))[:rows])
-        ends = np.where(runs.ended(Status.STOPPED), [runs[name] for name in outputs], np.nan).T
-        slopes = np.transpose([runs.tangent(name) for name in outputs]) + 0 * ends
-        return [ends[::rows], slopes.reshape(-1, rows, len(outputs)).swapaxes(1, 2)]
+        self, values: Values, guesses: CycleGuesses, along: Sequence[str], directions: int
+    ) -> Linearisation:
+        """The final fast states, the time and the passive copies, with their derivatives.
+
+        Those are by so many of the fast states and then the names in `along`. All are always named,
+        so that one compiled kernel serves every number of `directions`.
+        """
+        names = self.fast.states
+        start = {**values, _LEVEL: guesses.level, RETURNS_LEFT: guesses.returns}
+        start |= zip(names, guesses.point.T, strict=True)
+        integrals = [f"@{integral} of {name}" for integral in _INTEGRALS for name in self.slow]
+        max_steps = _STEPS_PER_SPIKE * (1 + guesses.returns.max())
+        return replace(self._flow_map, max_steps=max_steps).linearise(
+            start,
+            _TIME_LIMIT * guesses.period,
+            outputs=[*names, "t", *integrals],
+            varied=[*names, *along],
+            directions=np.eye(len(names) + len(along))[:directions],
+        )
+
+    def _close(self, values: Values, guesses: CycleGuesses, along: Sequence[str]) -> Floats:
+        """The point of each cycle on the section, or NaN."""
+        size, scales = len(self.scales), self.scales
+
+        def equations(points: Floats, which: Integers) -> tuple[Floats, Floats]:
+            moved = replace(guesses.take(which), point=np.nan_to_num(points))
+            lap = self._lap(_rows(values, which), moved, along, size)
+            residuals = (lap.ends[:, :size] - points) / scales
+            return residuals, lap.derivatives[:, :size] * scales / scales[:, None] - np.eye(size)
+
+        # One plain lap brings a guess to the section.
+        starts = self._lap(values, guesses, along, 1).ends[:, :size]
+        solved = solve(equations, starts, _LAP_ERROR * self.tolerance, scales, _MAX_NEWTON_STEPS)
+        return np.where(solved.converged[:, None], solved.points, np.nan)
+
+    def _measure(
+        self, values: Values, cycles: CycleGuesses, along: Sequence[str], acting: bool
+    ) -> tuple[Floats, Floats, Floats]:
+        """The ends of a lap of each cycle, their total derivatives by `along`, and the growth."""
+        size, scales = len(self.scales), self.scales
+        lap = self._lap(values, cycles, along, size + len(along))
+        derivatives = np.nan_to_num(lap.derivatives)
+        monodromy = derivatives[:, :size, :size]
+        growth = np.abs(np.linalg.eigvals(monodromy)).max(axis=1)
+        # The cycle itself shifts with the values, as the implicit function theorem gives.
+        inverse = np.linalg.pinv((np.eye(size) - monodromy) * scales / scales[:, None], _SINGULAR)
+        shifts = inverse * scales[:, None] / scales @ derivatives[:, :size, size:]
+        if acting:
+            lap = self._lap({**values, _ACTS: 1.0}, cycles, along, size + len(along))
+            derivatives = lap.derivatives
+        return lap.ends, derivatives[..., size:] + derivatives[..., :size] @ shifts, growth
 
     def laps(
         self,
         values: Values,
-        along: Sequence[str],
-        guesses: Guesses | None = None,
+        parameters: Sequence[str],
+        guesses: CycleGuesses | None = None,
         *,
         acting: bool = False,
     ) -> Laps:
+        """Those at the places in `values`, with Jacobians by the slow states and the `parameters`."""
         guesses = self.carried(values) if guesses is None else guesses
-        size, slow, total = len(self.scales), len(self.slow), len(guesses.point)
-        along = [*self.slow, *(name for name in along if name not in self.slow)]
-        ends = np.full((total, size + 1 + 3 * slow), np.nan)
-        slopes, growth = np.full((*ends.shape, len(along)), np.nan), np.full(total, np.nan)
-        points = np.full((total, size), np.nan)
-        if len(known := np.flatnonzero(np.isfinite(guesses.point).all(axis=1))):
-            closed = self._close(
-                {n: x[known] for n, x in values.items()}, guesses.take(known), along
-            )
-            points[known] = closed
-        if len(known := np.flatnonzero(np.isfinite(points).all(axis=1))):
-            own, cycles = (
-                {n: x[known] for n, x in values.items()},
-                replace(guesses, point=points).take(known),
-            )
-            found, parts = self._lap(own, cycles, along, size + len(along))
-            parts = np.nan_to_num(parts)
-            growth[known] = np.abs(np.linalg.eigvals(parts[:, :size, :size])).max(axis=1)
-            shifts = np.linalg.pinv(
-                (np.eye(size) - parts[:, :size, :size]) * self.scales / self.scales[:, None], 1e-14
-            )
-            shifts = shifts * self.scales[:, None] / self.scales @ parts[:, :size, size:]
-            if acting:
-                found, parts = self._lap(
-                    {**own, _ACTS: np.ones(len(known))}, cycles, along, size + len(along)
-                )
-            ends[known], slopes[known] = found, parts[..., size:] + parts[..., :size] @ shifts
+        size, total = len(self.scales), len(guesses.point)
+        along = [*self.slow, *(name for name in parameters if name not in self.slow)]
+        points, growth = np.full((total, size), np.nan), np.full(total, np.nan)
+        ends = np.full((total, size + 1 + len(_INTEGRALS) * len(self.slow)), np.nan)
+        derivatives = np.full((*ends.shape, len(along)), np.nan)
+        if len(guessed := np.flatnonzero(np.isfinite(guesses.point).all(axis=1))):
+            points[guessed] = self._close(_rows(values, guessed), guesses.take(guessed), along)
+        if len(closed := np.flatnonzero(np.isfinite(points).all(axis=1))):
+            cycles = replace(guesses, point=points).take(closed)
+            measured = self._measure(_rows(values, closed), cycles, along, acting)
+            ends[closed], derivatives[closed], growth[closed] = measured
         if not self.unstable:
-            ends[growth > 1 + 1e-6] = np.nan
-        slopes += 0 * ends[..., None]
-        period, (change, relaxation, drift) = (
-            ends[:, size],
-            np.split(ends[:, size + 1 :], 3, axis=1),
-        )
-        change_slopes, _, drift_slopes = np.split(slopes[:, size + 1 :], 3, axis=1)
-        rate = drift / period[:, None]
-        rate_slopes = (drift_slopes - rate[..., None] * slopes[:, None, size]) / period[
-            :, None, None
-        ]
-        points = np.where(np.isnan(period)[:, None], np.nan, points)
+            ends[growth > 1 + NEUTRAL] = np.nan
+        period = ends[:, size]
+        points[np.isnan(period)], derivatives[np.isnan(ends)] = np.nan, np.nan
+
+        change, relaxation, drift = np.split(ends[:, size + 1 :], 3, axis=1)
+        change_jacobian, _, drift_jacobian = np.split(derivatives[:, size + 1 :], 3, axis=1)
+        rate, period_gradient = drift / period[:, None], derivatives[:, None, size]
         return Laps(
-            replace(guesses, point=points, period=period),
-            period,
-            change,
-            relaxation,
-            rate,
-            growth,
-            change_slopes,
-            rate_slopes,
+            guesses=replace(guesses, point=points, period=period),
+            period=period,
+            change=change,
+            relaxation=relaxation,
+            rate=rate,
+            growth=growth,
+            change_jacobian=change_jacobian,
+            rate_jacobian=(drift_jacobian - rate[..., None] * period_gradient)
+            / period[:, None, None],
         )
-
-    def _close(self, values: Values, guesses: Guesses, along: Sequence[str]) -> Floats:
-        size, scales = len(self.scales), self.scales
-
-        def equations(points: Floats, which: Integers) -> tuple[Floats, Floats]:
-            own = replace(guesses.take(which), point=np.nan_to_num(points))
-            ends, slopes = self._lap({n: x[which] for n, x in values.items()}, own, along, size)
-            return (ends[:, :size] - points) / scales, slopes[:, :size] * scales / scales[
-                :, None
-            ] - np.eye(size)
-
-        # One plain lap brings a guess to the section.
-        starts = self._lap(values, guesses, along, 1)[0][:, :size]
-        found = solve(equations, starts, 30 * self.tolerance, scales, 12)
-        return np.where(found.converged[:, None], found.points, np.nan)
 
     def rates_at_rest(self, values: Values, rest: Floats) -> Floats:
         states = dict(zip(self.fast.states, rest.T, strict=True))
-        return (
-            compute(self.slow_rates, {**self.model.parameters, **values, **states}).T
-            + 0 * rest[:, :1]
-        )
+        rates = compute(self.slow_rates, {**self.model.parameters, **values, **states}).T
+        return np.where(np.isnan(rest[:, :1]), np.nan, rates)
+
+
+def _find_seed(fast: Model, within: Intervals) -> tuple[dict[str, float], Settled]:
+    """At the initial values if the cell fires there, and otherwise in the middle of where it does."""
+    side = _SEED_PLACES if len(within) == 1 else _SEED_PLACES_EACH
+    across = grid(np.linspace(*ends, side) for ends in within.values()).reshape(-1, len(within))
+    initial = np.array([[fast.parameters[name] for name in within]])
+    voltage = fast.initial[fast.voltage]
+    kicked = {fast.voltage: voltage + KICK * (abs(voltage) or 1)}
+    for places, start in ((initial, {}), (across, {}), (across, kicked)):
+        values = dict(zip(within, places.T, strict=True))
+        ends = settle(fast, {**start, **values}, _SEED_TOLERANCE, _SETTLING_STAGES)
+        if firing := [index for index, end in enumerate(ends) if end.repetition]:
+            middle = firing[len(firing) // 2]
+            return dict(zip(within, places[middle].tolist(), strict=True)), ends[middle]
+    raise NoRhythmError(
+        f"with {' and '.join(within)} frozen, '{fast.name}' has no cycle anywhere in that range",
+        advice="Widen it, or start the model from a point of its spiking.",
+    )

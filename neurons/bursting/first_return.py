@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
@@ -17,22 +16,31 @@ from maps.display import Block, Table
 from maps.errors import ComputationError, InputError, concerning, require_known
 from maps.interface import Coordinate, Map
 from maps.results import Columns, Record, Tabular
+from maps.solvers.brackets import zero_between
 from maps.solvers.fixed_points import FixedPoint
 from maps.visibility import internal
-from neurons.bifurcations.field import ranges_in
+from neurons.bifurcations.field import ranges_in, state_vector
 from neurons.bursting.edges import find_edges
 from neurons.bursting.patterns import FiringPattern, firing_pattern
 from neurons.bursting.slow_map import FINE_TOLERANCE, SlowMap
-from neurons.bursting.valley import BurstEstimate, Study, root
+from neurons.bursting.slow_map_analysis import BurstEstimate, SlowMapAnalysis
 from neurons.cycles.poincare import Section
 from neurons.fast_slow.subsystems import states_among
 from neurons.models.model import Model
 
-# A state that relaxes by more than this share in one spike is not slow.
+# A state that relaxes by more than this fraction in one spike is not slow: it has lost most of its
+# memory within a burst of three.
 _NOT_SLOW = 0.3
+# The full model runs for so many time constants of the slow state, and so many predicted bursts. Two
+# thirds of that are watched. It runs for at least so many spikes, and takes no relaxation as slower.
+_TIME_CONSTANTS, _BURSTS, _MIN_SPIKES, _MIN_RELAXATION = 15, 15, 200, 1e-3
+# A single value is given an interval of this fraction of itself on either side.
+_MARGIN = 0.01
+# As a fraction of the parameter's interval: finer than the error of taking a state as frozen.
+_CHANGE_BRACKET = 1e-5
 
 
-@internal("study")
+@internal("analysis")
 @dataclass(frozen=True, repr=False, eq=False)
 class FirstReturn(Tabular):
     """The `image` of each `x` of the slow `state`, its `target`, and the fast cycle's `period`.
@@ -57,7 +65,7 @@ class FirstReturn(Tabular):
     burst: BurstEstimate | None
     full: FiringPattern | None
     warnings: tuple[str, ...]
-    study: Study
+    analysis: SlowMapAnalysis
 
     def columns(self) -> Columns:
         return self.attributes("x", "image", "period", "target")
@@ -103,10 +111,10 @@ class _WithSilence(Map):
 
     has_costly_step = True
 
-    def __init__(self, study: Study, ends: Floats) -> None:
-        self._spiking, self._edge, self._knee = study.map, study.edge, study.knee
-        self._side, self.accuracy = study.side, study.map.accuracy
-        self.coordinates = (Coordinate(study.name, ends.min(), ends.max()),)
+    def __init__(self, analysis: SlowMapAnalysis, ends: Floats) -> None:
+        self._spiking, self._edge, self._knee = analysis.map, analysis.edge, analysis.knee
+        self._side, self.accuracy = analysis.side, analysis.map.accuracy
+        self.coordinates = (Coordinate(analysis.name, ends.min(), ends.max()),)
 
     def step(self, points: ArrayLike) -> Floats:
         return self.linearise(points)[0]
@@ -114,10 +122,10 @@ class _WithSilence(Map):
     def linearise(self, points: ArrayLike) -> tuple[Floats, Floats]:
         points = self.as_points(points)
         silent = (points[..., 0] - self._edge) * self._side > 0
-        images, slopes = np.full(points.shape, self._knee), np.zeros((*points.shape, 1))
+        images, jacobians = np.full(points.shape, self._knee), np.zeros((*points.shape, 1))
         if not silent.all():
-            images[~silent], slopes[~silent] = self._spiking.linearise(points[~silent])
-        return images, slopes
+            images[~silent], jacobians[~silent] = self._spiking.linearise(points[~silent])
+        return images, jacobians
 
 
 def _one_state(model: Model, over: object) -> tuple[dict[str, tuple[float, float]], Floats]:
@@ -127,7 +135,7 @@ def _one_state(model: Model, over: object) -> tuple[dict[str, tuple[float, float
     x = np.atleast_1d(floats(name, *over.values()))
     if x.ndim > 1 or not len(x) or not np.isfinite(x).all():
         raise InputError(f"the values of '{name}' must be a flat list of finite numbers.")
-    margin = 0.0 if np.ptp(x) else 0.01 * (abs(x[0]) or 1)
+    margin = 0.0 if np.ptp(x) else _MARGIN * (abs(x[0]) or 1)
     return {name: (x.min() - margin, x.max() + margin)}, x
 
 
@@ -147,66 +155,72 @@ def first_return(
     """
     within, x = _one_state(model, over)
     with progress.task("building the return map") as report:
-        study = Study(SlowMap(model, within, section=section, acting=acting, tolerance=tolerance))
+        analysis = SlowMapAnalysis(
+            SlowMap(model, within, section=section, acting=acting, tolerance=tolerance)
+        )
         report(0.5)
-        silent = (x - study.edge) * study.side > 0
+        silent = (x - analysis.edge) * analysis.side > 0
         image, target, period = np.full((3, len(x)), np.nan)
         if not silent.all():
-            own = study.map.cycle(x[~silent, None])
-            image[~silent], target[~silent] = own.image[:, 0], own.target[:, 0]
-            period[~silent] = own.period
-        whole: Map = study.map
-        if study.silence is not None:
-            image[silent] = study.knee
-            whole = _WithSilence(study, np.array([*x, study.edge, study.knee]))
-        burst = study.burst()
+            cycles = analysis.map.cycle(x[~silent, None])
+            image[~silent], target[~silent] = cycles.image[:, 0], cycles.target[:, 0]
+            period[~silent] = cycles.period
+        whole: Map = analysis.map
+        if analysis.silence is not None:
+            image[silent] = analysis.knee
+            whole = _WithSilence(analysis, np.array([*x, analysis.edge, analysis.knee]))
+        burst = analysis.burst()
         report(0.8)
-        full = _full_model(study, burst) if check else None
+        full = _full_model(analysis, burst) if check else None
     return FirstReturn(
         whole,
-        study.name,
+        analysis.name,
         x,
         image,
         target,
         period,
-        study.fixed_points,
-        study.edges.edge,
-        study.edges.knee,
-        study.valley,
-        study.regime,
+        analysis.fixed_points,
+        analysis.edges.edge,
+        analysis.edges.knee,
+        analysis.valley,
+        analysis.regime,
         burst,
         full,
-        tuple(_doubts(study, burst, full)),
-        study,
+        tuple(_warnings(analysis, burst, full)),
+        analysis,
     )
 
 
-def _full_model(study: Study, burst: BurstEstimate | None) -> FiringPattern:
-    model, seed = study.map.model, study.map.fast_cycles.seed
+def _full_model(analysis: SlowMapAnalysis, burst: BurstEstimate | None) -> FiringPattern:
+    model, seed = analysis.map.model, analysis.map.fast_cycles.seed
     if "threshold" in model.guesses:
         model = model.with_settings(threshold=seed.level)
-    # Long enough for the slow state to forget where it began.
-    spikes = 15 / max(np.abs(study.relaxation).min(initial=1), 1e-3)
-    until = max(spikes, 200) * seed.period
-    return firing_pattern(
-        model, until=max(until, 15 * (burst.active + burst.silent) if burst else 0)
-    )
+    spikes = _TIME_CONSTANTS / max(np.abs(analysis.relaxation).min(initial=1), _MIN_RELAXATION)
+    until = max(spikes, _MIN_SPIKES) * seed.period
+    if burst:
+        until = max(until, _BURSTS * (burst.active + burst.silent))
+    return firing_pattern(model, until=until)
 
 
-def _doubts(study: Study, burst: BurstEstimate | None, full: FiringPattern | None) -> Iterator[str]:
-    name = study.name
-    if study.edges.trouble:
-        yield f"No bistability was found: {study.edges.trouble}."
-    elif not study.bistable:
+def _warnings(
+    analysis: SlowMapAnalysis, burst: BurstEstimate | None, full: FiringPattern | None
+) -> Iterator[str]:
+    name = analysis.name
+    if analysis.edges.trouble:
+        yield f"No bistability was found: {analysis.edges.trouble}."
+    elif not analysis.bistable:
         yield (
-            f"Spiking ends where rest begins, at {name} = {study.edge:.6g}. There is no bistability, "
+            f"Spiking ends where rest begins, at {name} = {analysis.edge:.6g}. There is no bistability, "
             f"so {name} alone cannot make this cell burst."
         )
-    if len(study.nodes) and (share := -math.expm1(-np.abs(study.relaxation).min())) > _NOT_SLOW:
-        yield f"{name} is not slow: it relaxes by {share:.0%} in one spike. Do not rely on this map."
+    if (
+        len(analysis.nodes)
+        and (relaxed := -math.expm1(-np.abs(analysis.relaxation).min())) > _NOT_SLOW
+    ):
+        yield f"{name} is not slow: it relaxes by {relaxed:.0%} in one spike. Do not rely on this map."
     if burst and burst.spikes < 2:
         yield "A burst has one spike, since the edge is so near the knee. The regime means little."
-    if full and study.regime not in ("unknown", full.kind):
+    if full and analysis.regime not in ("unknown", full.kind):
         yield (
             f"The full model is not in the predicted regime. This may lie near a border, {name} may "
             "not be slow enough, or the initial values may lead to another attractor."
@@ -230,34 +244,33 @@ def regime_change(
     ((parameter, (low, high)),) = ranges_in(model, vary, 1).items()
     require_known("kind", [kind], ("bursting", "flip", "rest", "edge"))
 
-    @functools.cache
     def excess(value: float) -> float:
         with concerning(f"at {parameter} = {value:.6g}"):
             map = SlowMap(model.with_values({parameter: value}), within, tolerance=tolerance)
             return _excess(map, kind)
 
     with progress.task("locating the change"):
-        found = root(excess, low, high, 1e-5 * (high - low))
-    if found is None:
+        change = zero_between(excess, low, high, width=_CHANGE_BRACKET * (high - low))
+    if change is None:
         raise ComputationError(
             f"the map does not differ in that ({kind}) between {parameter} = {low:g} and {high:g}. "
             "Choose ends on either side of the change."
         )
-    return found
+    return change.place
 
 
 def _excess(map: SlowMap, kind: str) -> float:
     """A number whose sign changes with the map's kind."""
     if kind in ("bursting", "flip"):
-        study = Study(map)
-        if study.valley is None:
-            raise ComputationError(f"{study.edges.trouble}.")
-        slopes = (own.multipliers[0].real + 1 for own in study.fixed_points)
-        return study.overshoot if kind == "bursting" else min(slopes, default=-1.0)
-    (own,) = map.coordinates
-    edges = find_edges(map.fast_cycles, own.low, own.high, stable=kind == "rest")
+        analysis = SlowMapAnalysis(map)
+        if analysis.valley is None:
+            raise ComputationError(f"{analysis.edges.trouble}.")
+        slopes = (fixed.multipliers[0].real + 1 for fixed in analysis.fixed_points)
+        return analysis.overshoot if kind == "bursting" else min(slopes, default=-1.0)
+    (coordinate,) = map.coordinates
+    edges = find_edges(map.fast_cycles, coordinate.low, coordinate.high, stable=kind == "rest")
     if kind == "rest" and edges.knee:
-        state = np.array([list(edges.knee.point.values())])
+        state = state_vector(edges.knee.point)[None]
         return float(map.fast_cycles.rates_at_rest(edges.knee.at, state)[0, 0])
     if edges.edge is None or edges.edge.kind != "homoclinic":
         raise ComputationError(f"{edges.trouble or 'the cycles end in no homoclinic orbit'}.")

@@ -8,35 +8,41 @@ from typing import Any
 import numpy as np
 
 from maps.arrays import Floats
-from maps.continuation.curve import Curve, Node, Watch
-from maps.continuation.paths import node_near, whole
+from maps.continuation.curve import Curve, Diagnostics, Node
+from maps.continuation.paths import node_near, whole_curve
 from neurons.bifurcations.field import Field, Frame
-from neurons.bursting.fast_cycles import FastCycles, Guesses
+from neurons.bursting.fast_cycles import CycleGuesses, FastCycles
 
-_LONGEST_STEP = 0.1
+# In units of the scales. Each point of a curve costs a search for a cycle, so the steps are long.
+MAX_STEP = 0.1
+# A known cycle is a good guess within a step, with a margin for the correction.
+_NEIGHBOURLY = 1.1 * MAX_STEP
+# A nullcline is drawn with shorter steps. Every point of a known one is within half a step of a node.
+_NULLCLINE_STEP = 0.6 * MAX_STEP
 
 
-class WarmField(Field):
+class AveragedRates(Field):
+    """Those of the slow states, with some parameters `fixed`. It keeps each cycle that it finds."""
+
     def __init__(
         self, cycles: FastCycles, frame: Frame, fixed: Mapping[str, Any], accuracy: float
     ) -> None:
         self._cycles, self._fixed, self.accuracy = cycles, fixed, accuracy
         self._units = np.append(frame.scales, frame.widths)
-        self._known: list[tuple[Floats, Guesses]] = []
+        self._known: list[tuple[Floats, CycleGuesses]] = []
 
     def linearise(self, states: Floats, values: Mapping[str, float]) -> tuple[Floats, Floats]:
         place = {**dict(zip(self._cycles.slow, states, strict=True)), **self._fixed, **values}
         here = np.append(states, list(values.values())) / self._units
-        gaps = [np.abs(here - there).max() for there, _ in self._known]
-        close = min(gaps, default=1) < 1.1 * _LONGEST_STEP
-        laps = self._cycles.laps(
-            {name: np.array([x]) for name, x in place.items()},
-            tuple(values),
-            self._known[int(np.argmin(gaps))][1] if close else None,
-        )
+        distances = [np.abs(here - there).max() for there, _ in self._known]
+        guess = None
+        if distances and min(distances) < _NEIGHBOURLY:
+            _, guess = self._known[int(np.argmin(distances))]
+        columns = {name: np.array([value]) for name, value in place.items()}
+        laps = self._cycles.laps(columns, tuple(values), guess)
         if np.isfinite(laps.period[0]):
             self._known.append((here, laps.guesses))
-        return laps.rate[0], laps.rate_slopes[0]
+        return laps.rate[0], laps.rate_jacobian[0]
 
 
 class _Nullcline(Curve):
@@ -49,31 +55,38 @@ class _Nullcline(Curve):
         self._low = np.array([low for low, _ in frame.window.values()]) / frame.scales
 
     def linearise(self, point: Floats, stale: float = 0.0) -> tuple[Floats, Floats]:
-        rates, slopes = self._field.linearise(point * self._frame.scales, {})
-        row = slopes[self._index] * self._frame.scales
-        return rates[self._index, None] / np.linalg.norm(row), row[None] / np.linalg.norm(row)
+        rates, jacobian = self._field.linearise(point * self._frame.scales, {})
+        gradient = jacobian[self._index] * self._frame.scales
+        size = np.linalg.norm(gradient)
+        return rates[self._index, None] / size, gradient[None] / size
 
-    def watch(self, point: Floats, jacobian: Floats) -> Watch:
-        shares = point - self._low
-        return Watch({}, {"edge": float(min(shares.min(), 1 - shares.max()))})
+    def diagnose(self, point: Floats, jacobian: Floats) -> Diagnostics:
+        fractions = point - self._low
+        return Diagnostics(bounds={"window": float(min(fractions.min(), 1 - fractions.max()))})
 
 
 def follow_nullcline(
     field: Field, frame: Frame, index: int, starts: Sequence[Floats], grid: Floats, rates: Floats
 ) -> list[Floats]:
     """The curves on which one rate is zero: through the `starts`, and where it changes sign on a `grid`."""
-    curve, seeds, found = _Nullcline(field, frame, index), list(starts), list[list[Node]]()
+    seeds = list(starts)
     for points, values in ((grid, rates), (grid.swapaxes(0, 1), rates.T)):
         for i, j in np.argwhere(values[:-1] * values[1:] < 0):
-            share = values[i, j] / (values[i, j] - values[i + 1, j])
-            seeds.append(points[i, j] + share * (points[i + 1, j] - points[i, j]))
-    known = np.empty((0, 2))
+            fraction = values[i, j] / (values[i, j] - values[i + 1, j])
+            seeds.append(points[i, j] + fraction * (points[i + 1, j] - points[i, j]))
+
+    curve, visited = _Nullcline(field, frame, index), np.empty((0, 2))
+    nullclines: list[list[Node]] = []
+
+    def distance_from_visited(point: Floats) -> float:
+        return np.abs(visited - point).max(axis=1).min(initial=np.inf)
+
     for seed in np.array(seeds).reshape(-1, 2) / frame.scales:
-        if np.abs(known - seed).max(axis=1).min(initial=1) < 0.6 * _LONGEST_STEP:
+        if distance_from_visited(seed) < _NULLCLINE_STEP:
             continue
         first = node_near(curve, seed)
-        if first and np.abs(known - first.point).max(axis=1).min(initial=1) > 0.3 * _LONGEST_STEP:
-            found.append(whole(curve, first, 0.6 * _LONGEST_STEP))
-            known = np.concatenate([known, [node.point for node in found[-1]]])
-        known = np.concatenate([known, seed[None]])
-    return [np.array([node.point for node in nodes]) * frame.scales for nodes in found]
+        if first and distance_from_visited(first.point) > _NULLCLINE_STEP / 2:
+            nullclines.append(whole_curve(curve, first, _NULLCLINE_STEP))
+            visited = np.concatenate([visited, [node.point for node in nullclines[-1]]])
+        visited = np.concatenate([visited, seed[None]])
+    return [np.array([node.point for node in nodes]) * frame.scales for nodes in nullclines]

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import itertools
+import functools
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -21,14 +21,23 @@ from maps.visibility import internal
 from neurons.cycles.poincare import section_in
 from neurons.engine.integrate import check_options, integrate
 from neurons.engine.layout import Status
-from neurons.engine.runs import Log, Runs
+from neurons.engine.runs import Runs
 from neurons.engine.system import System
 from neurons.models.membrane import Membrane
 from neurons.models.model import Model
 from neurons.simulation.activity import Burst
+from neurons.simulation.bursts import burst_onsets, split_bursts
 
 KINDS = ("rest", "plateau", "tonic", "bursting", "single-burst", "mixed", "sigh-like")
+# A pattern is read from spike times to a few digits, over long runs, so this is looser than usual.
 RUN_TOLERANCE = 1e-8
+# A run is limited by its time. This only ends one whose steps have become absurdly short.
+_MAX_STEPS = 1e9
+# Two intervals are the fewest that can be uneven.
+_MIN_SPIKES = 3
+# A long burst is a sigh if it begins this many cycles of the small bursts before its marker, since
+# it is then no small burst that the slow wave has merely prolonged.
+_SIGH_CYCLES = 3
 
 
 @internal("phrase")
@@ -57,8 +66,9 @@ class FiringPattern(Result):
     @property
     def name(self) -> str:
         """The kind, and for a pair that fires whether it is symmetric."""
-        plain = self.symmetric is None or not len(self.spikes)
-        return self.kind if plain else f"{'a' * (not self.symmetric)}symmetric {self.kind}"
+        if self.symmetric is None or not len(self.spikes):
+            return self.kind
+        return f"{'symmetric' if self.symmetric else 'asymmetric'} {self.kind}"
 
     def phrase(self) -> str:
         counts = [burst.spikes for burst in self.cycle or self.bursts]
@@ -82,7 +92,7 @@ class FiringPattern(Result):
         return [self.phrase()]
 
 
-class Watcher:
+class PatternRuns:
     """Runs `model` many times, and reads the pattern of each. The options are those of `firing_pattern`."""
 
     def __init__(
@@ -116,10 +126,12 @@ class Watcher:
         self._options: dict[str, Any] = {
             "tolerance": tolerance,
             "workers": workers,
-            "max_steps": 1e9,
+            "max_steps": _MAX_STEPS,
         }
         self.events = [self.cell.events[0]]
-        levels = dict(zip(["marker"], section_in(model, marker).items(), strict=False))
+        levels = {}
+        if marker is not None:
+            (levels["marker"],) = section_in(model, marker).items()
         if self.partners:
             if model.voltage not in self.partners or model.threshold is None:
                 raise InputError(
@@ -130,103 +142,129 @@ class Watcher:
             self.system.on(event, symbol(name) >= self.system.variable(f"@{event}", level))
             self.events.append(event)
 
-    def patterns(
-        self, values: Mapping[str, ArrayLike], *, detailed: bool = False
-    ) -> list[FiringPattern | None]:
-        """None where a run fails."""
-        early = integrate(self.system, values, until=self.transient, **self._options)
+    def run(self, values: Mapping[str, ArrayLike], *, detailed: bool = False) -> tuple[Runs, Runs]:
+        """The transients, and the runs after them. If `detailed`, those log each spike's peak and end."""
+        transients = integrate(self.system, values, until=self.transient, **self._options)
         system, events = self.system.copy(), [*self.events]
+        logged = [*self.partners, *self.partners.values()]
         if detailed:
             system.on("peak", system.rates[self.model.voltage] < 0, provided=self.cell.above)
             events += ["peak", self.cell.events[1]]
-        logged = [*self.partners, *self.partners.values(), *[self.model.voltage] * detailed]
-        start = {**values, **{n: early[n] for n in self.system.changing}, "t": self.transient}
+            logged.append(self.model.voltage)
+        start = {**values, **{n: transients[n] for n in self.system.changing}, "t": self.transient}
         runs = integrate(
             system, start, until=self.until, log=events, logged=logged, **self._options
         )
-        self.last = early, runs
-        whole = early.ended(Status.TIME_UP) & runs.ended(Status.TIME_UP)
-        return [self._read(runs, trial) if whole[trial] else None for trial in range(len(whole))]
+        return transients, runs
 
-    def _read(self, runs: Runs, trial: int) -> FiringPattern:
-        def own(event: str, name: str = "") -> Floats:
-            log: Log | None = runs.logs.get(event)
-            if log is None:
-                return np.empty(0)
-            part = slice(*np.searchsorted(log.trial, [trial, trial + 1]))
-            return (log.before[name] if name else log.time)[part]
-
-        model, spike = self.model, self.cell.events[0]
-        spikes, markers, notes = own(spike), own("marker"), []
-        edges = np.diff([self.transient, *spikes, self.until])
-        intervals = edges[1:-1]
-        longest = max(intervals.max(initial=0), edges.max() * (len(spikes) > 0))
-        uneven = len(spikes) > 1 and longest > self.unevenness * intervals.min()
-        gap = model.burst_gap or (intervals.max() / 2 if uneven else math.inf)
-        if uneven and not model.burst_gap and intervals.max() <= self.unevenness * intervals.min():
-            gap = self.unevenness * intervals.min()
-        bursts = _bursts(spikes, own(self.cell.events[1]), edges, gap)
-        cycle: tuple[Burst, ...] = ()
-        kind, period = "tonic", float(intervals.mean()) if len(intervals) else math.nan
-        if not len(spikes):
-            rest, level = model.initial[model.voltage], model.threshold
-            high = level is not None and runs[model.voltage][trial] > (min(rest, level) + level) / 2
-            kind = "plateau" if high else "rest"
-        elif len(spikes) < 3:
-            notes.append("The run has too few spikes to tell. Make it longer.")
-        elif uneven and longest > gap and (intervals <= gap).any():
-            onsets = spikes[edges[:-1] > gap]
-            kind, period = (
-                "bursting",
-                float(np.diff(onsets).mean()) if len(onsets) > 1 else math.nan,
-            )
-            if len(bursts) < 2:
-                notes.append(
-                    "The run has under two whole bursts, so this may be a transient. Make it longer."
-                )
-        if len(markers) > 1 and len(spikes):
-            period = float(np.diff(markers).mean())
-            kind, cycle = _slow_cycle(bursts, markers) or (kind, ())
-        both = np.sort(np.concatenate([spikes, own("partner")]))
-        differences = {
-            a: float(
-                np.mean(
-                    [x for event in (spike, "partner") for x in own(event, a) - own(event, b)]
-                    or [0]
-                )
-            )
-            for a, b in self.partners.items()
-            if a != model.voltage
-        }
-        symmetric = (
-            all(abs(x) <= self.asymmetry for x in differences.values()) if differences else None
-        )
-        heights = np.append(own("peak", model.voltage), np.nan)[
-            np.searchsorted(own("peak"), spikes)
+    def patterns(self, values: Mapping[str, ArrayLike]) -> list[FiringPattern | None]:
+        """None where a run fails."""
+        transients, runs = self.run(values)
+        finished = transients.ended(Status.TIME_UP) & runs.ended(Status.TIME_UP)
+        return [
+            self.read(runs, trial) if finished[trial] else None for trial in range(len(finished))
         ]
-        silence = float(np.diff(both).max()) if len(both) > 1 else math.nan
+
+    def read(self, runs: Runs, trial: int) -> FiringPattern:
+        logged = functools.partial(_logged, runs, trial)
+        spikes, markers = logged(self.cell.events[0]), logged("marker")
+        # The intervals between spikes, with the wait for the first and that after the last.
+        waits = np.diff([self.transient, *spikes, self.until])
+        gap = self.model.burst_gap or self._likely_gap(waits)
+        bursts = _whole_bursts(spikes, logged(self.cell.events[1]), waits, gap)
+        kind, period = self._kind_and_period(spikes, waits, gap)
+        if not len(spikes) and self._is_depolarised(runs[self.model.voltage][trial]):
+            kind = "plateau"
+        warnings = []
+        if 0 < len(spikes) < _MIN_SPIKES:
+            warnings.append("The run has too few spikes to tell. Make it longer.")
+        elif kind == "bursting" and len(bursts) < 2:
+            warnings.append(
+                "The run has under two whole bursts, so this may be a transient. Make it longer."
+            )
+        cycle: tuple[Burst, ...] = ()
+        if len(markers) > 1 and len(spikes):
+            period = _mean_interval(markers)
+            kind, cycle = _slow_cycle(bursts, markers) or (kind, ())
+
+        peaks = np.append(logged("peak", self.model.voltage), np.nan)
+        of_both_cells = np.sort(np.concatenate([spikes, logged("partner")]))
+        asymmetry = self._asymmetry(runs, trial)
+        is_symmetric = all(abs(difference) <= self.asymmetry for difference in asymmetry.values())
         return FiringPattern(
-            kind,
-            period,
-            gap,
-            spikes,
-            heights,
-            bursts,
-            cycle,
-            silence,
-            differences,
-            symmetric,
-            tuple(notes),
+            kind=kind,
+            period=period,
+            burst_gap=gap,
+            spikes=spikes,
+            peaks=peaks[np.searchsorted(logged("peak"), spikes)],
+            bursts=bursts,
+            cycle=cycle,
+            silence=float(np.diff(of_both_cells).max()) if len(of_both_cells) > 1 else math.nan,
+            asymmetry=asymmetry,
+            symmetric=is_symmetric if asymmetry else None,
+            warnings=tuple(warnings),
         )
 
+    def _is_uneven(self, waits: Floats) -> bool:
+        intervals = waits[1:-1]
+        return len(intervals) > 0 and waits.max() > self.unevenness * intervals.min()
 
-def _bursts(spikes: Floats, ends: Floats, edges: Floats, gap: float) -> tuple[Burst, ...]:
-    """Lone spikes count too, since a slow cycle may have nothing more."""
-    breaks = np.flatnonzero(edges > gap)
-    closings = np.append(ends, np.nan)[np.searchsorted(ends, spikes)] if len(ends) else spikes
+    def _likely_gap(self, waits: Floats) -> float:
+        """Half the longest interval. If the only long wait is at an end, one that parts no spikes."""
+        if not self._is_uneven(waits):
+            return math.inf
+        longest, longest_even = waits[1:-1].max(), self.unevenness * waits[1:-1].min()
+        return longest / 2 if longest > longest_even else longest_even
+
+    def _kind_and_period(self, spikes: Floats, waits: Floats, gap: float) -> tuple[str, float]:
+        if not len(spikes):
+            return "rest", math.nan
+        has_pause_and_burst = waits.max() > gap and (waits[1:-1] <= gap).any()
+        if len(spikes) >= _MIN_SPIKES and self._is_uneven(waits) and has_pause_and_burst:
+            # The first spike is an onset only if a pause was seen before it.
+            return "bursting", _mean_interval(
+                burst_onsets(spikes, gap)[0 if waits[0] > gap else 1 :]
+            )
+        return "tonic", _mean_interval(spikes)
+
+    def _is_depolarised(self, voltage: float) -> bool:
+        """Whether it is nearer to the threshold than to its initial value, or above both."""
+        rest, threshold = self.model.initial[self.model.voltage], self.model.threshold
+        return threshold is not None and voltage > (min(rest, threshold) + threshold) / 2
+
+    def _asymmetry(self, runs: Runs, trial: int) -> dict[str, float]:
+        def at_spikes(state: str) -> Floats:
+            events = (self.cell.events[0], "partner")
+            return np.concatenate([_logged(runs, trial, event, state) for event in events])
+
+        means = {}
+        for state, partner in self.partners.items():
+            if state != self.model.voltage:
+                differences = at_spikes(state) - at_spikes(partner)
+                means[state] = float(differences.mean()) if len(differences) else 0.0
+        return means
+
+
+def _logged(runs: Runs, trial: int, event: str, state: str = "") -> Floats:
+    """The times of an event in one run, or a `state` at those. Empty if the event was not logged."""
+    if event not in runs.logs:
+        return np.empty(0)
+    log = runs.logs[event]
+    first, end = np.searchsorted(log.trial, [trial, trial + 1])
+    return (log.before[state] if state else log.time)[first:end]
+
+
+def _mean_interval(times: Floats) -> float:
+    return float(np.diff(times).mean()) if len(times) > 1 else math.nan
+
+
+def _whole_bursts(spikes: Floats, ends: Floats, waits: Floats, gap: float) -> tuple[Burst, ...]:
+    """Those with a pause on either side. Lone spikes count too, since a slow cycle may have no more."""
+    spike_ends = np.append(ends, np.nan)[np.searchsorted(ends, spikes)] if len(ends) else spikes
     return tuple(
-        Burst(float(spikes[first]), float(closings[after - 1]), int(after - first))
-        for first, after in itertools.pairwise(breaks)
+        Burst(float(spikes[first]), float(spike_ends[last]), int(last - first + 1))
+        for first, last in zip(*split_bursts(spikes, gap), strict=True)
+        if min(waits[first], waits[last + 1]) > gap
     )
 
 
@@ -239,7 +277,9 @@ def _slow_cycle(bursts: tuple[Burst, ...], markers: Floats) -> tuple[str, tuple[
     (before, _), (index, marker) = marked[-2:]
     small = [burst for burst in bursts[before + 1 : index] if burst.spikes > 1]
     kind = "mixed" if small else "single-burst"
-    if small and marker - bursts[index].start > 3 * (bursts[index].start - small[-1].start):
+    if small and marker - bursts[index].start > _SIGH_CYCLES * (
+        bursts[index].start - small[-1].start
+    ):
         kind = "sigh-like"
     return kind, bursts[before + 1 : index + 1]
 
@@ -268,10 +308,17 @@ def firing_pattern(
     `partners` pairs the states of two cells, as in ``{"v_1": "v_2", "h_1": "h_2"}``. They are
     symmetric if no two differ by more than `asymmetry` in the mean, the voltages aside.
     """
-    options = {name: value for name, value in locals().items() if name != "model"}
-    watcher = Watcher(model, **options)
-    (found,) = watcher.patterns({}, detailed=True)
-    for runs in watcher.last:
-        runs.raise_if_broken(f"'{model.name}'")
-    assert found is not None
-    return found
+    pattern_runs = PatternRuns(
+        model,
+        until=until,
+        transient=transient,
+        marker=marker,
+        partners=partners,
+        unevenness=unevenness,
+        asymmetry=asymmetry,
+        tolerance=tolerance,
+    )
+    transients, runs = pattern_runs.run({}, detailed=True)
+    transients.raise_if_broken(f"'{model.name}'")
+    runs.raise_if_broken(f"'{model.name}'")
+    return pattern_runs.read(runs, 0)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -10,11 +11,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from maps import progress
-from maps.arrays import Floats, Reasons, grid
+from maps.arrays import Floats, Integers, Reasons, grid
 from maps.display import Block, Table
 from maps.errors import InputError, count, number
 from maps.progress import Report
 from maps.results import Arrays, Grid, Record, Units
+from maps.solvers.brackets import narrow, neighbours_that_differ
 from maps.solvers.grids import (
     MAX_INTEGRATIONS,
     Axes,
@@ -26,7 +28,7 @@ from maps.solvers.grids import (
     sweep_grid,
 )
 from neurons.bifurcations.field import parameters_in
-from neurons.bursting.patterns import FiringPattern, Watcher, firing_pattern
+from neurons.bursting.patterns import FiringPattern, PatternRuns, firing_pattern
 from neurons.fast_slow.subsystems import rescale, states_among
 from neurons.models.model import Model
 
@@ -93,13 +95,13 @@ def regime_map(
     """
     if not isinstance(vary, Mapping) or not 1 <= len(vary) <= 2:
         raise InputError("give the values of one or two parameters, as in {'g_syn': [0, 1, 2]}.")
-    watcher, names = Watcher(model, until=until, **options), parameters_in(model, vary)
+    runs, names = PatternRuns(model, until=until, **options), parameters_in(model, vary)
     spelt = dict(zip(names, vary.values(), strict=True))
     axes = grid_of(spelt, increasing=True, max_points=MAX_INTEGRATIONS)
     count("halvings", halvings, least=0)
 
     def classify(points: Points, _: Report) -> Arrays:
-        outcomes = (_summarise(x) if x else _FAILURE for x in watcher.patterns(points))
+        outcomes = (_summarise(x) if x else _FAILURE for x in runs.patterns(points))
         return collect(outcomes, failed={"name": FAILED, "period": np.nan, "spikes": np.nan})
 
     arrays = sweep_grid(axes, classify, "classifying", _BATCH_SIZE)
@@ -118,26 +120,18 @@ def _borders(
     axes: Axes, names: Reasons, classify: Measure, halvings: int, report: Report
 ) -> dict[tuple[str, str], Floats]:
     """For each two names of patterns, the points between neighbours on the grid that have them."""
-    numbers = np.arange(names.size).reshape(names.shape)
-    lower, upper = (
-        np.concatenate([np.delete(numbers, end, along).ravel() for along in range(names.ndim)])
-        for end in (-1, 0)
-    )
-    differ = names.flat[lower] != names.flat[upper]
-    if not differ.any():
-        return {}
-    points = grid(axes.values()).reshape(names.size, -1)
-    low, low_name = points[lower[differ]], names.flat[lower[differ]]
-    high, high_name = points[upper[differ]], names.flat[upper[differ]]
-    for step in range(halvings):
-        middle = (low + high) / 2
-        by_name = dict(zip(axes, middle.T, strict=True))
-        name = in_batches(by_name, classify, _BATCH_SIZE, lambda fraction: None)["name"]
-        same = name == low_name
-        low[same], high[~same], high_name[~same] = middle[same], middle[~same], name[~same]
-        report((step + 1) / halvings)
+    lower, upper = neighbours_that_differ(names)
+    points, halvings_done = grid(axes.values()).reshape(names.size, -1), itertools.count()
+
+    def name_at(places: Floats, _: Integers) -> Reasons:
+        report(next(halvings_done) / halvings)
+        by_name = dict(zip(axes, places.T, strict=True))
+        return in_batches(by_name, classify, _BATCH_SIZE, lambda fraction: None)["name"]
+
+    labels = names.flat[lower], names.flat[upper]
+    brackets = narrow(name_at, points[lower], points[upper], labels, rounds=halvings)
     borders: dict[tuple[str, str], list[Floats]] = {}
-    for place, *pair in zip((low + high) / 2, low_name, high_name, strict=True):
+    for place, *pair in zip(brackets.middle, brackets.low_label, brackets.high_label, strict=True):
         borders.setdefault((min(pair), max(pair)), []).append(place)
     return {pair: np.array(places) for pair, places in borders.items()}
 
@@ -158,12 +152,14 @@ def rescaling_experiment(
     if len(groups) != 3:
         raise InputError("give three groups of states: the fast, the middle and the slow ones.")
     fast, _, slow = (states_among(model, group) for group in groups)
-    up, found = number("factor", factor, above=1), {}
+    up, patterns = number("factor", factor, above=1), {}
     changes = {"as it is": (1, 1), "widened": (up, 1 / up)}
     changes |= {"merged with fast": (1 / up, 1 / up), "merged with slow": (up, up)}
     for label, (faster, slower) in changes.items():
         changed = rescale(model, dict.fromkeys(fast, faster) | dict.fromkeys(slow, slower))
         stretch = max(1, 1 / slower)
-        own = {name: x * stretch if name == "transient" and x else x for name, x in options.items()}
-        found[label] = firing_pattern(changed, until=until * stretch, **own)
-    return found
+        stretched = {
+            name: x * stretch if name == "transient" and x else x for name, x in options.items()
+        }
+        patterns[label] = firing_pattern(changed, until=until * stretch, **stretched)
+    return patterns

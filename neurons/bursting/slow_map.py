@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -20,21 +20,28 @@ from maps.solvers.fixed_points import FixedPoint, describe_orbit
 from maps.solvers.iteration import one_start
 from maps.solvers.newton import newton
 from maps.visibility import internal
-from neurons.bursting.fast_cycles import FastCycles, Guesses, Laps
+from neurons.bursting.fast_cycles import CycleGuesses, FastCycles, Laps
 from neurons.cycles.poincare import Section
 from neurons.engine.integrate import check_options
-from neurons.fast_slow.reduced import REST, Drift, Reduced
+from neurons.fast_slow.reduced import REST, ReducedFlow, SlowDrift
 from neurons.fast_slow.subsystems import states_among
 from neurons.models.model import Model
 
+# The map changes a slow state very little in a spike, so its fixed points magnify any error.
 FINE_TOLERANCE = 1e-12
+# The map's error against the tolerance: that of a lap, and of the cycle on which it is taken.
+_ERROR_GROWTH = 100
+# In units of the scales: two solutions this close are one, since the map is nearly the identity.
+SAME_SOLUTION = 1e-5
+# Each step is costly, and a start that needs more of them is not near a solution.
+_MAX_NEWTON_STEPS = 12
 
 
 @dataclass(frozen=True, repr=False, eq=False)
 class SpikeCycle(Result):
     """One lap of the fast states, of this `period`, at each of some points. NaN where there is none.
 
-    Each slow state moves the share 1 - exp(-`relaxation`) of the way to its `target`, which takes it to
+    Each slow state moves the fraction 1 - exp(-`relaxation`) of the way to its `target`, which takes it to
     its `image`. `multiplier` is the size of the fast cycle's largest.
     """
 
@@ -79,7 +86,7 @@ class IteratedMap(Tabular):
         ]
 
 
-@internal("fast_cycles", "values_at")
+@internal("changed_parameters", "fast_cycles", "values_at")
 class OverSlowStates(Map):
     """What the maps of slow states share."""
 
@@ -93,18 +100,28 @@ class OverSlowStates(Map):
         self.coordinates = coordinates_of(within, within, ())
         self.model, self.parameters = model, model.parameters
         self.fast_cycles = FastCycles(model, within, section, tolerance)
-        self.accuracy = 100 * tolerance
+        self.accuracy = _ERROR_GROWTH * tolerance
 
     @property
     def known_units(self) -> Mapping[str, str]:
         return self.model.units
 
+    @property
+    def changed_parameters(self) -> dict[str, Any]:
+        """Those that differ from the model with which the fast cycles were first found."""
+        original = self.fast_cycles.model.parameters
+        return {name: x for name, x in self.parameters.items() if x is not original[name]}
+
+    def with_checked_values(self, changes: Mapping[str, float]) -> Self:
+        changed = super().with_checked_values(changes)
+        changed.model = self.model.with_values(changes)
+        return changed
+
     def values_at(self, points: Floats) -> dict[str, Floats]:
-        given = {n: x for n, x in self.parameters.items() if x is not self.model.parameters[n]}
-        values: dict[str, Any] = dict(zip(self.names, np.moveaxis(points, -1, 0), strict=True))
-        return {
-            n: np.broadcast_to(x, points.shape[:-1]).ravel() for n, x in (values | given).items()
-        }
+        """The slow states and the changed parameters at each point, as flat lists."""
+        values = dict(zip(self.names, np.moveaxis(points, -1, 0), strict=True))
+        values |= self.changed_parameters
+        return {name: np.broadcast_to(x, points.shape[:-1]).ravel() for name, x in values.items()}
 
 
 @internal("laps", "silent_phase")
@@ -131,7 +148,7 @@ class SlowMap(OverSlowStates):
         super().__init__(model, within, section, tolerance)
         self._acting = acting
 
-    def laps(self, points: Floats, guesses: Guesses | None = None) -> Laps:
+    def laps(self, points: Floats, guesses: CycleGuesses | None = None) -> Laps:
         return self.fast_cycles.laps(self.values_at(points), (), guesses, acting=self._acting)
 
     def step(self, points: ArrayLike) -> Floats:
@@ -140,8 +157,8 @@ class SlowMap(OverSlowStates):
     def linearise(self, points: ArrayLike) -> tuple[Floats, Floats]:
         points = self.as_points(points)
         laps = self.laps(points)
-        slopes = laps.change_slopes.reshape(*points.shape, -1)
-        return points + laps.change.reshape(points.shape), np.eye(len(self.names)) + slopes
+        jacobians = laps.change_jacobian.reshape(*points.shape, -1)
+        return points + laps.change.reshape(points.shape), np.eye(len(self.names)) + jacobians
 
     def cycle(self, points: ArrayLike | Mapping[str, ArrayLike]) -> SpikeCycle:
         points = self.as_points(points)
@@ -152,13 +169,13 @@ class SlowMap(OverSlowStates):
         points = np.reshape(floats("starts", starts), (-1, len(self.names)))
         if not len(points):
             return ()
-        solved, found = newton(self, points, rounds=12), list[Any]()
-        for point, slopes in zip(
-            solved.points[solved.converged], solved.jacobians[solved.converged], strict=True
-        ):
-            if all(self.distance(point, own.point) > 1e-5 for own in found):
-                found.append(describe_orbit(self, point[None], jacobian=slopes))
-        return tuple(found)
+        solved = newton(self, points, max_iterations=_MAX_NEWTON_STEPS)
+        distinct: list[Any] = []
+        for index in np.flatnonzero(solved.converged):
+            point = solved.points[index]
+            if all(self.distance(point, other.point) > SAME_SOLUTION for other in distinct):
+                distinct.append(describe_orbit(self, point[None], jacobian=solved.jacobians[index]))
+        return tuple(distinct)
 
     def follow(self, start: ArrayLike | Mapping[str, float], *, steps: int = 1000) -> IteratedMap:
         """The orbit from `start`, until it leaves the region of spiking, stands still or `steps` are done."""
@@ -170,11 +187,11 @@ class SlowMap(OverSlowStates):
                     laps = self.laps(point)
                 if np.isnan(laps.period[0]):
                     break
-                own = describe(point, laps)
-                rows.append([*point[0], *own.image[0], *own.target[0], own.period[0]])
-                if self.distance(own.image, point)[0] < self.accuracy:
+                cycle = describe(point, laps)
+                rows.append([*point[0], *cycle.image[0], *cycle.target[0], cycle.period[0]])
+                if self.distance(cycle.image, point)[0] < self.accuracy:
                     break
-                point, guesses = own.image, laps.guesses
+                point, guesses = cycle.image, laps.guesses
                 report(step / steps)
         table = np.reshape(rows, (-1, 3 * len(self.names) + 1))
         points, images, targets = np.split(table[:, :-1], 3, axis=1)
@@ -182,7 +199,11 @@ class SlowMap(OverSlowStates):
         turns = {
             n: 1 + np.flatnonzero(np.diff(x)) for n, x in zip(self.names, rising.T, strict=True)
         }
-        exits, silence, restart = bool(np.isnan(laps.period[0])), np.nan, np.nan * point[0]
+        exits, silence, restart = (
+            bool(np.isnan(laps.period[0])),
+            np.nan,
+            np.full_like(point[0], np.nan),
+        )
         if exits and (drift := self.silent_phase(point[0], laps.guesses.rest[0])):
             silence, restart = (
                 drift.times[-1],
@@ -192,13 +213,13 @@ class SlowMap(OverSlowStates):
             self.names, points, images, targets, table[:, -1], turns, exits, float(silence), restart
         )
 
-    def silent_phase(self, point: Floats, rest: Floats) -> Drift | None:
+    def silent_phase(self, point: Floats, rest: Floats) -> SlowDrift | None:
         """The drift from this rest until it is lost."""
         fast = self.fast_cycles.fast.states
         if np.isnan(rest).any():
             return None
         state = dict(zip((*self.names, *fast), (*point, *rest), strict=True))
-        drift = Reduced(self.model.with_values(self.parameters), fast).drift(state)
+        drift = ReducedFlow(self.model, fast).drift(state)
         return None if drift.ends == REST else drift
 
     def __repr__(self) -> str:
@@ -209,5 +230,7 @@ def describe(points: Floats, laps: Laps) -> SpikeCycle:
     change, relaxation = laps.change.reshape(points.shape), laps.relaxation.reshape(points.shape)
     with np.errstate(divide="ignore", invalid="ignore"):
         target = points - change / np.expm1(-relaxation)
-    period, growth = (own.reshape(points.shape[:-1]) for own in (laps.period, laps.growth))
-    return SpikeCycle(period, points + change, target, relaxation, growth + 0 * period)
+    period, growth = (x.reshape(points.shape[:-1]) for x in (laps.period, laps.growth))
+    return SpikeCycle(
+        period, points + change, target, relaxation, np.where(np.isnan(period), np.nan, growth)
+    )

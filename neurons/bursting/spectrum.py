@@ -7,13 +7,18 @@ from dataclasses import dataclass
 import numpy as np
 
 from maps import display
-from maps.arrays import Floats
+from maps.arrays import TINY, Floats
 from maps.display import Block
 from maps.errors import InputError, number
 from maps.results import Columns, Tabular, Units
 from neurons.simulation.activity import Activity
 
+# Bands about a third wide merge the harmonics from the third on, and keep an octave apart.
 _BANDS_PER_DECADE = 8
+# A hump stands out if it has this many times the power beside it, and this much of the strongest.
+_PROMINENCE, _MIN_HEIGHT = 1.5, 1e-3
+# Fewer samples would give under one decade of frequencies. The fastest spikes need twice Nyquist's two.
+_MIN_SAMPLES, _SAMPLES_PER_INTERVAL = 16, 4
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -50,18 +55,22 @@ def power_spectrum(
     from scipy.signal import find_peaks, periodogram
 
     kept = run.time >= number("transient", transient, least=0)
-    if kept.sum() < 16:
-        raise InputError("under 16 samples follow the transient. Shorten it, or take more samples.")
+    if kept.sum() < _MIN_SAMPLES:
+        raise InputError(
+            f"under {_MIN_SAMPLES} samples follow the transient. Shorten it, or take more samples."
+        )
     step = run.time[1] - run.time[0]
-    if len(run.spikes) > 1 and np.diff(run.spikes).min() < 4 * step:
+    if len(run.spikes) > 1 and np.diff(run.spikes).min() < _SAMPLES_PER_INTERVAL * step:
         raise InputError("the samples are too few to show the fastest spikes. Simulate with more.")
     trace = run[state or run.model.voltage][kept]
     frequency, power = (x[1:] for x in periodogram(trace, 1 / step, "hann", detrend="linear"))
     # A periodic run has a line at every harmonic, so humps are sought in bands of equal ratio.
     bands = (_BANDS_PER_DECADE * np.log10(frequency / frequency[0])).astype(int)
     used = np.unique(bands)
-    totals = np.bincount(bands, power)[used] + 1e-300
-    humps = find_peaks(np.log(totals), prominence=np.log(1.5), height=np.log(totals.max() / 1e3))[0]
+    totals = np.bincount(bands, power)[used] + TINY
+    humps = find_peaks(
+        np.log(totals), prominence=np.log(_PROMINENCE), height=np.log(_MIN_HEIGHT * totals.max())
+    )[0]
     peaks = [
         frequency[np.argmax(power * (bands == used[i]))] for i in humps[np.argsort(-totals[humps])]
     ]

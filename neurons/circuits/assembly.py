@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+import itertools
 import math
+from collections.abc import Collection
 
 from maps.codegen.compiled import compute
 from maps.errors import ComputationError, InputError, concerning
 from maps.formulas.tree import ONE, TIME, Expr, apply, select, substitute
 from maps.synapses.plasticity import BURST, PERIOD, Plasticity, Profile
 from neurons.circuits.circuit import Circuit, Synapse
-from neurons.circuits.delays import Echo
+from neurons.circuits.delays import DelayLine
 from neurons.cycles.cycle import limit_cycle
 from neurons.engine.layout import Status
 from neurons.engine.runs import BlowUpError, Runs
@@ -18,40 +20,70 @@ from neurons.models.membrane import Membrane
 from neurons.models.model import Model
 from neurons.responses.pulse import connect
 
+# Any finite factor of a synapse is below this, and NaN is not.
+_FINITE = 1e300
 
-class CrowdedError(ComputationError):
+
+class DelayOverflowError(ComputationError):
     """A synapse has more spikes under way than it has room for."""
 
 
 class Assembly:
-    """`circuit` as one `system`, with a membrane for each cell.
+    """`circuit` as one `system`, with a membrane for each of its `cells`.
 
-    Each synapse with a delay has `room` for so many spikes under way.
+    Each synapse with a delay has a line in `delay_lines`, with the `capacity` for so many spikes.
+    `plasticity_variables` has the system's names for those that a map calls ``ab.resource`` and the
+    like. `error_flags` are variables that stay zero while a run is sound.
     """
 
-    def __init__(self, circuit: Circuit, room: int = 2) -> None:
-        self.circuit, self.system, self.room = circuit, System(), room
-        self.echoes: dict[str, Echo] = {}
+    def __init__(self, circuit: Circuit, capacity: int = 2) -> None:
+        self.circuit, self.system, self.capacity = circuit, System(), capacity
         self.cells: dict[str, Membrane] = {}
+        self.delay_lines: dict[str, DelayLine] = {}
+        self.plasticity_variables: dict[str, str] = {}
+        self.strength_variables: dict[str, str] = {}
+        # By synapse, the variable that notes a period at which its profile had no value.
+        self._undefined_periods: dict[str, str] = {}
+        self._owners: dict[str, str] = {}
         for name, cell in circuit.cells.items():
             if not isinstance(cell, Model):
                 raise InputError(
                     f"cell '{name}' is a response and has no equations to simulate. Give it a model."
                 )
             self.cells[name] = Membrane(self.system, cell, f"{name}.")
+            self._note_owner(name)
         for name, synapse in circuit.synapses.items():
             with concerning(f"synapse '{name}'"):
                 self._add(synapse)
+            self._note_owner(name)
+        # A cell's memory of its last burst is added by the first synapse that asks for it.
+        for name, membrane in self.cells.items():
+            self._owners |= dict.fromkeys(membrane.remembering(spike=0, onset=0, end=0), name)
+
+    def _note_owner(self, owner: str) -> None:
+        """The variables that have just been added belong to this cell or synapse."""
+        for name in itertools.islice(self.system.values, len(self._owners), None):
+            self._owners[name] = owner
+
+    def variables_of(self, owners: Collection[str]) -> list[str]:
+        """Those of some cells and synapses."""
+        return [name for name, owner in self._owners.items() if owner in owners]
+
+    @property
+    def error_flags(self) -> list[str]:
+        overflows = [line.overflow.name for line in self.delay_lines.values()]
+        return [*overflows, *self._undefined_periods.values()]
 
     def _add(self, synapse: Synapse) -> None:
         source, target = self.cells[synapse.source], self.cells[synapse.target]
         label = f"@{synapse.name}"
         strength = self.system.variable(f"{label} strength", synapse.strength)
+        self.strength_variables[synapse.name] = strength.name
         if synapse.electrical:
             target.inject(strength * (source.voltage - target.voltage))
             return
         if synapse.gating:
-            gate = synapse.gating._add(self.system, label, source.voltage, target.voltage)
+            gate = synapse.gating.add_to(self.system, label, source.voltage, target.voltage)
             reversal = synapse.pulse.reversal
             force = (
                 ONE
@@ -61,7 +93,8 @@ class Assembly:
             target.inject(strength * gate * force)
             return
         if synapse.delay:
-            source = self.echoes[synapse.name] = Echo(source, label, synapse.delay, self.room)
+            source = DelayLine(source, label, synapse.delay, self.capacity)
+            self.delay_lines[synapse.name] = source
         if synapse.pulse.follows_source and source.model.threshold is None:
             raise InputError(
                 f"it acts while '{synapse.source}' is above its threshold, but a spike of that cell "
@@ -70,7 +103,7 @@ class Assembly:
         factor = (
             ONE
             if synapse.plasticity is None
-            else self._plasticity(label, synapse.plasticity, source)
+            else self._plasticity(synapse.name, synapse.plasticity, source)
         )
         connect(
             synapse.pulse,
@@ -82,9 +115,9 @@ class Assembly:
             factor=factor,
         )
 
-    def _plasticity(self, label: str, rule: Plasticity, source: Membrane) -> Expr:
+    def _plasticity(self, synapse: str, rule: Plasticity, source: Membrane) -> Expr:
         """Add the rule's memory, and return its factor at an onset of `source`."""
-        system, dynamics = self.system, rule.dynamics()
+        system, dynamics, label = self.system, rule.dynamics(), f"@{synapse}"
         onset, end = source.last_burst
         # Before its first onset a synapse has rested for ever. A profile may have no value there,
         # so it begins at the free period.
@@ -94,6 +127,7 @@ class Assembly:
         interval = select(first, system.variable(f"{label} first interval", rested), TIME - onset)
         names = {name: system.variable(f"{label}.{name}", x) for name, x in rule.parameters.items()}
         names |= {name: system.variable(f"{label}.{name}", 1.0) for name in dynamics.advance}
+        self.plasticity_variables |= {f"{synapse}.{n}": names[n].name for n in dynamics.advance}
         names |= {PERIOD.name: interval, BURST.name: select(first, 0, end - onset)}
         advanced = dict(
             zip(dynamics.advance, substitute(list(dynamics.advance.values()), names), strict=True)
@@ -101,10 +135,10 @@ class Assembly:
         (factor,) = substitute([dynamics.factor], names | advanced)
 
         sets = {names[name].name: value for name, value in advanced.items()}
-        undefined = ~apply("within", factor, 1e300)
+        undefined = ~apply("within", factor, _FINITE)
         if isinstance(rule, Profile):
-            lost = system.variable(f"{label} undefined at")
-            sets[lost.name] = select(undefined, interval, 0)
+            noted = self._undefined_periods[synapse] = system.variable(f"{label} undefined at").name
+            sets[noted] = select(undefined, interval, 0)
         system.on(
             f"{label} plasticity",
             source.above,
@@ -114,8 +148,9 @@ class Assembly:
         )
         return factor
 
-    def echoes_of(self, cell: str) -> list[Echo]:
-        return [x for name, x in self.echoes.items() if self.circuit.synapses[name].source == cell]
+    def delay_lines_from(self, cell: str) -> list[DelayLine]:
+        synapses = self.circuit.synapses
+        return [line for name, line in self.delay_lines.items() if synapses[name].source == cell]
 
     def stuck(self, runs: Runs, trial: int = 0) -> str:
         """A cell that was kicked over its threshold in the very instant of its reset, if any."""
@@ -129,17 +164,16 @@ class Assembly:
         return ""
 
     def raise_if_broken(self, runs: Runs) -> None:
-        for name, echo in self.echoes.items():
-            if runs[echo.crowded.name][0]:
-                raise CrowdedError(
-                    f"synapse '{name}': over {self.room} spikes are under way at "
+        for name, line in self.delay_lines.items():
+            if runs[line.overflow.name][0]:
+                raise DelayOverflowError(
+                    f"synapse '{name}': over {self.capacity} spikes are under way at "
                     f"t = {runs.time[0]:.6g}. Check the unit of its delay."
                 )
-        for name in self.circuit.synapses:
-            lost = f"@{name} undefined at"
-            if lost in runs.row_of and runs[lost][0] > 0:
+        for name, noted in self._undefined_periods.items():
+            if (period := runs[noted][0]) > 0:
                 raise ComputationError(
-                    f"synapse '{name}': its profile has no value for a period of {runs[lost][0]:.6g}, "
+                    f"synapse '{name}': its profile has no value for a period of {period:.6g}, "
                     f"which occurred at t = {runs.time[0]:.6g}. Extend the table or the formula."
                 )
         if cell := self.stuck(runs):

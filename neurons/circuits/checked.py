@@ -7,18 +7,21 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-import numpy as np
-
-from maps.locking.pair import PairMap
 from maps.locking.uncertainty import StateUncertainty
-from maps.networks.refinement import Refined
+from maps.networks.refinement import RefinedRhythm
 from maps.patterns.rhythm import LockedState, Rhythm
+from maps.patterns.spike_pattern import Pattern, lag_difference
 from maps.results import Record
 from maps.visibility import internal
-from neurons.circuits.full_check import FullCircuit, FullState, Values
+from neurons.circuits.full_circuit import FullCircuit, FullState, Values
+from neurons.circuits.prediction import PredictedState
 
-# An orbit further than this from a prediction, in lag or period, is another state.
-_SAME_STATE = 0.2
+# An orbit further than this from a prediction, in lag or period, is another state: it would be
+# nearly as close to the one halfway round.
+_MAX_PREDICTION_ERROR = 0.2
+# Two predictions that are mirror images are equally near to an orbit, to within this.
+_EQUALLY_NEAR = 1e-6
+# An error of 1% of a cycle shows in a figure.
 _NOTABLE_DIFFERENCE = 0.01
 
 
@@ -41,12 +44,13 @@ class CheckedState(LockedState):
         """The prediction minus the full circuit's value: for the period, and the lag most in error."""
         if self.full is None or not self.predicted:
             return None
-        ours, full = self.lag, self.full.spike_pattern
-        gaps = (
-            [(ours[name] - lag + 0.5) % 1 - 0.5 for name, lag in shifted.lag.items() if lag >= 0]
-            for shifted in full.shifts([full.lead])
-        )
-        lag = min((max(own, key=abs) for own in gaps), key=abs)
+        predicted, full = self.lag, self.full.spike_pattern
+
+        def worst_error(pattern: Pattern) -> float:
+            lags = pattern.lag.items()
+            return max((lag_difference(predicted[n], lag) for n, lag in lags if lag >= 0), key=abs)
+
+        lag = min(map(worst_error, full.shifts([full.lead])), key=abs)
         return {"lag": lag, "period": self.period - full.period}
 
     def record(self) -> Record:
@@ -58,60 +62,55 @@ class CheckedState(LockedState):
         }
 
 
-def _fields(state: Rhythm, kind: type) -> dict[str, Any]:
-    return {own.name: getattr(state, own.name) for own in dataclasses.fields(kind)}
+def _field_values(state: Rhythm, kind: type) -> dict[str, Any]:
+    return {entry.name: getattr(state, entry.name) for entry in dataclasses.fields(kind)}
 
 
 def unchecked(state: LockedState) -> CheckedState:
-    return CheckedState(**_fields(state, LockedState))
+    return CheckedState(**_field_values(state, LockedState))
 
 
 def unpredicted(orbit: FullState, warning: str) -> CheckedState:
-    own = {
-        "burst": orbit.burst,
-        "warnings": (warning,),
-        "initial_values": dict(orbit.initial_values),
-    }
-    return CheckedState(**_fields(orbit, Rhythm), **own, full=orbit, predicted=False)  # type: ignore[arg-type]
+    return CheckedState(
+        **_field_values(orbit, Rhythm),
+        burst=orbit.burst,
+        warnings=(warning,),
+        initial_values=dict(orbit.initial_values),
+        full=orbit,
+        predicted=False,
+    )
 
 
-def _guess(
-    state: LockedState, source: PairMap | Refined, full: FullCircuit
-) -> tuple[Values, float]:
+def _start_near(predicted: PredictedState, full: FullCircuit) -> tuple[Values, float]:
     """A state of the full circuit near the prediction, and its moment in the pattern."""
-    pattern = state.spike_pattern
-    if isinstance(source, Refined):
-        phases = {
-            n.removesuffix(".phase"): x for n, x in source.point.items() if n.endswith(".phase")
-        }
-        return full.start_on(pattern, source.moment, phases, source.point), source.moment
+    pattern, source = predicted.state.spike_pattern, predicted.source
+    if isinstance(source, RefinedRhythm):
+        return full.start_on(pattern, source.moment, source.phases, source.point), source.moment
     # In a pair each cell runs free, either since its onset or until its next.
-    moment, phases = full.moment_in(pattern), {}
-    ages = {name: (moment - own[0]) % state.period for name, own in pattern.times.items()}
+    moment, phases = full.quiet_moment(pattern), {}
+    ages = {name: (moment - times[0]) % pattern.period for name, times in pattern.times.items()}
     for name, cycle in full.cycles.items():
-        fired_last = ages[name] == min(ages.values())
-        phases[name] = (
-            ages[name] / cycle.period
-            if fired_last
-            else 1 - (state.period - ages[name]) / cycle.period
-        )
-    settled = dict(zip(source.names, source.at_rhythm(0.5, state.period).tolist(), strict=True))
+        if ages[name] == min(ages.values()):
+            phases[name] = ages[name] / cycle.period
+        else:
+            phases[name] = 1 - (pattern.period - ages[name]) / cycle.period
+    # Only the synapses' variables are read from this point, so any phase will do.
+    settled = dict(zip(source.names, source.at_rhythm(0.5, pattern.period).tolist(), strict=True))
     return full.start_on(pattern, moment, phases, settled), moment
 
 
 def checked(
-    state: LockedState, source: PairMap | Refined, rivals: Sequence[LockedState], full: FullCircuit
+    predicted: PredictedState, rivals: Sequence[LockedState], full: FullCircuit
 ) -> CheckedState:
     """Shoot from the prediction. An orbit counts if it is near, and no nearer to one of the `rivals`."""
-    start, moment = _guess(state, source, full)
+    state, (start, moment) = predicted.state, _start_near(predicted, full)
     result = dataclasses.replace(unchecked(state), initial_values=start)
     for orbit in full.orbits_near(start, state.spike_pattern, moment, settle=state.stable):
-        own = state.spike_pattern.distance(orbit.spike_pattern)
-        nearest = np.min([rival.spike_pattern.distance(orbit.spike_pattern) for rival in rivals])
-        if own <= nearest + 1e-6 and own < _SAME_STATE:
-            result = dataclasses.replace(
-                result, full=orbit, initial_values=dict(orbit.initial_values)
-            )
+        distance = state.spike_pattern.distance(orbit.spike_pattern)
+        nearest = min(rival.spike_pattern.distance(orbit.spike_pattern) for rival in rivals)
+        if distance <= nearest + _EQUALLY_NEAR and distance < _MAX_PREDICTION_ERROR:
+            start = dict(orbit.initial_values)
+            result = dataclasses.replace(result, full=orbit, initial_values=start)
             break
     return dataclasses.replace(result, warnings=(*state.warnings, *_disagreements(result)))
 

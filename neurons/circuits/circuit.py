@@ -42,7 +42,7 @@ class Synapse:
 
     The default pulse is a jump of the voltage. `plasticity` multiplies the strength by a factor
     taken at that onset. An `electrical` synapse has no pulse: it feeds `target` a current of
-    `strength` times the source's voltage minus the target's. With `gating`, its own equations
+    `strength` times the source's voltage minus the target's. With `gating`, its synapse equations
     give the time course, and the pulse at most a reversal. The default `name` joins those of the
     two cells in lower case, as in "ab".
     """
@@ -80,7 +80,7 @@ class Synapse:
 
     @staticmethod
     def option_values() -> tuple[str, ...]:
-        return tuple(own.name for own in dataclasses.fields(Synapse) if own.kw_only)
+        return tuple(option.name for option in dataclasses.fields(Synapse) if option.kw_only)
 
     def describe_shape(self, target: Model | Response) -> str:
         if self.gating:
@@ -99,8 +99,8 @@ class Synapse:
     @property
     def parameters(self) -> dict[str, float]:
         rule = self.plasticity or self.gating
-        own = {"strength": self.strength, "delay": self.delay}
-        return {**(rule.parameters if rule else {}), **self.pulse.parameters, **own}
+        of_synapse = {"strength": self.strength, "delay": self.delay}
+        return {**(rule.parameters if rule else {}), **self.pulse.parameters, **of_synapse}
 
     def with_values(self, values: Mapping[str, float] | None = None, /, **named: float) -> Synapse:
         """A copy with another strength, or other values in its pulse or plasticity."""
@@ -135,10 +135,10 @@ class Circuit(display.Shown):
             if not isinstance(cell, Cell):
                 raise InputError(f"cell '{name}' must be a model or a response, not {cell!r}.")
         self._cells, self.time_unit = dict(cells), common_time_unit(cells)
-        given = list(synapses)
-        taken = {*cells, *(synapse.name for synapse in given)}
+        listed = list(synapses)
+        taken = {*cells, *(synapse.name for synapse in listed)}
         self._synapses: dict[str, Synapse] = {}
-        for synapse in given:
+        for synapse in listed:
             name = synapse.name or free_name(synapse.source, synapse.target, taken)
             taken.add(name)
             with concerning(f"synapse '{name}'"):
@@ -174,9 +174,9 @@ class Circuit(display.Shown):
 
         graph = networkx.MultiDiGraph()
         graph.add_nodes_from((name, {"cell": cell}) for name, cell in self._cells.items())
-        for name, own in self._synapses.items():
-            options = {option: getattr(own, option) for option in Synapse.option_values()}
-            graph.add_edge(own.source, own.target, name, **options)
+        for name, synapse in self._synapses.items():
+            options = {option: getattr(synapse, option) for option in Synapse.option_values()}
+            graph.add_edge(synapse.source, synapse.target, name, **options)
         return graph
 
     @property
@@ -232,9 +232,9 @@ def _check_name(kind: str, name: object) -> None:
         raise InputError(f"{name!r} cannot name a {kind}. Use text without '.', '=' or '@'.")
 
 
-def as_circuit(given: Any) -> Circuit:
-    if isinstance(given, Circuit):
-        return given
-    if not hasattr(given, "is_directed"):
-        raise InputError(f"expected a Circuit or a networkx graph, not {given!r}.")
-    return Circuit.from_graph(given)
+def as_circuit(circuit: Any) -> Circuit:
+    if isinstance(circuit, Circuit):
+        return circuit
+    if not hasattr(circuit, "is_directed"):
+        raise InputError(f"expected a Circuit or a networkx graph, not {circuit!r}.")
+    return Circuit.from_graph(circuit)

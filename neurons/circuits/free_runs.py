@@ -7,18 +7,31 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from maps.arrays import Floats
-from maps.networks.search import FAMILY
-from maps.patterns.spike_pattern import Pattern, find_pattern
-from neurons.circuits.full_check import NEUTRAL, FullCircuit, FullState, Values, onsets_among
+from maps.arrays import Floats, Integers
+from maps.networks.search import FAMILY, SearchOptions
+from maps.patterns.spike_pattern import AT_ORIGIN, Pattern, find_pattern
+from maps.solvers.settling import Stage, run_until_settled
+from maps.solvers.stability import NEUTRAL
+from neurons.circuits.full_circuit import FullCircuit, FullState, Values
 from neurons.engine.integrate import integrate
 from neurons.engine.layout import Status
 from neurons.engine.runs import Runs
+from neurons.simulation.bursts import burst_onsets
 
-# The length of each try in free periods, and how closely a run must repeat by then.
-_STAGES = ((100, 1e-4), (400, 1e-2))
-_SAME = 1e-3
-BROKEN = (
+# In free periods. These runs are costly, so one that is still some way off is soon handed to
+# Newton's method.
+_STAGES = (Stage(100, 1e-4), Stage(400, 1e-2))
+PERIODS_RUN = sum(stage.length for stage in _STAGES)
+# They only give starts for that, and need no finer tolerance. A run may take some thousands of steps
+# for each period.
+_TOLERANCE, _MAX_STEPS = 1e-9, 2e6
+# In lag: a run this near to a known orbit is on it. That is ten times what the first stage allows.
+_SAME_ORBIT = 1e-3
+# With the initial values, so many starts fill one set of vector lanes for a pair, and two otherwise.
+_STARTS_OF_A_PAIR, _STARTS = 7, 15
+# A pair starts just before its first cell fires, at even lags that avoid any symmetric one.
+_ABOUT_TO_FIRE, _LAG_OFFSET = 0.99, 0.3
+_BROKEN = (
     "cannot be run to the end: it blows up, is caught at a switch, or leaves the range of a profile"
 )
 
@@ -32,33 +45,38 @@ class Ending:
     rates: Floats | None = None
 
 
-def endings(
-    full: FullCircuit, known: Sequence[FullState], max_spikes: int, seed: int
+def run_freely(
+    full: FullCircuit, known: Sequence[FullState], search: SearchOptions
 ) -> list[Ending]:
-    """The first run is from the circuit's initial values, and the others from random phases."""
+    """The first run is from the circuit's initial values, and the others from spread phases."""
+    starts, orbits = _starts(full, search.seed), list(known)
+    endings = [Ending()] * len(starts)
+
+    def run(trials: Integers, stage: Stage) -> list[bool]:
+        runs = _run(full, [starts[trial] for trial in trials], stage.length * full.period)
+        for row, trial in enumerate(trials):
+            starts[trial] = full.values_after(runs, row)
+            endings[trial] = _ending(full, runs, row, orbits, search.max_spikes, stage.tolerance)
+        return [endings[trial].rates is None for trial in trials]
+
+    run_until_settled(np.arange(len(starts)), _STAGES, run)
+    return endings
+
+
+def _starts(full: FullCircuit, seed: int) -> list[Values]:
     cells, system = list(full.assembly.cells), full.assembly.system
-    count = 7 if len(cells) <= 2 else 15
-    phases = np.random.default_rng(seed).random((count, len(cells)))
+    count = _STARTS_OF_A_PAIR if len(cells) <= 2 else _STARTS
     if len(cells) == 2:
-        phases = np.column_stack([np.full(count, 0.99), (np.arange(count) + 0.3) / count])
+        lags = (np.arange(count) + _LAG_OFFSET) / count
+        rows = np.column_stack([np.full(count, _ABOUT_TO_FIRE), lags])
+    else:
+        rows = np.random.default_rng(seed).random((count, len(cells)))
     starts = [{name: system.values[name] for name in full.scales}]
-    for row in phases:
-        own = dict(zip(cells, row.tolist(), strict=True))
-        past = {
-            n: -(own[n] + np.arange(full.assembly.room + 2)) * c.period
-            for n, c in full.cycles.items()
-        }
-        starts.append(full.start(own, past, {}))
-    ends, orbits = [Ending()] * len(starts), list(known)
-    for periods, tolerance in _STAGES:
-        open_ = [index for index, end in enumerate(ends) if not (end.orbit or end.trouble)]
-        if not open_:
-            break
-        runs = _run(full, [starts[index] for index in open_], periods * full.period)
-        for trial, index in enumerate(open_):
-            starts[index] = full.values_after(runs, trial)
-            ends[index] = _ending(full, runs, trial, orbits, max_spikes, tolerance)
-    return ends
+    for row in rows:
+        phases = dict(zip(cells, row.tolist(), strict=True))
+        past = {name: full.free_onsets(phases[name], x.period) for name, x in full.cycles.items()}
+        starts.append(full.start(phases, past, {}))
+    return starts
 
 
 def _run(full: FullCircuit, starts: Sequence[Values], until: float) -> Runs:
@@ -68,8 +86,8 @@ def _run(full: FullCircuit, starts: Sequence[Values], until: float) -> Runs:
         until=until,
         scales=full.scales,
         log=full.events,
-        max_steps=2e6,
-        tolerance=max(full.tolerance, 1e-9),
+        max_steps=_MAX_STEPS,
+        tolerance=max(full.tolerance, _TOLERANCE),
     )
 
 
@@ -81,39 +99,41 @@ def _ending(
     max_spikes: int,
     tolerance: float,
 ) -> Ending:
+    """How the second half of one run looks. A new orbit is added to the known `orbits`."""
     if runs.ended(Status.OUT_OF_STEPS)[trial]:
         return Ending(trouble="takes too many steps to follow until it settles")
     if not runs.ended(Status.TIME_UP)[trial] or full.assembly.stuck(runs, trial):
-        return Ending(trouble=BROKEN)
-    now = runs.time[trial]
-    trains = {
-        n: onsets_among(c.spikes_in(runs, trial)[0], c) for n, c in full.assembly.cells.items()
-    }
-    trains = {name: own[own > now / 2] for name, own in trains.items()}
-    if not any(len(own) for own in trains.values()):
+        return Ending(trouble=_BROKEN)
+    now, trains = runs.time[trial], {}
+    for name, cell in full.assembly.cells.items():
+        onsets = burst_onsets(cell.spikes_in(runs, trial)[0], cell.model.burst_gap)
+        trains[name] = onsets[onsets > now / 2]
+    if not any(len(train) for train in trains.values()):
         return Ending(trouble="falls silent")
-    unlocked = Ending(rates=np.array([len(own) / (now / 2) for own in trains.values()]))
-    found = find_pattern(trains, max_spikes, tolerance)
-    if found is None:
+    unlocked = Ending(rates=np.array([len(train) / (now / 2) for train in trains.values()]))
+    repeating = find_pattern(trains, max_spikes, tolerance)
+    if repeating is None:
         return unlocked
-    pattern, origin = found
+    pattern, origin = repeating
 
-    def match(pattern: Pattern) -> FullState | None:
-        return next(
-            (o for o in orbits if full.symmetry.relates(o.spike_pattern, pattern, _SAME)), None
-        )
+    def known_orbit(pattern: Pattern) -> FullState | None:
+        for orbit in orbits:
+            if full.symmetry.relates(orbit.spike_pattern, pattern, _SAME_ORBIT):
+                return orbit
+        return None
 
-    if (orbit := match(pattern)) and orbit.stable:
+    if (orbit := known_orbit(pattern)) and orbit.stable:
         return Ending(orbit)
-    moment = full.moment_in(pattern)
+    moment = full.quiet_moment(pattern)
     onward = _run(full, [full.values_after(runs, trial)], (origin + moment - now) % pattern.period)
     for new in full.orbits_near(full.values_after(onward), pattern, moment, settle=False):
         if abs(abs(new.multipliers[0]) - 1) < NEUTRAL:
             return Ending(trouble=f"repeats with {FAMILY}")
-        # A run may linger beside an unstable orbit, unless symmetry holds it there.
-        held = new.spike_pattern.distance(pattern) < 1e-7
-        if new.stable or held:
-            orbit = match(new.spike_pattern)
-            orbits += [] if orbit else [new]
-            return Ending(orbit or new)
+        # A run may linger beside an unstable orbit. Only symmetry holds it exactly there.
+        is_held = new.spike_pattern.distance(pattern) < AT_ORIGIN
+        if new.stable or is_held:
+            if orbit := known_orbit(new.spike_pattern):
+                return Ending(orbit)
+            orbits.append(new)
+            return Ending(new)
     return unlocked

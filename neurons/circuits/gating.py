@@ -1,4 +1,4 @@
-"""A synapse that is given by its own equations."""
+"""A synapse that is values by its localised equations."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ from neurons.models.model import Model
 _VOLTAGES = ("v_pre", "v_post")
 
 
-@internal("equivalence_key", "gate_model")
+@internal("add_to", "equivalence_key", "gate_model")
 class Gating:
     """`equations`, written as for a `Model`, that may read the voltages ``v_pre`` and ``v_post``.
 
@@ -28,8 +28,8 @@ class Gating:
         words = (
             re.findall(r"\w+", re.sub(r"#.*", "", equations)) if isinstance(equations, str) else ()
         )
-        given = {**(parameters or {}), **{name: 0.0 for name in _VOLTAGES if name in words}}
-        self.gate_model, self.gate = Model(equations, parameters=given, name="synapse"), gate
+        values = {**(parameters or {}), **{name: 0.0 for name in _VOLTAGES if name in words}}
+        self.gate_model, self.gate = Model(equations, parameters=values, name="synapse"), gate
         require_known(
             "gate", [gate], [*self.gate_model.states, *self.gate_model.equations.quantities]
         )
@@ -41,13 +41,14 @@ class Gating:
     def with_values(self, values: Mapping[str, float] | None = None, /, **named: float) -> Gating:
         """A copy with other parameters or initial values."""
         changes = {**(values or {}), **named}
-        for name in changes.keys() & _VOLTAGES:
-            raise InputError(f"'{name}' is a cell's voltage, and cannot be set here.")
+        for name in _VOLTAGES:
+            if name in changes:
+                raise InputError(f"'{name}' is a cell's voltage, and cannot be set here.")
         changed = copy.copy(self)
         changed.gate_model = self.gate_model.with_values(changes)
         return changed
 
-    def _add(self, system: System, label: str, pre: Expr, post: Expr) -> Expr:
+    def add_to(self, system: System, label: str, pre: Expr, post: Expr) -> Expr:
         """Put the equations into `system`, each name behind `label`, and return the gate."""
         values, equations = (
             {**self.gate_model.initial, **self.parameters},
@@ -56,14 +57,14 @@ class Gating:
         names = {name: system.variable(f"{label}.{name}", x) for name, x in values.items()}
         names |= dict(zip(_VOLTAGES, (pre, post), strict=True))
 
-        def own(formulas: Mapping[str, Expr]) -> dict[str, Expr]:
+        def localised(formulas: Mapping[str, Expr]) -> dict[str, Expr]:
             results = substitute(list(formulas.values()), names)
             return {f"{label}.{name}": x for name, x in zip(formulas, results, strict=True)}
 
-        system.rates |= own(equations.rates)
+        system.rates |= localised(equations.rates)
         for index, reset in enumerate(equations.resets):
             (condition,) = substitute([reset.condition], names)
-            system.on(f"{label} reset {index}", condition, sets=own(reset.sets))
+            system.on(f"{label} reset {index}", condition, sets=localised(reset.sets))
         return substitute([equations.quantities.get(self.gate, symbol(self.gate))], names)[0]
 
     def equivalence_key(self) -> Hashable:

@@ -36,8 +36,8 @@ def dale_lattice(
     strengths = {False: number("strength", strength, least=0), True: -strength}
     if inhibitory_strength is not None:
         strengths[True] = number("inhibitory_strength", inhibitory_strength, most=0)
-    share = number("inhibitory_share", inhibitory_share, least=0, most=1)
-    draws = np.random.default_rng(count("seed", seed, least=0)).random(len(graph)) < share
+    fraction = number("inhibitory_share", inhibitory_share, least=0, most=1)
+    draws = np.random.default_rng(count("seed", seed, least=0)).random(len(graph)) < fraction
     inhibits, cells = {}, {}
     for (node, data), draw in zip(graph.nodes(data=True), draws, strict=True):
         inhibits[node] = bool(data.get("inhibitory", draw))

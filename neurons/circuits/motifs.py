@@ -34,12 +34,10 @@ def motif(
         total = count("size", (len(listed) if listed else 3) if size is None else size, least=2)
         names = (
             list(string.ascii_uppercase[:total])
-            if total <= 26
+            if total <= len(string.ascii_uppercase)
             else [f"{n + 1}" for n in range(total)]
         )
-        onward = [(n, (n + 1) % total) for n in range(total - (name == "chain"))]
-        edges = onward + [(b, a) for a, b in onward if name == "chain"]
-        edges = list(itertools.permutations(range(total), 2)) if name == "all-to-all" else edges
+        edges = _edges(name, total)
     if len(names) != (size or len(names)) or len(names) != len(listed or names):
         raise InputError(f"this {name} has {len(names)} cells. Give that many, or one for all.")
     if "strength" not in synapse:
@@ -47,3 +45,12 @@ def motif(
     require_known("option", synapse, Synapse.option_values())
     members: dict[Any, Any] = dict(zip(names, listed or itertools.repeat(cells), strict=False))
     return Circuit(members, [Synapse(names[a], names[b], **synapse) for a, b in edges])
+
+
+def _edges(shape: str, size: int) -> list[tuple[int, int]]:
+    if shape == "all-to-all":
+        return list(itertools.permutations(range(size), 2))
+    onward = list(itertools.pairwise(range(size)))
+    if shape == "ring":
+        return [*onward, (size - 1, 0)]
+    return onward + [(target, source) for source, target in onward]

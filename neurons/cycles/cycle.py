@@ -6,7 +6,7 @@ import functools
 import math
 import warnings
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,24 +16,52 @@ from maps.arrays import Complexes, Floats, floats
 from maps.display import Block, Facts
 from maps.errors import InputError
 from maps.results import Record, Result
+from maps.solvers.recurrence import last_point_only, least_period
+from maps.solvers.settling import settle_one
 from maps.visibility import internal
 from neurons.cycles.forcing import Forcing, angles, without_time
 from neurons.cycles.irregularity import irregularity
-from neurons.cycles.refinement import LONG_STAY, NEARLY_REPEATS, Closing, Orbit, patterns
-from neurons.cycles.shooting import Shooting
-from neurons.cycles.silence import NoRhythmError as NoRhythmError, explain, listed, look_elsewhere
-from neurons.cycles.transient import Approach
+from neurons.cycles.refinement import (
+    LONG_STAY,
+    NEARLY_REPEATS,
+    ClosedOrbit,
+    OrbitRefinement,
+    near_periods,
+)
+from neurons.cycles.shooting import UNEVEN_FRACTION, Shooting
+from neurons.cycles.silence import (
+    NoRhythmError as NoRhythmError,
+    explain_silence,
+    listed,
+    look_elsewhere,
+)
+from neurons.cycles.transient import ROUGH_TOLERANCE, Transient
 from neurons.engine.integrate import MIN_TOLERANCE, TOLERANCE, check_options, integrate
 from neurons.engine.runs import Runs
 from neurons.engine.system import System
 from neurons.models.influence import acting_states, restricted
 from neurons.models.membrane import Membrane, require_model
 from neurons.models.model import Model
+from neurons.simulation.bursts import split_bursts
 
-_SPIKES_PER_ROUND = (8, 16, 64, 256, 1024, 4096, 8192, 16384, 32768, 65536, 131072)
-# After this many, a run goes on only while it is seen to be getting somewhere.
-_ENOUGH_SPIKES, _ENOUGH_BURSTS = 5000, 40
-_MOST_GUESSES = 6
+# The spikes of each stage of the search. They grow quickly while that is cheap.
+_STAGES = (8, 16, 64, 256, 1024, 4096, 8192, 16384, 32768, 65536, 131072)
+# After so many spikes, and for a burster so many bursts, a run goes on only while it is seen to be
+# getting somewhere: nearing an orbit, or drifting by this fraction of a state's range.
+_ENOUGH_SPIKES, _ENOUGH_BURSTS, _STILL_DRIFTING = 5000, 40, 0.1
+# For that count, a pause of so many typical intervals ends a burst.
+_PAUSE = 5
+# Another voltage, a threshold for it, and leaving states out may each be needed, and tried twice.
+_MAX_GUESSES = 6
+# Points of a closed orbit that agree to this multiple of the map's accuracy are one.
+_SAME_POINT = 1e3
+# A cycle's tolerance against that of what is measured from it, and the other way round, the error of
+# a time on it. Phase 1 lies that much before the next spike, and at least this much.
+_TIGHTENING, _BEFORE_THE_SPIKE = 100, 1e-9
+# Runs to many phases of a burst share their way to one point in every so many spikes.
+_SPIKES_PER_STOP = 8
+# So many samples of a cycle show whether it has any amplitude.
+_AMPLITUDE_SAMPLES = 8
 
 
 @internal("require_one_burst", "run_to_phases", "state_scales")
@@ -80,7 +108,7 @@ class LimitCycle(Result):
             raise InputError("phases must lie between 0 and 1. Give them in cycles.")
         system = System()
         Membrane(system, self.model)
-        runs = self.run_to_phases(system, phases.ravel(), stages=self.spikes // 8)
+        runs = self.run_to_phases(system, phases.ravel(), stages=self.spikes // _SPIKES_PER_STOP)
         return {name: runs[name].reshape(phases.shape) for name in self.model.states}
 
     def run_to_phases(
@@ -92,7 +120,7 @@ class LimitCycle(Result):
         """
         fine = fine_tolerance(self.tolerance)
         # Far enough from the next spike that the error of the run cannot carry it across.
-        times = np.minimum(phases, 1 - max(1e-9, 100 * fine)) * self.period
+        times = np.minimum(phases, 1 - max(_BEFORE_THE_SPIKE, _TIGHTENING * fine)) * self.period
         run = functools.partial(
             integrate, system, scales=self.state_scales, tolerance=fine, workers=workers
         )
@@ -100,7 +128,7 @@ class LimitCycle(Result):
             return run(self.state, until=times)
         stops = [{**self.state, "t": 0.0}]
         # Uneven, so that no stop falls on an event of a regular pattern.
-        spacing = self.period / (stages + 0.3183)
+        spacing = self.period / (stages + UNEVEN_FRACTION)
         for stage in range(1, int(times.max() / spacing) + 1):
             runs = run(stops[-1], until=stage * spacing)
             stops.append({name: float(runs[name][0]) for name in stops[0]})
@@ -143,7 +171,7 @@ class LimitCycle(Result):
 
 def fine_tolerance(tolerance: float) -> float:
     """That of a cycle. Its error enters everything measured from it, so it is held tighter."""
-    return max(tolerance / 100, MIN_TOLERANCE)
+    return max(tolerance / _TIGHTENING, MIN_TOLERANCE)
 
 
 def limit_cycle(model: Model, *, tolerance: float = TOLERANCE) -> LimitCycle:
@@ -162,20 +190,25 @@ def limit_cycle(model: Model, *, tolerance: float = TOLERANCE) -> LimitCycle:
             "--no-noise, with noise = false in a circuit file, or with_settings(noise=False)."
         )
     with progress.task("finding the cycle") as report:
-        search = _Search(model, tolerance, report)
+        search = _CycleSearch(model, tolerance, report)
         try:
             cycle = search.cycle()
         except NoRhythmError as error:
-            raise NoRhythmError(f"{search.circumstances()}{error}") from None
+            problem = f"{search.circumstances()}{error.problem}"
+            raise NoRhythmError(problem, advice=error.advice) from None
     for remark in search.remarks():
         warnings.warn(f"'{model.name}': {remark}", stacklevel=2)
     return cycle
 
 
-class _Search:
+class _CycleSearch:
+    """`model` starts as the `original` without its time, and changes with each better guess."""
+
     def __init__(self, model: Model, tolerance: float, report: progress.Report) -> None:
-        self.given, self.tolerance, self._report = model, tolerance, report
-        self._rough, self._doubt = min(tolerance, 1e-8), ""
+        self.original, self.tolerance, self._report = model, tolerance, report
+        self._rough, self._warning = min(tolerance, ROUGH_TOLERANCE), ""
+        # Whether the states that act on the voltage have been seen to repeat, though others do not.
+        self._partly_repeats = False
         self.forcing = self._without_time(model)
         self.model = self.forcing.model
 
@@ -188,82 +221,84 @@ class _Search:
 
     def cycle(self) -> LimitCycle:
         now = self.forcing.settled
-        for _ in range(_MOST_GUESSES):
-            run = Approach(self.model, angles(self.model), self._rough, now)
-            found = self._follow(run)
-            if isinstance(found, LimitCycle):
-                return found
-            self.model, now = found, now if run.ended else run.now
+        for _ in range(_MAX_GUESSES):
+            run = Transient(self.model, angles(self.model), self._rough, now)
+            self._partly_repeats = False
+            outcome = settle_one(_STAGES, functools.partial(self._stage, run)) or self._give_up(run)
+            if isinstance(outcome, LimitCycle):
+                return outcome
+            self.model = outcome
+            if not run.ended:
+                now = run.now
         raise NoRhythmError(
-            f"'{self.model.name}' keeps moving, but leaves each threshold that was tried. "
-            "It may still be drifting; simulate it, and start from where that ends."
+            f"'{self.model.name}' keeps moving, but leaves each threshold that was tried",
+            advice="It may still be drifting; simulate it, and start from where that ends.",
         )
 
-    def _follow(self, run: Approach) -> LimitCycle | Model:
-        """The cycle that this run approaches, or a model in which to look instead."""
-        partly_repeated = False
-        for index, spikes in enumerate(_SPIKES_PER_ROUND):
-            self._report(index / len(_SPIKES_PER_ROUND))
-            if not run.extend(spikes):
-                if better := look_elsewhere(run, self.given):
-                    return better
-                raise explain(run)
-            closing = Closing(run, fine_tolerance(self.tolerance))
-            if orbit := closing.orbit():
-                return self._require_motion(run, self._describe(closing, orbit))
-            count = len(run.times)
-            if count >= LONG_STAY and partly_repeated:
-                break
-            partly_repeated = not run.acting.all() and any(patterns(run, run.acting))
-            intervals = np.diff(run.times)
-            bursts = np.sum(intervals > 5 * np.median(intervals))
-            enough = count > _ENOUGH_SPIKES and not 0 < bursts < _ENOUGH_BURSTS
-            hopeless = enough and not closing.nearing
-            if run.exhausted or (hopeless and not run.drifting(run.points, 0.1)):
-                break
-        if partly_repeated:
-            return restricted(run.model.with_values(run.state), acting_states(run.model))
-        raise irregularity(run)
+    def _stage(self, run: Transient, spikes: int) -> LimitCycle | Model | None:
+        """The cycle that the run approaches, or a model in which to look instead, or None as yet."""
+        self._report(_STAGES.index(spikes) / len(_STAGES))
+        if not run.extend(spikes):
+            if better := look_elsewhere(run, self.original):
+                return better
+            raise explain_silence(run)
+        refinement = OrbitRefinement(run, fine_tolerance(self.tolerance))
+        if orbit := refinement.orbit():
+            return self._require_motion(run, self._describe(run, orbit))
+        if len(run.times) >= LONG_STAY and self._partly_repeats:
+            return self._give_up(run)
+        self._partly_repeats = not run.acting.all() and any(near_periods(run, run.acting))
+        if run.exhausted or (not refinement.nearing and _is_long_and_stationary(run)):
+            return self._give_up(run)
+        return None
 
-    def _require_motion(self, run: Approach, cycle: LimitCycle) -> LimitCycle:
+    def _give_up(self, run: Transient) -> Model:
+        """Without the states that do not act on the voltage, if only they failed to repeat."""
+        if not self._partly_repeats:
+            raise irregularity(run)
+        return restricted(run.model.with_values(run.state), acting_states(run.model))
+
+    def _require_motion(self, run: Transient, cycle: LimitCycle) -> LimitCycle:
         """A spiral into a rest that lies on the threshold repeats too, but with no amplitude."""
-        path = cycle.at(np.linspace(0, 1, 8))
-        if all(
-            np.ptp(path[name]) < NEARLY_REPEATS * size for name, size in cycle.state_scales.items()
-        ):
+        path, sizes = cycle.at(np.linspace(0, 1, _AMPLITUDE_SAMPLES)), cycle.state_scales
+        if all(np.ptp(path[name]) < NEARLY_REPEATS * size for name, size in sizes.items()):
             run.state = dict(cycle.state)
-            raise explain(run, at_rest=True)
+            raise explain_silence(run, at_rest=True)
         return cycle
 
-    def _describe(self, closing: Closing, orbit: Orbit) -> LimitCycle:
-        model, cell, return_map = closing.run.model, closing.run.cell, orbit.map
-        runs = return_map.run(orbit.point[None], log=cell.events)
-        (log, closings), period = map(runs.logs.__getitem__, cell.events), float(runs.time[0])
-        points = np.stack([log.after[name] for name in model.states], axis=-1)
+    def _describe(self, run: Transient, orbit: ClosedOrbit) -> LimitCycle:
+        model, cell, return_map = run.model, run.cell, orbit.map
+        runs = return_map.run_from(orbit.point[None], log=cell.events)
+        spikes, spike_ends = (runs.logs[event] for event in cell.events)
+        period = float(runs.time[0])
+        points = np.stack([spikes.after[name] for name in model.states], axis=-1)
         # A run that alternates as it converges repeats after two cycles before it does after one.
-        shortest = 1 + int(
-            np.argmax(return_map.distance(points, points[-1]) <= 1e3 * return_map.accuracy)
+        fewer_spikes, _ = least_period(
+            points,
+            _SAME_POINT * return_map.accuracy,
+            return_map.distance,
+            candidates=np.arange(1, len(points)),
+            compared=last_point_only,
         )
-        if shortest < len(points):
-            return_map = Shooting(closing.run, shortest, period, closing.tolerance)
+        if fewer_spikes:
+            return_map = Shooting(run, fewer_spikes, period, fine_tolerance(self.tolerance))
             multipliers = return_map.multipliers_at(orbit.point)
-            return self._describe(closing, Orbit(return_map, orbit.point, multipliers, orbit.doubt))
+            return self._describe(run, replace(orbit, map=return_map, multipliers=multipliers))
 
-        self._doubt = orbit.doubt
-        starts, ends = np.append(0.0, log.time[:-1]), closings.time
-        # A spike that is a reset ends as it begins, so the end of the first one is not in the log.
-        instant = len(ends) and ends[-1] == period
-        clock = self.forcing.clock
+        self._warning, ends = orbit.warning, spike_ends.time
+        if len(ends) and ends[-1] == period:
+            # A spike that is a reset ends as it begins, so the end of the first is not in the log.
+            ends = np.append(0.0, ends[:-1])
         return LimitCycle(
             model=model,
             period=period,
-            spike_times=starts,
-            spike_ends=np.append(0.0, ends[:-1]) if instant else ends,
+            spike_times=np.append(0.0, spikes.time[:-1]),
+            spike_ends=ends,
             state={**dict(zip(model.states, orbit.point.tolist(), strict=True)), **cell.section},
             multipliers=np.append(1.0 + 0j, orbit.multipliers),
             tolerance=self.tolerance,
-            state_scales=dict(zip(model.states, closing.run.sizes.tolist(), strict=True)),
-            forcing_period=self.forcing.period if clock in model.states else None,
+            state_scales=dict(zip(model.states, run.sizes.tolist(), strict=True)),
+            forcing_period=self.forcing.period if self.forcing.clock in model.states else None,
         )
 
     def circumstances(self) -> str:
@@ -272,24 +307,32 @@ class _Search:
         return f"after its equations last change, at t = {settled:.6g}, " if settled else ""
 
     def remarks(self) -> list[str]:
-        given, model, forcing = self.given, self.model, self.forcing
+        original, model, forcing = self.original, self.model, self.forcing
         remarks = []
         if forcing.settled:
             remarks.append(f"this is its rhythm after t = {forcing.settled:.6g}, the last change.")
         if math.isfinite(forcing.ignored):
             remarks.append(f"the change at t = {forcing.ignored:.6g} was taken never to come.")
-        if model is not given and (model.voltage, model.threshold) != (
-            given.voltage,
-            given.threshold,
-        ):
+        if model is not original and _spike_settings(model) != _spike_settings(original):
             spike = "reset" if model.threshold is None else f"rise through {model.threshold:g}"
             remarks.append(
                 f"the guessed settings showed no lasting spikes, so a spike is taken to be each "
                 f"{spike} of {model.voltage}. Set voltage and threshold to choose for yourself."
             )
-        if left_out := [name for name in given.states if name not in model.equations.rates]:
+        if left_out := [name for name in original.states if name not in model.equations.rates]:
             remarks.append(
                 f"these states do not act on {model.voltage} and do not all repeat with it, so "
                 f"they are left out: {listed(left_out)}."
             )
-        return [*remarks, self._doubt] if self._doubt else remarks
+        return [*remarks, self._warning] if self._warning else remarks
+
+
+def _spike_settings(model: Model) -> tuple[str, float | None]:
+    return model.voltage, model.threshold
+
+
+def _is_long_and_stationary(run: Transient) -> bool:
+    if len(run.times) <= _ENOUGH_SPIKES:
+        return False
+    pauses = len(split_bursts(run.times, _PAUSE * float(np.median(np.diff(run.times))))[0]) - 1
+    return not 0 < pauses < _ENOUGH_BURSTS and not run.drifting(run.points, _STILL_DRIFTING)

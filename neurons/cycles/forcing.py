@@ -14,6 +14,7 @@ from maps.errors import InputError
 from maps.formulas.calculus import along
 from maps.formulas.tree import ONE, TIME, ZERO, Expr, nodes, substitute, symbol
 from maps.formulas.trends import Outlook
+from neurons.cycles.flow_map import FOREVER
 from neurons.engine.integrate import integrate
 from neurons.engine.layout import Status
 from neurons.engine.system import System
@@ -23,7 +24,9 @@ from neurons.models.membrane import Membrane
 from neurons.models.model import Model
 
 # A switch that is not reached in this many steps is how a modeller writes "never".
-_MOST_STEPS = 5_000_000
+_MAX_STEPS = 5_000_000
+# The run goes this fraction past the last switch, so that it has surely been thrown.
+_JUST_AFTER = 1e-9
 
 
 @dataclass(frozen=True)
@@ -53,8 +56,8 @@ def without_time(model: Model, tolerance: float) -> Forcing:
     if outlook.settled > 0:
         system = System()
         Membrane(system, model)
-        until = min(outlook.settled * (1 + 1e-9), 1e15)
-        runs = integrate(system, until=until, max_steps=_MOST_STEPS, tolerance=tolerance)
+        until = min(outlook.settled * (1 + _JUST_AFTER), FOREVER)
+        runs = integrate(system, until=until, max_steps=_MAX_STEPS, tolerance=tolerance)
         runs.raise_if_broken(f"'{model.name}'")
         state, now = {name: float(runs[name][0]) for name in state}, float(runs.time[0])
         if runs.ended(Status.OUT_OF_STEPS)[0] or now < outlook.settled:
@@ -104,8 +107,8 @@ def _instants(equations: Equations) -> list[str]:
     shift |= {name: ONE for name, _, when in stored if {name, TIME.name} <= when.symbols}
     # An interval such as t - last looks like a time until `last` is known to be one.
     for _ in range(len(stored) + 1):
-        found = {name: ONE for name, value, _ in stored if along([value], shift)[0] is ONE}
-        shift = {TIME.name: ONE, **found}
+        moving = {name: ONE for name, value, _ in stored if along([value], shift)[0] is ONE}
+        shift = {TIME.name: ONE, **moving}
     return [name for name in shift if name != TIME.name]
 
 
@@ -127,9 +130,9 @@ def angles(model: Model) -> dict[str, float]:
     turning = symbols_of(
         x for x in nodes(dynamics) if x.operation in ("sin", "cos", "tan", "floor")
     )
-    found = {}
+    periods = {}
     for name in filter(turning.__contains__, model.states):
         outlook = Outlook(dynamics, name, model.parameters)
         if not outlook.settled and outlook.period > 0:
-            found[name] = outlook.period
-    return found
+            periods[name] = outlook.period
+    return periods

@@ -8,8 +8,9 @@ from collections.abc import Mapping
 import numpy as np
 from numpy.typing import ArrayLike
 
-from maps.arrays import Flags, Floats
+from maps.arrays import TINY, Flags, Floats
 from maps.formulas.tree import nodes
+from neurons.cycles.flow_map import FOREVER, RETURNS_LEFT, stop_after_returns
 from neurons.engine.integrate import integrate
 from neurons.engine.layout import Status
 from neurons.engine.runs import Runs
@@ -18,21 +19,40 @@ from neurons.models.influence import acting_states
 from neurons.models.membrane import Membrane
 from neurons.models.model import Model
 
-# With no known time scale, a run is limited by its steps. At rest they grow to reach any time.
-_FOREVER = 1e15
-_STEPS_WHILE_FIRING, _STEPS_WHILE_SILENT = 50_000, 1500
-_SILENT_SAMPLES = (128, 512, 2048)
-# Steps times operations: about a minute.
-_MOST_WORK = 1.5e10
-# A change below this share of a state's size is the error of the run.
+# The loosest tolerance for a transient. It only has to come near the cycle, but must show a change
+# of `STILL` above its own error.
+ROUGH_TOLERANCE = 1e-8
+# A change below this fraction of a state's size is the error of the run.
 STILL = 1e-6
+# The steps in one stretch of the run. A silent one is short, since its end is a sample of the state.
+_STEPS_WHILE_FIRING, _STEPS_WHILE_SILENT = 50_000, 1500
+# A prime, by which the lengths of silent stretches vary, or the samples could all fall at one phase.
+_STEPS_VARY_BY = 251
+# After so many samples without a spike, the silence counts as final unless the state still drifts.
+_SILENT_SAMPLES = (128, 512, 2048)
+# A steady drift moves a state's range by two thirds of itself (see `drifting`), and a stationary
+# state not at all. This lies between the two.
+_DRIFT_WHILE_SILENT = 0.4
+# Steps times operations: about a minute. A step also costs some operations for each state, and some
+# whatever the model.
+_MAX_WORK, _OPERATIONS_PER_STATE, _OPERATIONS_PER_STEP = 1.5e10, 10, 50
+# The range of a state is taken between these quantiles. The extremes of an irregular run are rare,
+# and would move by chance.
+_RANGE_QUANTILES = (0.05, 0.95)
 
 
-class Approach:
+def uneven_push(count: int) -> Floats:
+    """A factor from 1 to 3 for each state, so that a push breaks any symmetry between cells."""
+    return 2 + np.sin(np.arange(count))
+
+
+class Transient:
     """`points` has the states at each spike so far, and `times` their times.
 
     `silence` has samples of the states since the last spike. They are spaced by steps, so they
     crowd where the cell moves fast. `circles` gives the period of each state that is an angle.
+    `sizes` are those that the states reached in the latest extension, and the run has `ended` if it
+    has reached the end of time.
     """
 
     def __init__(
@@ -43,22 +63,22 @@ class Approach:
         self.system = System()
         self.cell = Membrane(self.system, model)
         self._counting = self.system.copy()
-        self._left = left = self._counting.variable("@spikes left")
-        self._counting.on("count", self.cell.above, adds={left.name: -1}, stop=left <= 1)
+        stop_after_returns(self._counting, self.cell.above)
         self.state = {name: self.system.values[name] for name in model.states}
         self.points, self.times = np.empty((0, len(self.state))), np.empty(0)
         self.silence: list[list[float]] = []
         self.sizes = np.zeros(len(self.state))
         self.ended = False
         self._periods = np.array([self.circles.get(name, 0.0) for name in model.states])
+        self._is_angle = self._periods > 0
         self.now, self._steps = now, 0.0
 
     def run(self, start: Mapping[str, ArrayLike], steps: int, *, spikes: float) -> Runs:
         """From the present state, which is left as it is."""
         return integrate(
             self._counting,
-            {**self.state, **start, self._left.name: spikes},
-            until=_FOREVER,
+            {**self.state, **start, RETURNS_LEFT: spikes},
+            until=FOREVER,
             log=self.cell.events[:1],
             max_steps=steps,
             tolerance=self.tolerance,
@@ -69,9 +89,11 @@ class Approach:
         names, points, times = self.model.states, [self.points], [self.times]
         self.sizes = np.zeros(len(names))
         while spikes > 0 and not (self._steps > _STEPS_WHILE_FIRING and self._should_stop()):
-            # An uneven count, or the samples could all fall at one phase.
-            uneven = _STEPS_WHILE_SILENT + len(self.silence) ** 2 % 251
-            steps = _STEPS_WHILE_FIRING if len(times) > 1 and not self.silence else uneven
+            is_firing = len(times) > 1 and not self.silence
+            if is_firing:
+                steps = _STEPS_WHILE_FIRING
+            else:
+                steps = _STEPS_WHILE_SILENT + len(self.silence) ** 2 % _STEPS_VARY_BY
             runs = self.run({}, steps, spikes=spikes)
             runs.raise_if_broken(f"'{self.model.name}'", began=self.now)
             log, reached = runs.logs[self.cell.events[0]], runs.scales
@@ -92,46 +114,57 @@ class Approach:
                 self.ended = True
                 break
         self.points, self.times = np.concatenate(points), np.concatenate(times)
-        self.sizes = np.where(self._periods > 0, self._periods, self.sizes)
+        self.sizes = np.where(self._is_angle, self._periods, self.sizes)
         if spikes <= 0:
             self.state |= self.cell.section
         return not self.ended and len(self.silence) < _SILENT_SAMPLES[0]
 
     def _should_stop(self) -> bool:
-        count = len(self.silence)
-        if count in _SILENT_SAMPLES and not self.drifting(np.array(self.silence), 0.4):
+        samples = len(self.silence)
+        if samples == _SILENT_SAMPLES[-1]:
             return True
-        return count == _SILENT_SAMPLES[-1] or (
-            self.exhausted and not 0 < count < _SILENT_SAMPLES[0]
-        )
+        if samples in _SILENT_SAMPLES:
+            return self.exhausted or not self.drifting(np.array(self.silence), _DRIFT_WHILE_SILENT)
+        # A silence that has begun is followed until it can be judged.
+        return self.exhausted and not 0 < samples < _SILENT_SAMPLES[0]
 
     @functools.cached_property
     def _operations(self) -> int:
-        return len(nodes(self.system.rates.values())) + 10 * len(self.state) + 50
+        in_rates = len(nodes(self.system.rates.values()))
+        return in_rates + _OPERATIONS_PER_STATE * len(self.state) + _OPERATIONS_PER_STEP
 
     @property
     def exhausted(self) -> bool:
-        return self._steps * self._operations > _MOST_WORK
+        return self._steps * self._operations > _MAX_WORK
 
     @functools.cached_property
     def acting(self) -> Flags:
         """Which states act on the voltage."""
         return np.isin(self.model.states, acting_states(self.model))
 
+    @property
+    def late_silence(self) -> Floats:
+        """The second half of the samples since the last spike."""
+        return np.array(self.silence[len(self.silence) // 2 :])
+
     def offsets(self, points: Floats, others: Floats) -> Floats:
         """``points - others`` in units of the `sizes`, going the short way round a circle."""
         change = (points - others) / self.sizes
-        return change - np.round(change) * (self._periods > 0) if self.circles else change
+        if not self.circles:
+            return change
+        return np.where(self._is_angle, change - np.round(change), change)
 
-    def drifting(self, history: Floats, share: float) -> list[str]:
-        """The acting states whose range has moved by this `share` of itself, the furthest first."""
+    def drifting(self, history: Floats, fraction: float) -> list[str]:
+        """The acting states whose range has moved by this `fraction` of itself, the furthest first.
+
+        The second quarter of the `history` is compared with the last.
+        """
         _, early, _, late = np.array_split(history, 4)
-        # The extremes of an irregular run are rare, and would move by chance.
-        before, after = (np.quantile(part, [0.05, 0.95], axis=0) for part in (early, late))
+        before, after = (np.quantile(part, _RANGE_QUANTILES, axis=0) for part in (early, late))
         shift = np.abs(after - before).max(axis=0)
         extent = np.ptp(np.concatenate([early, late]), axis=0)
-        moved = (shift > share * extent) & (shift > STILL * self.sizes) & (self._periods == 0)
-        order = np.argsort(-shift / np.maximum(extent, 1e-300), kind="stable")
+        moved = (shift > fraction * extent) & (shift > STILL * self.sizes) & ~self._is_angle
+        order = np.argsort(-shift / np.maximum(extent, TINY), kind="stable")
         return [self.model.states[i] for i in order if moved[i] and self.acting[i]]
 
     def crossings(self, levels: Floats) -> Floats:

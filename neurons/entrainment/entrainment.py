@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from maps import display
-from maps.arrays import Floats, Integers, Reasons, floats
+from maps.arrays import TINY, Floats, Integers, Reasons, floats
 from maps.display import Block, Column, Table
 from maps.errors import InputError, count
 from maps.patterns.spike_pattern import find_pattern
@@ -27,7 +27,13 @@ from neurons.responses.pulse import Pulse
 
 # Every spike of a batch is logged, so its size bounds the memory.
 _BATCH_SIZE = 512
-_MOST_SPIKES = 12
+# The longest n:m that is sought, and how closely it must repeat, as a fraction of its period. Higher
+# orders have tongues too narrow to meet on a grid.
+_MAX_SPIKES, _REPEATS = 12, 1e-6
+# The first part of a run, which is left out. The rest of the shortest run holds twenty cycles.
+_TRANSIENT, _MIN_CYCLES = 1 / 3, 30
+# A run is limited by its time. This only ends one whose steps have become absurdly short.
+_MAX_STEPS = 1e8
 _FAILED = {
     "rate": math.nan,
     "vector_strength": math.nan,
@@ -36,8 +42,8 @@ _FAILED = {
     "cycles": 0,
     "spike_phases": np.empty(0),
 }
-# In cycles of the drive or of the cell, whichever are shorter.
-_MOST_CYCLES = 1e6
+# In cycles of the drive or of the cell, whichever are shorter. More is likelier a wrong unit.
+_MAX_CYCLES = 1e6
 
 
 @internal("amplitude_unit", "locking_ratios")
@@ -129,14 +135,14 @@ def entrain(
     amplitudes, frequency = floats("amplitude", amplitude), axes["frequencies"]
     driven = Driven(cell, pulse, tolerance)
     driven.check(amplitudes, frequency)
-    count("cycles", cycles, least=30)
+    count("cycles", cycles, least=_MIN_CYCLES)
     free_period = driven.cycle.period if driven.cycle else 0.0
 
     def run_length(frequency: Floats) -> Floats:
         return np.maximum(np.ceil(cycles * free_period * frequency), cycles // 3) / frequency
 
     shorter_period = np.minimum(free_period or np.inf, 1 / frequency)
-    if (run_length(frequency) / shorter_period).max() > _MOST_CYCLES:
+    if (run_length(frequency) / shorter_period).max() > _MAX_CYCLES:
         raise InputError(
             f"a frequency is too far from the cell's own rate, {1 / free_period:.3g}. "
             "Give it in cycles for each unit of the cell's time, so per ms rather than in Hz."
@@ -150,7 +156,7 @@ def entrain(
             until=lengths,
             log=driven.cell.events[:1],
             logged=(),
-            max_steps=1e8,
+            max_steps=_MAX_STEPS,
             tolerance=tolerance,
             workers=workers,
         )
@@ -172,21 +178,23 @@ def entrain(
 
 
 def _measure(times: Floats, frequency: float, length: float) -> dict[str, Any]:
-    times = times[times > length / 3]
+    times = times[times > _TRANSIENT * length]
     if not len(times):
         return {"rate": 0.0}
     beats = np.arange(round(length * frequency) + 1) / frequency
-    found = find_pattern({"drive": beats[-5 * _MOST_SPIKES :], "cell": times}, _MOST_SPIKES, 1e-6)
+    repeating = find_pattern({"drive": beats, "cell": times}, _MAX_SPIKES, _REPEATS)
     spikes = drives = 0
-    if found is not None:
-        drives, spikes = found[0].spikes.values()
+    if repeating is not None:
+        drives, spikes = repeating[0].spikes.values()
         times, weights, rate = times[-spikes:], np.ones(spikes), spikes * frequency / drives
     else:
-        # A window without edges lets no unfinished beat bias the averages.
-        weights = np.sin(np.pi * (times / length - 1 / 3) * 1.5) ** 4
-        rate = weights.sum() / (3 / 8 * length / 1.5)
+        # The square of the Hann window has no edges, so no unfinished beat biases the averages.
+        # Its mean is 3/8.
+        watched = (1 - _TRANSIENT) * length
+        weights = np.sin(np.pi * (times - _TRANSIENT * length) / watched) ** 4
+        rate = weights.sum() / (3 / 8 * watched)
     phases = times * frequency % 1
-    mean = np.average(np.exp(2j * np.pi * phases), weights=weights + 1e-300)
+    mean = np.average(np.exp(2j * np.pi * phases), weights=weights + TINY)
     return {
         "rate": rate,
         "vector_strength": min(abs(mean), 1.0),

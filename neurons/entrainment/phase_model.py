@@ -18,6 +18,8 @@ from neurons.models.model import Model
 _DEGREE = 40
 # In cycles: about one bin of a measured PRC.
 _TAPER = 0.02
+# A fit that misses the PRC by more than this fraction of its peak is visibly different.
+_MAX_MISFIT = 0.02
 
 
 def phase_model(response: Response) -> Model:
@@ -41,18 +43,19 @@ def phase_model(response: Response) -> Model:
         values = values * np.tanh((1 - np.abs(nodes)) / 2 / _TAPER)
     series = chebyshev.chebfit(nodes, values, _DEGREE)
     misfit = np.abs(chebyshev.chebval(nodes, series) - values).max() / (np.abs(values).max() or 1)
-    if misfit > 0.02:
+    if misfit > _MAX_MISFIT:
         warnings.warn(
             f"the PRC is too rough to follow closely, and is off by up to {misfit:.0%} of its peak.",
             stacklevel=2,
         )
     phase = symbol("phase")
     x = 2 * select(phase >= 0, phase, phase + 1) - 1
-    near: Expr = ZERO
-    far: Expr = ZERO
+    # Clenshaw's recurrence sums the Chebyshev series.
+    latest: Expr = ZERO
+    previous: Expr = ZERO
     for order in range(_DEGREE, 0, -1):
-        near, far = symbol(f"z{order}") + 2 * x * near - far, near
-    rate = 1 / symbol("period") + (symbol("z0") + x * near - far) * symbol("i_app")
+        latest, previous = symbol(f"z{order}") + 2 * x * latest - previous, latest
+    rate = 1 / symbol("period") + (symbol("z0") + x * latest - previous) * symbol("i_app")
     parameters = {"period": response.period, "i_app": 0.0}
     parameters |= {f"z{order}": float(c) for order, c in enumerate(series)}
     equations = Equations({"phase": rate}, (Reset(phase >= 1, {"phase": ZERO}),), parameters, {})

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Iterator, Mapping
+from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,20 +13,27 @@ from maps.arrays import Floats
 from maps.errors import InputError, number
 from maps.formulas.calculus import derivative
 from maps.formulas.tree import TIME, apply
-from maps.interface import Coordinate, Map
+from maps.interface import Coordinate
 from maps.responses.response import Response
 from neurons.cycles.cycle import LimitCycle, NoRhythmError, limit_cycle
-from neurons.cycles.return_map import ERROR_GROWTH
-from neurons.engine.integrate import TOLERANCE, check_options, integrate
+from neurons.cycles.flow_map import ERROR_GROWTH_FROM_ANY_START, FlowMap
+from neurons.cycles.return_map import ReturnMap
+from neurons.engine.integrate import TOLERANCE, check_options
 from neurons.engine.layout import Status
-from neurons.engine.runs import Runs
 from neurons.engine.system import System
 from neurons.entrainment.phase_model import phase_model
 from neurons.models.membrane import Membrane
 from neurons.models.model import Model
 from neurons.responses.pulse import Pulse, connect
 
-AMPLITUDE, FREQUENCY = "@amplitude", "@frequency"
+AMPLITUDE, FREQUENCY, _SPIKES = "@amplitude", "@frequency", "@spikes"
+_PULSE = "@pulse"
+# A run ends this fraction of a cycle short of the next pulse: a few thousand rounding errors.
+_JUST_BEFORE = 1e-12
+# Enough for thousands of spikes in one cycle of the drive.
+_MAX_STEPS = 1e6
+# Enough to meet the peak of a spike that lasts a hundredth of the period.
+_CYCLE_SAMPLES = 200
 
 
 class Driven:
@@ -50,7 +57,7 @@ class Driven:
         self.cell = Membrane(system, model)
         system.values |= self.cycle.state if self.cycle else {}
         amplitude, frequency = system.variable(AMPLITUDE), system.variable(FREQUENCY, 1.0)
-        spikes = system.variable("@spikes")
+        spikes = system.variable(_SPIKES)
         system.on("count", self.cell.above, adds={spikes.name: 1})
         if pulse is None:
             self.cell.inject(amplitude * apply("sin", 2 * math.pi * frequency * TIME))
@@ -62,7 +69,7 @@ class Driven:
             gain = derivative(system.rates["phase"], "i_app")
             system.on("charge", trigger, adds={"phase": amplitude * gain})
         else:
-            connect(pulse, self.cell, label="@pulse", trigger=trigger, strength=amplitude)
+            connect(pulse, self.cell, label=_PULSE, trigger=trigger, strength=amplitude)
 
     def check(self, amplitudes: Floats, frequencies: Floats) -> None:
         number("frequency", float(frequencies.min()), above=0)
@@ -72,15 +79,13 @@ class Driven:
                 raise InputError("the pulses last as long as the drive's period. Shorten them.")
 
 
-class StroboscopicMap(Map):
+class StroboscopicMap(ReturnMap):
     """The state of a cell from the start of one cycle of its drive to the start of the next.
 
     The drive is the current ``amplitude*sin(2*pi*frequency*t)``, or with `pulse` one of that strength
     at the start of each cycle. `cell` is a model or an infinitesimal PRC; the latter gives a map of
     its ``phase``, on a circle. The parameters are the model's, ``amplitude`` and ``frequency``.
     """
-
-    takes_value_arrays = True
 
     def __init__(
         self,
@@ -93,38 +98,35 @@ class StroboscopicMap(Map):
     ) -> None:
         check_options(tolerance)
         self._driven = driven = Driven(cell, pulse, tolerance)
-        self._tolerance, self.accuracy = tolerance, 10 * ERROR_GROWTH * tolerance
-        own = {
+        drive = {
             "amplitude": number("amplitude", amplitude),
             "frequency": number("frequency", frequency),
         }
-        for name in own.keys() & driven.model.parameters.keys():
-            raise InputError(f"the model has its own parameter '{name}'. Rename it.")
-        self.parameters = (
-            {"period": driven.model.parameters["period"]}
-            if driven.is_phase
-            else dict(driven.model.parameters)
-        )
-        self.parameters |= own
+        for name in drive:
+            if name in driven.model.parameters:
+                raise InputError(f"the model has its own parameter '{name}'. Rename it.")
+        # The other parameters of a phase model are only the coefficients of its PRC.
+        names = ["period"] if driven.is_phase else driven.model.parameters
+        self.parameters = {name: driven.model.parameters[name] for name in names} | drive
         self.check_value_arrays({})
-        path = driven.cycle.at(np.linspace(0, 1, 200)) if driven.cycle else {}
-        coordinates = []
-        for name in driven.system.rates:
-            label = name.replace("@pulse ", "pulse.")
-            if driven.is_phase and name == "phase":
-                coordinates.append(Coordinate(name, 0, 1, circle=True))
-            elif name in path and (size := float(np.ptp(path[name]))) > 0:
-                low, high = path[name].min() - size / 2, path[name].max() + size / 2
-                coordinates.append(Coordinate(label, float(low), float(high)))
-            else:
-                coordinates.append(
-                    Coordinate(label, scale=max(1.0, abs(driven.system.values[name])))
-                )
-        self.coordinates = tuple(coordinates)
+        super().__init__(
+            FlowMap(driven.system, Status.TIME_UP, tolerance, _MAX_STEPS),
+            list(_coordinates(driven)),
+            time_limit=1 / frequency,
+            variables=list(driven.system.rates),
+        )
+        self.accuracy = ERROR_GROWTH_FROM_ANY_START * tolerance
 
     def check_value_arrays(self, values: Mapping[str, Floats]) -> None:
-        given = {**self.parameters, **values}
-        self._driven.check(np.asarray(given["amplitude"]), np.asarray(given["frequency"]))
+        merged: dict[str, ArrayLike] = {**self.parameters, **values}
+        self._driven.check(np.asarray(merged["amplitude"]), np.asarray(merged["frequency"]))
+        if self._driven.is_phase:
+            number("period", float(np.min(merged["period"])), above=0)
+
+    def with_checked_values(self, changes: Mapping[str, float]) -> Self:
+        changed = super().with_checked_values(changes)
+        changed.check_value_arrays({})
+        return changed
 
     def starts(self, count: int) -> Floats:
         """Points of the cell's own cycle, or its initial values, and where the drive takes them."""
@@ -134,43 +136,43 @@ class StroboscopicMap(Map):
         points = np.stack(np.broadcast_arrays(*columns), axis=-1)
         return points if driven.is_phase else np.concatenate([points, self.step(points)])
 
-    def _run(self, points: Floats, tangents: Any = None) -> Runs:
-        values = {
-            n: np.broadcast_to(x, points.shape[:-1]).ravel() for n, x in self.parameters.items()
-        }
-        values[AMPLITUDE], values[FREQUENCY] = values.pop("amplitude"), values.pop("frequency")
-        flat = self.wrap(points).reshape(-1, points.shape[-1])
-        return integrate(
-            self._driven.system,
-            values | dict(zip(self._driven.system.rates, flat.T, strict=True)),
-            # Just short of the next pulse.
-            until=np.where(values[FREQUENCY] > 0, (1 - 1e-12) / values[FREQUENCY], 0),
-            tangents=tangents,
-            max_steps=1e6,
-            tolerance=self._tolerance,
-        )
+    def start_values(self, points: Floats) -> dict[str, ArrayLike]:
+        start = super().start_values(self.wrap(points))
+        start[AMPLITUDE], start[FREQUENCY] = start.pop("amplitude"), start.pop("frequency")
+        return start
 
-    def _images(self, runs: Runs) -> Floats:
-        images = np.stack([runs[name] for name in self._driven.system.rates], axis=-1)
-        images[:, 0] += runs["@spikes"] * self._driven.is_phase
-        return np.where(runs.ended(Status.TIME_UP)[:, None], images, np.nan)
+    def time_limits(self, start: Mapping[str, ArrayLike]) -> ArrayLike:
+        frequency = np.asarray(start[FREQUENCY])
+        return np.where(frequency > 0, (1 - _JUST_BEFORE) / frequency, 0)
 
     def unwrapped_step(self, points: Floats) -> Floats:
-        return self._images(self._run(points)).reshape(points.shape) + (points - self.wrap(points))
+        runs = self.run_from(points)
+        images = self.flow_map.ends(runs, self.variables)
+        if self._driven.is_phase:
+            # Each spike has set the phase back by one cycle.
+            images[:, 0] += runs[_SPIKES]
+        return images.reshape(points.shape) + (points - self.wrap(points))
 
     def step(self, points: ArrayLike) -> Floats:
-        return self.wrap(self.unwrapped_step(self.as_points(points)))
+        return self.wrap(super().step(points))
 
     def linearise(self, points: ArrayLike) -> tuple[Floats, Floats]:
-        points, names = self.as_points(points), list(self._driven.system.rates)
-        copies = np.broadcast_to(points, (len(names), *points.shape))
-        seeds = np.repeat(np.eye(len(names)), points[..., 0].size, axis=1)
-        runs = self._run(copies, dict(zip(names, seeds, strict=True)))
-        images = self._images(runs)
-        changes = np.stack([runs.tangent(name) for name in names], axis=-1) + 0 * images
-        return self.wrap(images.reshape(copies.shape)[0]), np.moveaxis(
-            changes.reshape(copies.shape), 0, -1
-        )
+        images, jacobians = super().linearise(points)
+        return self.wrap(images), jacobians
 
     def __repr__(self) -> str:
         return f"<StroboscopicMap of '{self._driven.model.name}' in {', '.join(self.names)}>"
+
+
+def _coordinates(driven: Driven) -> Iterator[Coordinate]:
+    """A state that moves on the cell's own cycle is studied over twice its range there."""
+    path = driven.cycle.at(np.linspace(0, 1, _CYCLE_SAMPLES)) if driven.cycle else {}
+    for name in driven.system.rates:
+        if driven.is_phase and name == "phase":
+            yield Coordinate(name, 0, 1, circle=True)
+        elif name in path and (size := float(np.ptp(path[name]))) > 0:
+            low, high = path[name].min() - size / 2, path[name].max() + size / 2
+            yield Coordinate(name, float(low), float(high))
+        else:
+            label = name.replace(f"{_PULSE} ", "pulse.")
+            yield Coordinate(label, scale=max(1.0, abs(driven.system.values[name])))

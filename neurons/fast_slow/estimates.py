@@ -17,7 +17,8 @@ from maps.formulas.calculus import derivative
 from maps.formulas.tree import ONE, Expr, nodes, symbol
 from maps.kinds.domain import Intervals
 from maps.results import Columns, Tabular
-from neurons.cycles.settling import rising
+from neurons.cycles.flow_map import FOREVER, stop_after_returns
+from neurons.cycles.turning_points import at_voltage_minimum
 from neurons.engine.integrate import integrate
 from neurons.engine.system import System
 from neurons.fast_slow.subsystems import is_linear
@@ -25,7 +26,18 @@ from neurons.models.membrane import Membrane
 from neurons.models.model import Model
 from neurons.steady_states.flow import rates_of
 
-_CLEAR_GAP, _WIDE_SPAN, _MOST_TERMS, _SAMPLES = 4.0, 100.0, 64, 200_000
+# Timescales this far apart are put in different classes: the small parameter is then at most 1/4.
+_CLEAR_GAP = 4.0
+# A time constant that varies this many times spans three such classes.
+_WIDE_SPAN = 100.0
+# A product that would have more terms is not multiplied out, since each term is searched apart.
+_MAX_TERMS = 64
+# The points at which a term is evaluated, which takes milliseconds, and the most for one state.
+_SAMPLES, _MAX_SIDE = 200_000, 2001
+# These runs only give sizes. Their steps cover some thousand spikes, and some hundred.
+_TOLERANCE, _STEPS_FOR_RANGES, _STEPS_FOR_LENGTH = 1e-7, 3e5, 1e5
+# A run should hold so many spikes, a dozen bursts, or go on for so many time constants after its last.
+_TURNS, _TIME_CONSTANTS = 600, 30
 Terms = list[tuple[Expr, bool]]
 
 
@@ -66,79 +78,79 @@ class Timescales(Tabular):
         return [Table(table)]
 
 
-def visited(model: Model, within: Intervals | None = None) -> dict[str, tuple[float, float]]:
+def state_ranges(model: Model, within: Intervals | None = None) -> dict[str, tuple[float, float]]:
     """The range of each state over a long run, unless `within` gives it."""
     rates_of(model)
     require_known("state", within or {}, model.states)
-    given = {name: interval(name, ends) for name, ends in (within or {}).items()}
-    if len(given) == len(model.states):
-        return given
+    stated = {name: interval(name, ends) for name, ends in (within or {}).items()}
+    if len(stated) == len(model.states):
+        return stated
     system = System()
     Membrane(system, model)
     for name in model.states:
-        system.on(f"least {name}", system.rates[name] >= 0)
-        system.on(f"most {name}", system.rates[name] < 0)
+        system.on(f"minimum of {name}", system.rates[name] >= 0)
+        system.on(f"maximum of {name}", system.rates[name] < 0)
     events = [event.name for event in system.events]
-    runs = integrate(system, until=1e15, log=events, max_steps=3e5, tolerance=1e-7)
+    runs = integrate(
+        system, until=FOREVER, log=events, max_steps=_STEPS_FOR_RANGES, tolerance=_TOLERANCE
+    )
     if np.isnan([runs[name][0] for name in model.states]).any():
         runs.raise_if_broken(f"'{model.name}'")
     ranges = {}
     for name, first in model.initial.items():
         seen = np.concatenate([[first], runs[name], *(x.before[name] for x in runs.logs.values())])
         ranges[name] = float(seen.min()), float(seen.max())
-    return ranges | given
+    return ranges | stated
 
 
 def run_length(model: Model) -> float:
     """A time that holds some hundred spikes, or in which a cell that rests has settled."""
     system = System()
-    cell, left = Membrane(system, model), system.variable("@turns left", 600)
-    system.on("turn", rising(cell), adds={left.name: -1}, stop=left <= 1)
-    runs = integrate(system, until=1e15, log=["turn"], max_steps=1e5, tolerance=1e-7)
-    return float(
-        min(
-            runs.time[0],
-            30 * max(timescales(model).time.values()) + runs.logs["turn"].time.max(initial=0),
-        )
+    cell = Membrane(system, model)
+    stop_after_returns(system, at_voltage_minimum(cell), returns=_TURNS, name="turn")
+    runs = integrate(
+        system, until=FOREVER, log=["turn"], max_steps=_STEPS_FOR_LENGTH, tolerance=_TOLERANCE
     )
+    last_turn, slowest = runs.logs["turn"].time.max(initial=0), max(timescales(model).time.values())
+    return float(min(runs.time[0], last_turn + _TIME_CONSTANTS * slowest))
 
 
 def _terms(rate: Expr, name: str, states: frozenset[str]) -> Terms:
     """The terms of `rate`, each as its coefficient and whether that multiplies the state `name`."""
-    found: dict[Expr, Terms] = {}
+    terms_of: dict[Expr, Terms] = {}
     for node in nodes([rate]):
-        parts, terms = [found[own] for own in node.arguments], [(node, False)]
+        parts, terms = [terms_of[argument] for argument in node.arguments], [(node, False)]
         if node.name == name:
             terms = [(ONE, True)]
         elif node.operation in ("add", "subtract", "negate"):
             joined = [term for part in parts for term in part]
             linear = [term for term in joined if term[1]]
             # A driving force such as v - e is of order one, and so is 1 - n or 1 + tanh(v).
-            if linear and all(own or not (x.symbols & states) for x, own in joined):
+            if linear and all(multiplies or not (x.symbols & states) for x, multiplies in joined):
                 terms = linear
             elif linear or all(x.symbols & states for x, _ in joined):
                 terms = joined
-        elif node.operation == "multiply" and len(parts[0]) * len(parts[1]) <= _MOST_TERMS:
+        elif node.operation == "multiply" and len(parts[0]) * len(parts[1]) <= _MAX_TERMS:
             pairs = itertools.product(*parts)
             terms = [
                 (a * b * (symbol(name) if i and j else ONE), i or j) for (a, i), (b, j) in pairs
             ]
         elif node.operation == "divide":
             terms = [(x / node.arguments[1], linear) for x, linear in parts[0]]
-        found[node] = terms
-    return found[rate]
+        terms_of[node] = terms
+    return terms_of[rate]
 
 
 def _values(formula: Expr, model: Model, ranges: Intervals) -> Floats:
     names = [name for name in model.states if name in formula.symbols]
-    side = min(int(_SAMPLES ** (1 / max(len(names), 1))), 2001)
+    side = min(int(_SAMPLES ** (1 / max(len(names), 1))), _MAX_SIDE)
     if side >= 2:
         points = grid([np.linspace(*ranges[name], side) for name in names] or [np.zeros(1)])
     else:
         corners = np.random.default_rng(0).integers(2, size=(_SAMPLES // 10, len(names)))
         points = np.array([ranges[name] for name in names])[np.arange(len(names)), corners]
-    own = dict(zip(names, np.moveaxis(points, -1, 0), strict=False))
-    values = np.abs(compute([formula], {**model.parameters, **own}))
+    columns = dict(zip(names, np.moveaxis(points, -1, 0), strict=False))
+    values = np.abs(compute([formula], {**model.parameters, **columns}))
     return values[np.isfinite(values)]
 
 
@@ -155,13 +167,16 @@ def timescales(
     constant. Terms without the state count against its typical size. Intervals and `sizes` that are not
     given come from a long run. Classes part at gaps of a factor of 4, or into so many `groups`.
     """
-    ranges, rates = visited(model, within), rates_of(model)
+    ranges, rates = state_ranges(model, within), rates_of(model)
     require_known("state", sizes or {}, rates)
     time, spans, warnings = {}, {}, []
     for name, rate in rates.items():
         size = number(name, (sizes or {}).get(name, max(map(abs, ranges[name])) or 1.0), above=0)
         terms = _terms(rate, name, frozenset(rates))
-        speed = max(_values(x, model, ranges).max(initial=0) / (own or size) for x, own in terms)
+        speed = max(
+            _values(x, model, ranges).max(initial=0) / (1 if multiplies else size)
+            for x, multiplies in terms
+        )
         time[name] = 1 / float(speed) if speed else np.inf
         if name != model.voltage and is_linear(rate, name):
             speeds = _values(derivative(rate, name), model, ranges)
@@ -177,6 +192,6 @@ def timescales(
     cuts = int(np.sum(gaps >= _CLEAR_GAP)) if groups is None else count("groups", groups) - 1
     places = np.sort(np.argsort(-gaps)[:cuts])
     classes = tuple(
-        tuple(n for n in time if n in own) for own in np.split(np.array(order), places + 1)
+        tuple(n for n in time if n in group) for group in np.split(np.array(order), places + 1)
     )
     return Timescales(time, classes, tuple((1 / gaps[places]).tolist()), spans, tuple(warnings))

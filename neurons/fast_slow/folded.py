@@ -17,11 +17,15 @@ from maps.formulas.tree import Expr
 from maps.kinds.domain import Intervals
 from maps.results import Result
 from maps.solvers.newton import solve
-from neurons.fast_slow.estimates import visited
-from neurons.fast_slow.reduced import Reduced
+from neurons.fast_slow.estimates import state_ranges
+from neurons.fast_slow.reduced import ReducedFlow
 from neurons.models.model import Model
 
+# Random starts: about seven along each of three states.
 _STARTS = 400
+# In units of the scales. The conditions are formulas, exact but for rounding. A solution that is
+# less certain than the second lies on a degenerate family, and two within the third are one.
+_ACCURACY, _MAX_ERROR, _SAME_POINT = 1e-14, 1e-8, 1e-6
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -47,47 +51,47 @@ def folded_singularities(
 
     With two slow states they are points. Each further one makes a family, of which `at` picks a member.
     """
-    reduced = Reduced(model, fast)
+    reduced = ReducedFlow(model, fast)
     at = {name: number(name, x) for name, x in (at or {}).items()}
     require_known("state", at, reduced.rates)
     slow = len(model.states) - len(reduced.fast)
     if len(reduced.implicit) != 1:
-        raise InputError("exactly one fast state must enter its own rate nonlinearly, to fold.")
+        raise InputError("exactly one fast state must enter its other rate nonlinearly, to fold.")
     if slow < 2 or len(at) != slow - 2:
         raise InputError(
             f"folded singularities need two slow states, and with at= the values of any more. "
             f"There are {slow}, and {len(at)} value(s)."
         )
-    free, ranges = [name for name in reduced.rates if name not in at], visited(model, within)
+    free, ranges = [name for name in reduced.rates if name not in at], state_ranges(model, within)
     low, high = np.array([ranges[name] for name in free]).T
-    margins = (high - low) / 2 * ~np.isin(free, list(within or {}))
+    margins = np.where(np.isin(free, list(within or {})), 0, (high - low) / 2)
     low, high = low - margins, high + margins
     scales = np.where(high > low, high - low, 1.0)
     conditions = [*reduced.constraints, reduced.divisor, reduced.rates[reduced.implicit[0]]]
 
     def linearise(formulas: list[Expr], along: Sequence[str], points: Floats) -> list[Floats]:
-        slopes = [derivative(formula, name) for formula in formulas for name in along]
+        derivatives = [derivative(formula, name) for formula in formulas for name in along]
         values = {**model.parameters, **at, **dict(zip(free, points.T, strict=True))}
-        found = compute([*formulas, *slopes], values).T
+        results = compute([*formulas, *derivatives], values).T
         return [
-            found[:, : len(formulas)],
-            found[:, len(formulas) :].reshape(len(points), -1, len(along)),
+            results[:, : len(formulas)],
+            results[:, len(formulas) :].reshape(len(points), -1, len(along)),
         ]
 
     starts = np.random.default_rng(0).uniform(low, high, (_STARTS, len(free)))
     sizes = np.nanmedian(np.abs(linearise(conditions, free, starts)[1] * scales).max(axis=-1), 0)
 
     def equations(points: Floats, _: Integers) -> tuple[Floats, Floats]:
-        values, slopes = linearise(conditions, free, points)
-        return values / sizes, slopes * scales / sizes[:, None]
+        values, derivatives = linearise(conditions, free, points)
+        return values / sizes, derivatives * scales / sizes[:, None]
 
-    solved, found = solve(equations, starts, 1e-14, scales), list[Floats]()
+    solved, distinct = solve(equations, starts, _ACCURACY, scales), list[Floats]()
     inside = ((solved.points >= low) & (solved.points <= high)).all(axis=1)
-    for point in solved.points[solved.converged & inside & (solved.spread < 1e-8)]:
-        if all(np.abs((point - own) / scales).max() > 1e-6 for own in found):
-            found.append(point)
+    for point in solved.points[solved.converged & inside & (solved.error_bound < _MAX_ERROR)]:
+        if all(np.abs((point - other) / scales).max() > _SAME_POINT for other in distinct):
+            distinct.append(point)
     listed = []
-    for point in sorted(found, key=tuple):
+    for point in sorted(distinct, key=tuple):
         jacobian = linearise(list(reduced.rates.values()), list(reduced.rates), point[None])[1][0]
         values = np.linalg.eigvals(jacobian).astype(np.complex128)
         pair = values[np.argsort(-np.abs(values))[:2]]

@@ -59,17 +59,17 @@ def critical_manifold(
     if not isinstance(slow, Mapping) or not 1 <= len(slow) <= 2:
         raise InputError("give the intervals of one or two slow states, as in {'h': (0, 1)}.")
     names = states_among(model, slow)
-    ends = [interval(name, own) for name, own in zip(names, slow.values(), strict=True)]
+    ends = [interval(name, pair) for name, pair in zip(names, slow.values(), strict=True)]
     layer, cuts = freeze(model, *names), [dict[str, float]()]
     if len(names) == 2:
         cuts = [{names[1]: float(x)} for x in np.linspace(*ends[1], count("size", size))]
     curves, kinds, folds = [], [], []
     with progress.task("tracing the manifold") as report:
         for number, cut in enumerate(cuts, 1):
-            found = branches(
+            diagram = branches(
                 layer.with_values(cut), {names[0]: ends[0]}, within=within, cycles=False
             )
-            for branch in found:
+            for branch in diagram:
                 blank = np.zeros(len(branch.stable))
                 curves.append(
                     {n: blank + (cut[n] if n in cut else branch[n]) for n in model.states}
@@ -77,7 +77,7 @@ def critical_manifold(
                 unstable = (branch.eigenvalues.real > 0).mean(axis=1)
                 labels = np.where(unstable == 1, "repelling", "saddle")
                 kinds.append(np.where(unstable == 0, "attracting", labels).astype(object))
-            folds += [{**x.point, **x.at, **cut} for x in found.bifurcations if x.kind == FOLD]
+            folds += [{**x.point, **x.at, **cut} for x in diagram.bifurcations if x.kind == FOLD]
             report(number / len(cuts))
-    columns = {name: np.array([own[name] for own in folds]) for name in model.states}
+    columns = {name: np.array([fold[name] for fold in folds]) for name in model.states}
     return CriticalManifold(tuple(names), tuple(curves), tuple(kinds), columns, dict(model.units))

@@ -7,12 +7,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from maps.arrays import Floats
+from maps.arrays import TINY, Floats
 from maps.codegen.compiled import compute
 from maps.errors import InputError
 from maps.formulas.calculus import derivative
 from maps.formulas.tree import ONE, Expr, symbol
-from neurons.engine.integrate import integrate
+from neurons.cycles.flow_map import FOREVER
+from neurons.engine.integrate import TOLERANCE, integrate
 from neurons.engine.layout import Status
 from neurons.engine.system import System
 from neurons.fast_slow.subsystems import constrained, eliminate, states_among
@@ -20,11 +21,19 @@ from neurons.models.model import Model
 from neurons.steady_states.flow import rates_of
 
 FOLD, HOPF, REST = "fold", "hopf", "rest"
-_SAMPLES, _MOST_STEPS = 400, 20_000
+# The points of a path, which draw as a smooth line. A drift is smooth too, so one that takes more
+# steps than this is sitting at its rest.
+_SAMPLES, _MAX_STEPS = 400, 20_000
+# A rest is never reached. The path ends where this fraction of each state's way is left, which is
+# sought at these fractions of the run. A state that does not move is measured against its size.
+_WAY_LEFT, _SOUGHT_AT, _MIN_WAY = 1e-4, np.geomspace(1e-15, 1, 120), 1e-9
+# The times of a path, as fractions of its length. They crowd towards the end, as the state speeds
+# up at a fold. The first lies just after the start, at which an event would not count.
+_PATH_TIMES = np.sin(np.linspace(1e-9, np.pi / 2, _SAMPLES))[:-1]
 
 
 @dataclass(frozen=True)
-class Drift:
+class SlowDrift:
     """A `path` of all states at these `times`. It `ends` at a "fold", a "hopf" point or at "rest"."""
 
     times: Floats
@@ -32,7 +41,7 @@ class Drift:
     ends: str
 
 
-class Reduced:
+class ReducedFlow:
     """`rates` is the desingularised flow of the slow states and the fast ones that are `implicit`.
 
     It is the true one times the `divisor`, which is zero at the folds. The others are `solved`.
@@ -59,12 +68,11 @@ class Reduced:
     def growth(self, path: Floats) -> Floats:
         """The largest real part of an eigenvalue of the fast equations."""
         values = dict(zip(self.model.states, path.T, strict=True))
-        slopes = compute(self._layer, {**self.model.parameters, **values}).T
-        return np.linalg.eigvals(np.nan_to_num(slopes).reshape(-1, *[len(self.fast)] * 2)).real.max(
-            -1
-        )
+        jacobians = compute(self._layer, {**self.model.parameters, **values}).T
+        size = len(self.fast)
+        return np.linalg.eigvals(np.nan_to_num(jacobians).reshape(-1, size, size)).real.max(axis=-1)
 
-    def drift(self, state: Mapping[str, float], tolerance: float = 1e-10) -> Drift:
+    def drift(self, state: Mapping[str, float], tolerance: float = TOLERANCE) -> SlowDrift:
         """From a `state` at which the fast ones rest, for as long as that rest attracts."""
         start = {**self.model.parameters, **{name: state[name] for name in self.rates}}
         system = System(dict(start), dict(self.rates))
@@ -76,22 +84,24 @@ class Reduced:
 
         def at(times: Floats) -> tuple[Floats, Floats, bool]:
             runs = integrate(
-                system, {limit.name: times}, until=1e15, max_steps=_MOST_STEPS, tolerance=tolerance
+                system,
+                {limit.name: times},
+                until=FOREVER,
+                max_steps=_MAX_STEPS,
+                tolerance=tolerance,
             )
             path = self.complete({name: runs[name] for name in self.rates})
             return runs["@time"], path, bool(runs.ended(Status.STOPPED)[-1])
 
         (length,), (last,), folds = at(np.array([np.inf]))
         if not folds:
-            # A rest is never reached, so the path ends where little is left.
-            times, path, _ = at(length * np.geomspace(1e-15, 1, 120))
-            gaps = np.abs(path - last) / (np.ptp(path, axis=0) + 1e-9 * np.abs(last) + 1e-300)
-            length = times[np.argmax(gaps.max(axis=1) < 1e-4)]
-        shares = np.sin(np.linspace(1e-9, np.pi / 2, _SAMPLES))
-        times, path, _ = at(np.append(length * shares[:-1], np.inf if folds else length))
+            times, path, _ = at(length * _SOUGHT_AT)
+            ways = np.ptp(path, axis=0) + _MIN_WAY * np.abs(last) + TINY
+            length = times[np.argmax((np.abs(path - last) / ways).max(axis=1) < _WAY_LEFT)]
+        times, path, _ = at(np.append(length * _PATH_TIMES, np.inf if folds else length))
         growth = self.growth(path[:-1])
         if (growth > 0).any() and (lost := int(np.argmax(growth > 0))) > 0:
             time = np.interp(0, growth[lost - 1 : lost + 1], times[lost - 1 : lost + 1])
             path = np.concatenate([path[:lost], at(np.array([time]))[1]])
-            return Drift(np.append(times[:lost], time), path, HOPF)
-        return Drift(times, path, FOLD if folds else REST)
+            return SlowDrift(np.append(times[:lost], time), path, HOPF)
+        return SlowDrift(times, path, FOLD if folds else REST)

@@ -15,9 +15,11 @@ from maps.errors import InputError, count, require_known
 from maps.formulas.calculus import derivative
 from maps.kinds.domain import Intervals
 from maps.results import Arrays, Grid, Units
+from maps.solvers.brackets import narrow
 from neurons.models.model import Model
 from neurons.steady_states.flow import rates_of
 
+# The knee is bracketed among so many voltages, under a millivolt apart, and then halved to rounding.
 _VOLTAGES, _HALVINGS = 200, 45
 
 
@@ -84,9 +86,11 @@ def slow_plane(model: Model, within: Intervals, *, size: int = 161) -> SlowPlane
     for low, high in zip(levels[-2::-1], levels[:0:-1], strict=True):
         rising = slope(high) > 0
         below[rising], above[rising] = low, high
-    knee = _bisect(lambda voltage: slope(voltage) > 0, below, above)
+    knee = _first_voltage(lambda voltage: slope(voltage) > 0, below, above)
     excess = rate(knee)
-    voltage = _bisect(lambda voltage: rate(voltage) <= 0, np.full_like(knee, levels[0]), knee)
+    voltage = _first_voltage(
+        lambda voltage: rate(voltage) <= 0, np.full_like(knee, levels[0]), knee
+    )
     voltage[rate(levels[0]) < 0] = np.nan
 
     def zeros(values: Floats) -> tuple[Floats, ...]:
@@ -95,13 +99,18 @@ def slow_plane(model: Model, within: Intervals, *, size: int = 161) -> SlowPlane
 
     jump = zeros(np.where(knee < levels[-1], excess, np.nan))
     voltage[excess > 0] = np.nan
-    drift = {name: at(rates[name])(voltage) + 0 * voltage for name in axes}
-    return SlowPlane(model, axes, voltage, drift, {n: zeros(own) for n, own in drift.items()}, jump)
+    drift = {name: np.where(np.isnan(voltage), np.nan, at(rates[name])(voltage)) for name in axes}
+    return SlowPlane(
+        model, axes, voltage, drift, {n: zeros(values) for n, values in drift.items()}, jump
+    )
 
 
-def _bisect(is_past: Callable[[Floats], Any], low: Floats, high: Floats) -> Floats:
-    for _ in range(_HALVINGS):
-        middle = (low + high) / 2
-        past = is_past(middle)
-        low, high = np.where(past, low, middle), np.where(past, middle, high)
-    return high
+def _first_voltage(is_past: Callable[[Floats], Any], low: Floats, high: Floats) -> Floats:
+    """At each point of the grid, the voltage from which a condition holds, or else `high`."""
+    brackets = narrow(
+        lambda voltages, _: is_past(voltages.reshape(low.shape)).ravel(),
+        low.ravel(),
+        high.ravel(),
+        rounds=_HALVINGS,
+    )
+    return brackets.high.reshape(low.shape)

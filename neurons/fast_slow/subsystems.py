@@ -24,7 +24,8 @@ from neurons.models.influence import acting_states, restricted
 from neurons.models.membrane import require_model
 from neurons.models.model import Model
 
-_MOST_IMPLICIT = 5
+# Their determinant is written out by minors, which for one more would have 720 terms.
+_MAX_IMPLICIT = 5
 
 
 def _known(model: Model, names: Iterable[str], kind: str, known: Iterable[str]) -> list[str]:
@@ -44,13 +45,13 @@ def _without(model: Model, equations: Equations, gone: Collection[str]) -> Model
     if not rates:
         raise InputError("no state would be left to move. Keep at least one.")
     resets = (
-        Reset(own.condition, {name: x for name, x in own.sets.items() if name in rates})
-        for own in equations.resets
+        Reset(reset.condition, {name: x for name, x in reset.sets.items() if name in rates})
+        for reset in equations.resets
     )
     equations = replace(
         equations,
         rates=rates,
-        resets=tuple(own for own in resets if own.sets),
+        resets=tuple(reset for reset in resets if reset.sets),
         initial={name: x for name, x in equations.initial.items() if name in rates},
     )
     model, used = copy.copy(model), symbols_of(rates.values())
@@ -79,9 +80,11 @@ def freeze(model: Model, /, *names: str, **values: float) -> Model:
             raise InputError(f"'{name}' has no part of its own in the equations. Freeze a state.")
         start[name] = float(compute([derived[name]], {"t": 0.0, **start})[0])
         equations = _named(equations, formula, name)
+    # Parameters that were given beside the text stay too, even if only a frozen rate used them.
+    outside = {n: x for n, x in model.parameters.items() if n not in equations.parameters}
     equations = replace(
         equations,
-        parameters={**equations.parameters, **{name: start[name] for name in chosen}},
+        parameters={**equations.parameters, **outside, **{name: start[name] for name in chosen}},
         quantities={n: x for n, x in equations.quantities.items() if n not in chosen},
     )
     frozen = _without(model, equations, chosen).with_values(values)
@@ -103,10 +106,10 @@ def rescale(model: Model, factors: Mapping[str, float] | None = None, /, **named
 
     Each factor becomes a parameter, such as ``speed_h``.
     """
-    given = {**(factors or {}), **named}
-    names, equations = states_among(model, given), model.equations
+    merged = {**(factors or {}), **named}
+    names, equations = states_among(model, merged), model.equations
     rates, speeds = dict(equations.rates), {}
-    for name, factor in zip(names, given.values(), strict=True):
+    for name, factor in zip(names, merged.values(), strict=True):
         speed = f"speed_{name}"
         if speed not in model.parameters:
             rates[name] *= symbol(speed)
@@ -121,17 +124,22 @@ def is_linear(formula: Expr, name: str) -> bool:
     return slope is not ZERO and name not in slope.symbols | symbols_of(switches)
 
 
+def _substituted(equations: Equations, formulas: Mapping[str, Expr]) -> Equations:
+    return equations.rewritten(lambda trees: substitute(trees, formulas))
+
+
 def eliminate(model: Model, names: Sequence[str]) -> tuple[Equations, dict[str, Expr]]:
     """The equations with each of these states at rest, as far as it can be solved for; and those."""
     equations, solved = model.equations, dict[str, Expr]()
     for name in sorted(names, key=lambda name: name == model.voltage):
         if is_linear(rate := equations.rates[name], name):
-            own = {name: -substitute([rate], {name: 0})[0] / derivative(rate, name)}
-            equations = equations.rewritten(lambda trees, own=own: substitute(trees, own))  # type: ignore[misc]
-            solved = dict(zip(solved, substitute(list(solved.values()), own), strict=True)) | own
-    if len(names) - len(solved) > _MOST_IMPLICIT:
+            at_rest = {name: -substitute([rate], {name: 0})[0] / derivative(rate, name)}
+            equations = _substituted(equations, at_rest)
+            solved = dict(zip(solved, substitute(list(solved.values()), at_rest), strict=True))
+            solved |= at_rest
+    if len(names) - len(solved) > _MAX_IMPLICIT:
         raise InputError(
-            f"more than {_MOST_IMPLICIT} of these states enter their own rates nonlinearly. "
+            f"more than {_MAX_IMPLICIT} of these states enter their own rates nonlinearly. "
             "Take fewer as fast."
         )
     return equations, solved
@@ -141,7 +149,7 @@ def _determinant(rows: Sequence[Sequence[Expr]]) -> Expr:
     if len(rows) == 1:
         return rows[0][0]
     minors = ([[*row[:j], *row[j + 1 :]] for row in rows[1:]] for j in range(len(rows)))
-    return total((-1) ** j * rows[0][j] * _determinant(own) for j, own in enumerate(minors))
+    return total((-1) ** j * rows[0][j] * _determinant(minor) for j, minor in enumerate(minors))
 
 
 def constrained(

@@ -16,6 +16,7 @@ from maps.display import Block, Facts, Table
 from maps.errors import ComputationError, InputError, concerning, number, require_known
 from maps.formulas.tree import ONE
 from maps.results import Columns, Result, Tabular, Units
+from maps.solvers.brackets import zero_between
 from neurons.cycles.cycle import NoRhythmError, limit_cycle
 from neurons.engine.integrate import TOLERANCE, check_options, integrate
 from neurons.engine.layout import Status
@@ -23,7 +24,7 @@ from neurons.engine.runs import Runs
 from neurons.engine.system import System
 from neurons.firing_rates.frequencies import frequency_map
 from neurons.firing_rates.rates import RateCurve, positive_intervals, with_input
-from neurons.firing_rates.tuning import attainable_error
+from neurons.firing_rates.tuning import BRACKET, attainable_error
 from neurons.models.membrane import Membrane
 from neurons.models.model import Model
 from neurons.models.values import floored_resets, require_floors
@@ -139,14 +140,11 @@ class _Firing:
             model = self.model.with_values({self.input: current})
             cycle = limit_cycle(model, tolerance=self.tolerance)
         if (cycle.model.voltage, cycle.model.threshold) != (model.voltage, model.threshold):
-            raise InputError(
-                f"'{model.name}' does not reach its guessed threshold. Set one."
-            )
+            raise InputError(f"'{model.name}' does not reach its guessed threshold. Set one.")
         return {**model.initial, **cycle.state}
 
     def solve(self, state: Mapping[str, float], interval: float, guess: float) -> float:
         """The current that brings the next spike after this `interval`: the nearest to `guess`."""
-        from scipy.optimize import brentq
 
         def rate_errors(current: ArrayLike) -> Floats:
             """Relative to the wanted rate. It is -1 where the cell does not fire in time."""
@@ -159,10 +157,10 @@ class _Firing:
         changes = np.flatnonzero((errors[:-1] < 0) & (errors[1:] >= 0))
         rate_error = functools.cache(lambda current: float(rate_errors(current)[0]))
         for index in sorted(changes, key=lambda change: abs(change + 1 - len(currents) / 2)):
-            ends = currents[index : index + 2].tolist()
-            best = min(ends, key=lambda end: abs(rate_error(end)))
-            if rate_error(ends[0]) * rate_error(ends[1]) < 0:
-                best = brentq(rate_error, *ends, xtol=1e-13 * size, disp=False)
+            low, high = currents[index : index + 2].tolist()
+            zero = zero_between(rate_error, low, high, width=BRACKET * (high - low))
+            # Run alone, an end that all but hits the interval may have changed its sign.
+            best = zero.place if zero else min(low, high, key=lambda end: abs(rate_error(end)))
             if abs(rate_error(best)) <= attainable_error(self.tolerance):
                 return float(best)
             currents, errors = np.append(currents, best), np.append(errors, rate_error(best))

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 from collections.abc import Mapping
 from dataclasses import dataclass
 
@@ -16,8 +15,11 @@ from maps.errors import InputError
 from maps.progress import Report
 from maps.results import Arrays, Grid, Units, point_columns
 from maps.solvers.grids import MAX_INTEGRATIONS, Points, grid_of, size_of, sweep_grid
+from maps.solvers.recurrence import last_point_only, least_period
+from maps.solvers.settling import run_until_settled
+from neurons.cycles.flow_map import ERROR_GROWTH_FROM_ANY_START, FOREVER
 from neurons.cycles.forcing import angles
-from neurons.cycles.silence import _wrapped
+from neurons.cycles.silence import RUNAWAY, with_phase_reset
 from neurons.cycles.transient import STILL
 from neurons.engine.integrate import TOLERANCE, check_options, integrate
 from neurons.engine.layout import Status
@@ -28,8 +30,6 @@ from neurons.models.membrane import Membrane, require_model
 from neurons.models.model import Model
 from neurons.models.values import spread_values
 
-# With no known time scale, runs are limited by their steps.
-_MAX_TIME = 1e15
 _STEPS_PER_ROUND = (1000, 2000, 4000, 8000, 16_000, 32_000, 64_000, 128_000)
 # Uneven, or the samples could all fall at one phase.
 _STEPS_PER_SAMPLE = (23, 31, 19, 29, 37, 17, 41, 21, 27, 33, 25, 35)
@@ -38,8 +38,6 @@ _BATCH_SIZE = 2048
 # A resting cell is pushed by this fraction of its voltage, or of the least size if that is smaller:
 # far above rounding, so that it leaves an unstable equilibrium, and far below the size of a spike.
 _PUSH, _MIN_PUSHED_SIZE = 1e-3, 1e-2
-# No voltage is this large in any usual unit.
-_RUNAWAY = 1e9
 # A state that rests near zero is judged as if it had this size.
 _MIN_SIZE = 1e-3
 _LEVEL = "@level"
@@ -93,7 +91,7 @@ def frequency_map(
     rest is thrown to its threshold once, so that a cycle beside the rest is found.
     """
     check_options(tolerance, workers)
-    search = _Search(model, tolerance, workers)
+    search = _FrequencySearch(model, tolerance, workers)
     example = '{"i_app": [40, 41, 42]}'
     axes = grid_of(vary, increasing=True, max_points=MAX_INTEGRATIONS, example=example)
     spread_values(model, point_columns(axes))  # Refuse a wrong value before any work is done.
@@ -109,12 +107,12 @@ def frequency_map(
     )
 
 
-class _Search:
+class _FrequencySearch:
     def __init__(self, model: Model, tolerance: float, workers: int | None) -> None:
         require_model(model)
         self.circles = angles(model)
         if model.voltage in self.circles and model.voltage_reset() is None:
-            model = _wrapped(model, self.circles[model.voltage], 1)
+            model = with_phase_reset(model, self.circles[model.voltage], 1)
         self.model, self.tolerance, self.workers = model, tolerance, workers
         self.free = System()
         self.cell = Membrane(self.free, model)
@@ -149,7 +147,7 @@ class _Search:
         runs = integrate(
             self.free if level is None else self.watched,
             start if level is None else start | {_LEVEL: level},
-            until=_MAX_TIME,
+            until=FOREVER,
             log=log,
             max_steps=steps,
             tolerance=self.tolerance,
@@ -160,55 +158,65 @@ class _Search:
         return runs
 
     def _settle(self, trials: Integers) -> None:
-        voltage = self.model.voltage
-        for steps in _STEPS_PER_ROUND:
-            if not len(trials):
-                return
-            runs = self._run(trials, steps)
-            for status, reason in _FAILURES.items():
-                self.reasons[trials[runs.ended(status)]] = reason
-            # A steady drift reaches the end of time in a few steps.
-            runaway = runs.ended(Status.TIME_UP) & (np.abs(runs[voltage]) > _RUNAWAY)
-            self.reasons[trials[runaway]] = _FAILURES[Status.BLEW_UP]
-            trials = trials[self.reasons[trials] == ""]
-            if not len(trials):
-                return
-            samples = [self._run(trials, length) for length in _STEPS_PER_SAMPLE]
-            paths = np.array([[runs[name] for name in self.acting] for runs in samples])
-            swings, sizes = np.ptp(paths, axis=0), np.abs(paths).max(axis=0)
-            fraction = max(STILL, 100 * self.tolerance)
-            steady = swings <= fraction * (sizes + _MIN_SIZE)
-            still = steady.all(axis=0)
-            if self.model.voltage_reset() is not None:
-                # If one step spans a whole interval, every sample falls on a reset.
-                still[samples[-1].logs[self.cell.events[0]].trial] = False
-            self.frequency[trials[still]] = 0.0
-            trials = trials[~still]
-            if not len(trials):
-                return
-            trace = paths[:, self.acting.index(voltage), ~still]
-            runs = self._run(trials, steps, (trace.min(axis=0) + trace.max(axis=0)) / 2)
-            spikes, crossings = runs.logs[self.cell.events[0]], runs.logs[_LEVEL]
-            self.spiking[trials] = np.bincount(spikes.trial, minlength=len(trials)) > 0
-            # Judged against its own swing, a spiral into rest never repeats.
-            tolerances = np.where(steady, np.inf, fraction * swings)[:, ~still].T
-            rates = (self._rates(log, tolerances) for log in (spikes, crossings))
-            self.frequency[trials] = np.where(self.spiking[trials], *rates)
-            trials = trials[np.isnan(self.frequency[trials])]
-            self.spiking[trials] = False
-        self.reasons[trials] = _UNSETTLED
+        self.reasons[run_until_settled(trials, _STEPS_PER_ROUND, self._stage)] = _UNSETTLED
 
-    def _rates(self, log: Log, tolerances: Floats) -> Floats:
-        """Events for each unit of time in the runs whose last event repeats an earlier one."""
-        rates = np.full(len(tolerances), np.nan)
+    def _stage(self, trials: Integers, steps: int) -> Flags:
+        """Run on, and measure what can be measured. True for each trial that is then done with."""
+        runs = self._run(trials, steps)
+        for status, reason in _FAILURES.items():
+            self.reasons[trials[runs.ended(status)]] = reason
+        # A steady drift reaches the end of time in a few steps.
+        runaway = runs.ended(Status.TIME_UP) & (np.abs(runs[self.model.voltage]) > RUNAWAY)
+        self.reasons[trials[runaway]] = _FAILURES[Status.BLEW_UP]
+        if len(sound := trials[self.reasons[trials] == ""]):
+            self._measure_frequencies(sound, steps)
+        return (self.reasons[trials] != "") | ~np.isnan(self.frequency[trials])
+
+    def _measure_frequencies(self, trials: Integers, steps: int) -> None:
+        samples = [self._run(trials, length) for length in _STEPS_PER_SAMPLE]
+        paths = np.array([[runs[name] for name in self.acting] for runs in samples])
+        swings, sizes = np.ptp(paths, axis=0), np.abs(paths).max(axis=0)
+        fraction = max(STILL, ERROR_GROWTH_FROM_ANY_START * self.tolerance)
+        steady = swings <= fraction * (sizes + _MIN_SIZE)
+        still = steady.all(axis=0)
+        if self.model.voltage_reset() is not None:
+            # If one step spans a whole interval, every sample falls on a reset.
+            still[samples[-1].logs[self.cell.events[0]].trial] = False
+        self.frequency[trials[still]] = 0.0
+        trials = trials[~still]
+        if not len(trials):
+            return
+        trace = paths[:, self.acting.index(self.model.voltage), ~still]
+        runs = self._run(trials, steps, (trace.min(axis=0) + trace.max(axis=0)) / 2)
+        spikes, crossings = runs.logs[self.cell.events[0]], runs.logs[_LEVEL]
+        spiking = np.bincount(spikes.trial, minlength=len(trials)) > 0
+        # Judged against its own swing, a spiral into rest never repeats.
+        units = np.where(steady, np.inf, swings)[:, ~still].T
+        self.frequency[trials[spiking]] = self._rates(spikes, spiking, units, fraction)
+        self.frequency[trials[~spiking]] = self._rates(crossings, ~spiking, units, fraction)
+        self.spiking[trials] = spiking & ~np.isnan(self.frequency[trials])
+
+    def _rates(self, log: Log, wanted: Flags, units: Floats, tolerance: float) -> list[float]:
+        """Events for each unit of time in the `wanted` runs. NaN unless the last repeats an earlier."""
         states = np.stack([log.after[name] for name in self.acting], axis=-1)
         turns = np.array([self.circles.get(name, np.inf) for name in self.acting])
-        ends = np.searchsorted(log.trial, np.arange(len(tolerances) + 1))
-        for trial, (first, end) in enumerate(itertools.pairwise(ends)):
-            if end - first > 1:
-                apart = np.abs(states[first : end - 1] - states[end - 1]) % turns
-                same = (np.minimum(apart, turns - apart) <= tolerances[trial]).all(axis=-1)
-                if same.any():
-                    index = first + np.flatnonzero(same)[-1]
-                    rates[trial] = (end - 1 - index) / (log.time[end - 1] - log.time[index])
-        return rates
+        bounds = np.searchsorted(log.trial, np.arange(len(units) + 1))
+
+        def rate(run: int) -> float:
+            def distance(points: Floats, others: Floats) -> Floats:
+                apart = np.abs(points - others) % turns
+                return (np.minimum(apart, turns - apart) / units[run]).max(axis=-1)
+
+            first, end = bounds[run : run + 2]
+            if end - first < 2:
+                return np.nan
+            events, _ = least_period(
+                states[first:end],
+                tolerance,
+                distance,
+                candidates=np.arange(1, end - first),
+                compared=last_point_only,
+            )
+            return events / (log.time[end - 1] - log.time[end - 1 - events]) if events else np.nan
+
+        return [rate(run) for run in np.flatnonzero(wanted).tolist()]

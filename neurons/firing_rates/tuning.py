@@ -6,6 +6,7 @@ import functools
 import math
 
 from maps.errors import ComputationError, number, require_known
+from maps.solvers.brackets import zero_between
 from neurons.cycles.cycle import limit_cycle
 from neurons.engine.integrate import TOLERANCE
 from neurons.models.model import Model
@@ -14,6 +15,9 @@ from neurons.models.model import Model
 _MAX_TRIES = 80
 # As fractions of the value: the first step, and one so small that only rounding would change.
 _FIRST_STEP, _MIN_STEP = 1e-3, 1e-12
+# As a fraction of the first bracket. Interpolation then leaves its square, and still an error below
+# the tolerance where the rate rises as a square root.
+BRACKET = 1e-8
 
 
 def attainable_error(tolerance: float) -> float:
@@ -32,8 +36,6 @@ def parameter_for_period(
     The search starts from the present value, at which the cell must fire, and follows the period
     in the direction in which it approaches the target.
     """
-    from scipy.optimize import brentq
-
     require_known("parameter", [parameter], model.parameters)
     number("period", period, above=0)
 
@@ -52,7 +54,8 @@ def parameter_for_period(
         except ComputationError:
             trial = math.nan
         if trial * residual(best) <= 0:
-            value = brentq(residual, best, best + step, xtol=1e-15, rtol=1e-14, disp=False)
+            zero = zero_between(residual, *sorted((best, best + step)), width=BRACKET * abs(step))
+            value = best if zero is None else zero.place
             if abs(residual(value)) <= attainable_error(tolerance):
                 return float(value)
             raise ComputationError(

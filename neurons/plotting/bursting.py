@@ -27,44 +27,46 @@ def plot_first_return(
     result: FirstReturn, /, *, valley: bool = False, ax: Axes | None = None
 ) -> Axes:
     """The map with the cobweb of one burst, over its values or only beside the `valley`."""
-    ax, study = axes_or_new(ax, (5.2, 5.0)), result.study
+    ax, analysis = axes_or_new(ax, (5.2, 5.0)), result.analysis
     low, high = result.x.min(), result.x.max()
     if valley:
         if result.valley is None:
             raise InputError("this map has no edge, and so no valley.")
         marks = [*result.valley, *(fixed.point[0] for fixed in result.fixed_points[:1])]
         half_width = min(
-            12 * np.abs(np.subtract(marks, study.edge)).max(), 0.3 * abs(study.edge) or 1
+            12 * np.abs(np.subtract(marks, analysis.edge)).max(), 0.3 * abs(analysis.edge) or 1
         )
-        low, high = np.sort(study.edge + study.side * half_width * np.array([0.3, -1]))
-    elif study.bistable:
-        marks = [low, high, study.knee, study.edge + (study.edge - study.knee) / 10]
+        low, high = np.sort(analysis.edge + analysis.side * half_width * np.array([0.3, -1]))
+    elif analysis.bistable:
+        marks = [low, high, analysis.knee, analysis.edge + (analysis.edge - analysis.knee) / 10]
         low, high = min(marks), max(marks)
     spiking = np.isfinite(result.period)
-    x = np.append(study.nodes, result.x[spiking])
-    image = np.append(study.nodes + study.change, result.image[spiking])[np.argsort(x)]
+    x = np.append(analysis.nodes, result.x[spiking])
+    image = np.append(analysis.nodes + analysis.change, result.image[spiking])[np.argsort(x)]
     x = np.sort(x)
     ax.plot([low, high], [low, high], color="0.7", linewidth=0.8)
     ax.plot(x, image, color=COLOURS[0], label="one spike", zorder=3)
-    if study.edges.edge is not None:
-        ax.axvline(study.edge, color="0.4", linestyle=":", label=f"edge ({study.edges.edge.kind})")
-        ax.axhline(study.edge, color="0.4", linestyle=":")
-    if study.silence is not None:
-        beyond = [study.edge, high if study.side > 0 else low]
-        ax.plot(beyond, [study.knee] * 2, "--", color=COLOURS[0], label="silent phase")
-    if study.bistable:
-        path = [study.knee]
+    if analysis.edges.edge is not None:
+        ax.axvline(
+            analysis.edge, color="0.4", linestyle=":", label=f"edge ({analysis.edges.edge.kind})"
+        )
+        ax.axhline(analysis.edge, color="0.4", linestyle=":")
+    if analysis.silence is not None:
+        beyond = [analysis.edge, high if analysis.side > 0 else low]
+        ax.plot(beyond, [analysis.knee] * 2, "--", color=COLOURS[0], label="silent phase")
+    if analysis.bistable:
+        path = [analysis.knee]
         while len(path) < (result.burst.spikes + 2 if result.burst else 5000):
-            silent = (path[-1] - study.edge) * study.side > 0
-            path.append(study.knee if silent else float(np.interp(path[-1], x, image)))
+            silent = (path[-1] - analysis.edge) * analysis.side > 0
+            path.append(analysis.knee if silent else float(np.interp(path[-1], x, image)))
         steps = np.repeat(path, 2)
         ax.plot(steps[:-1], steps[1:], color=COLOURS[1], linewidth=0.7, label="from the knee")
     shown = [fixed for fixed in result.fixed_points if low <= fixed.point[0] <= high]
     places = [fixed.point[0] for fixed in shown]
     mark_stability(ax, places, places, (fixed.stable for fixed in shown))
-    limits = (low, high) if high > low else study.map.plot_interval(result.state)
+    limits = (low, high) if high > low else analysis.map.plot_interval(result.state)
     ax.set(xlim=limits, ylim=limits)
-    unit = study.map.known_units.get(result.state)
+    unit = analysis.map.known_units.get(result.state)
     ax.set(
         xlabel=labelled(result.state, unit),
         ylabel=labelled(f"{result.state} one spike later", unit),

@@ -15,7 +15,7 @@ from maps.errors import InputError, number
 from maps.results import Columns, Record, Tabular, Units
 from maps.visibility import internal
 from neurons.recordings.spikes import Spikes, as_spikes, series
-from neurons.simulation.activity import group_spikes
+from neurons.simulation.bursts import split_bursts
 
 
 def _mean(values: Floats) -> float:
@@ -127,7 +127,8 @@ class Bursts(Tabular):
 def find_bursts(spikes: Spikes | ArrayLike, *, burst_gap: float) -> Bursts:
     """The groups of two spikes or more that are at most `burst_gap` apart."""
     train = as_spikes("spikes", spikes)
-    firsts, lasts = group_spikes(train.times, number("the burst gap", burst_gap, above=0))
+    firsts, lasts = split_bursts(train.times, number("the burst gap", burst_gap, above=0))
+    firsts, lasts = firsts[lasts > firsts], lasts[lasts > firsts]
     inside = np.zeros(len(train) + 1, dtype=np.int64)
     inside[firsts] += 1
     inside[lasts + 1] -= 1

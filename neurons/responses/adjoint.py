@@ -13,11 +13,17 @@ from maps.arrays import Floats, floats
 from maps.display import Block, Column
 from maps.errors import ComputationError, InputError, require_known
 from maps.results import Arrays, Grid, Record, Units
+from maps.solvers.stability import NEUTRAL
 from neurons.cycles.cycle import LimitCycle, fine_tolerance, limit_cycle
-from neurons.engine.integrate import TOLERANCE, check_options, integrate
+from neurons.cycles.flow_map import RETURNS_LEFT, FlowMap, stop_after_returns
+from neurons.engine.integrate import TOLERANCE, check_options
+from neurons.engine.layout import Status
 from neurons.engine.system import System
 from neurons.models.membrane import Membrane
 from neurons.models.model import Model
+
+# More spikes than any cycle has, and few enough to be counted down exactly.
+_UNENDING = 1e9
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -81,27 +87,27 @@ def adjoint(
         raise InputError("phases must lie between 0 and 1. Give them in cycles.")
     states, system = cycle.model.states, System()
     membrane = Membrane(system, cycle.model)
-    left = system.variable("@spikes left", np.inf)
-    system.on("count", membrane.above, adds={left.name: -1}, stop=left <= 1)
-    every = np.append(0.0, wanted.ravel())
-    counter = system.copy()
-    counter.values[left.name] = 1e9
-    approach = cycle.run_to_phases(counter, every, workers)
-    start: dict[str, ArrayLike] = {n: np.repeat(approach[n], len(states)) for n in states}
-    start[left.name] = np.repeat(cycle.spikes - (1e9 - approach[left.name]), len(states))
-    seeds = np.tile(np.eye(len(states)), len(every))
-    runs = integrate(
-        system,
-        start,
-        until=2 * cycle.period,
-        tangents=dict(zip(states, seeds, strict=True)),
-        scales=cycle.state_scales,
-        tolerance=fine_tolerance(tolerance),
-        workers=workers,
+    stop_after_returns(system, membrane.above, returns=_UNENDING)
+    # Phase zero comes first, and gives the Jacobian of the return map.
+    reached = cycle.run_to_phases(system, np.append(0.0, wanted.ravel()), workers)
+    start: dict[str, ArrayLike] = {name: reached[name] for name in states}
+    start[RETURNS_LEFT] = cycle.spikes - (_UNENDING - reached[RETURNS_LEFT])
+    fine, scales = fine_tolerance(tolerance), cycle.state_scales
+    derivatives = (
+        FlowMap(system, Status.STOPPED, fine, np.inf, scales, workers=workers)
+        .linearise(
+            start,
+            2 * cycle.period,
+            outputs=["t", *states],
+            varied=states,
+            directions=np.eye(len(states)),
+        )
+        .derivatives
     )
-    delays = runs.tangent("t").reshape(len(every), -1)
-    changes = np.stack([runs.tangent(name) for name in states], -1).reshape(*delays.shape, -1)
-    if not (np.abs(cycle.multipliers[1:]) < 1 - 1e-6).all() or np.isnan(changes[0]).any():
+    # By phase and disturbed state: how much later the cycle ends, and the change of each state then.
+    delays, changes = derivatives[:, 0], derivatives[:, 1:].swapaxes(1, 2)
+    attracts = (np.abs(cycle.multipliers[1:]) < 1 - NEUTRAL).all()
+    if not attracts or np.isnan(changes[0]).any():
         raise ComputationError(
             f"the cycle of '{cycle.model.name}' has no single adjoint: it does not attract in every "
             "direction, or two of its events coincide. Make any conserved quantity a parameter."

@@ -20,10 +20,24 @@ from neurons.engine.system import System
 from neurons.models.membrane import Membrane
 from neurons.models.model import Model
 from neurons.responses.pulse import Pulse, connect
+from neurons.responses.trial_inputs import (
+    DURATION,
+    MAX_STEPS,
+    OUTSIDE_THE_CYCLE,
+    PULSE_LABEL,
+    PULSE_TIME,
+    STRENGTH,
+    input_tangents,
+)
 from neurons.steady_states.equilibria import equilibria
 
-_MOST_CYCLES, _PATIENCE = 1000, 20
-_DELAY, _STRENGTH, _DURATION = "@delay", "@strength", "@pulse duration"
+# Enough for a cell that forgets 2% in each cycle to settle to nine digits.
+_MAX_CYCLES = 1000
+# A cell that has not fired for this many periods after its pulse counts as silent.
+_MAX_SILENT_PERIODS = 20
+# Against the tolerance: that of the run, the change at which the cycles have settled, and the error
+# that this leaves in a cell that forgets so slowly.
+_RUN_TOLERANCE, _SETTLED, _ERROR = 0.1, 10, 1e3
 
 
 class FunctionalResponse(Response):
@@ -53,18 +67,23 @@ class FunctionalResponse(Response):
         if not isinstance(pulse, Pulse) or pulse.follows_source:
             raise InputError("expected a Pulse that is a kick, or has a duration or a decay.")
         self.model, self.pulse, self.duration = cell, pulse, pulse.duration
-        self.accuracy, self.units = 1e3 * tolerance, {"time": cell.units.get("time", "")}
-        self._given, self._tolerance, self.max_workers = (period, strength), tolerance, workers
+        self.accuracy, self.units = _ERROR * tolerance, {"time": cell.units.get("time", "")}
+        self._period_and_strength, self._tolerance, self.max_workers = (
+            (period, strength),
+            tolerance,
+            workers,
+        )
         self._prepare()
 
     def _prepare(self) -> None:
-        period, strength = self._given
+        period, strength = self._period_and_strength
         try:
             cycle = limit_cycle(self.model, tolerance=self._tolerance)
         except NoRhythmError as error:
-            rests = [own for own in equilibria(self.model) if own.stable]
+            rests = [rest for rest in equilibria(self.model) if rest.stable]
             if period is None or not rests:
-                raise NoRhythmError(f"{error} If it fires on rebound, give period=.") from None
+                advice = f"{error.advice} If it fires on rebound, give period=.".lstrip()
+                raise NoRhythmError(error.problem, advice=advice) from None
             self._start, self.fires_alone = dict(rests[0].state), False
         else:
             cycle.require_one_burst()
@@ -85,13 +104,15 @@ class FunctionalResponse(Response):
         system.values |= dict.fromkeys(system.instants, 0.0 if self.fires_alone else -np.inf)
         onset, interval = system.variable("@onset"), system.variable("@interval")
         change, cycles = system.variable("@change", np.inf), system.variable("@cycles")
-        trigger = onset + system.variable(_DELAY) < TIME
+        trigger = onset + system.variable(PULSE_TIME) < TIME
         connect(
-            self.pulse, cell, label="@pulse", trigger=trigger, strength=system.variable(_STRENGTH)
+            self.pulse, cell, label=PULSE_LABEL, trigger=trigger, strength=system.variable(STRENGTH)
         )
         step = apply("magnitude", TIME - onset - interval)
         # Two small changes in a row, since one may be chance.
-        settled = step + change < system.variable("@settled", 10 * self._tolerance * self.period)
+        settled = step + change < system.variable(
+            "@settled", _SETTLED * self._tolerance * self.period
+        )
         sets = {
             onset.name: TIME,
             interval.name: TIME - onset,
@@ -99,31 +120,27 @@ class FunctionalResponse(Response):
             cycles.name: cycles + 1,
         }
         system.on(
-            "onset", cell.above, provided=opens, sets=sets, stop=settled | (cycles >= _MOST_CYCLES)
+            "onset", cell.above, provided=opens, sets=sets, stop=settled | (cycles >= _MAX_CYCLES)
         )
         system.on("end", ~cell.above, sets={system.variable("@burst").name: TIME - onset})
-        patience = system.variable("@patience", _PATIENCE * self.period + self.pulse.extent)
-        system.on("silence", onset + patience < TIME, sets={interval.name: np.nan}, stop=1)
+        time_limit = system.variable(
+            "@time_limit", _MAX_SILENT_PERIODS * self.period + self.pulse.extent
+        )
+        system.on("silence", onset + time_limit < TIME, sets={interval.name: np.nan}, stop=1)
         return system
 
     def _run(self, at: Floats, along: Sequence[str]) -> Runs:
         phase, strength, duration = np.tile(at, max(len(along), 1))
-        start: dict[str, Any] = {**self._start, _DELAY: phase * self.period, _STRENGTH: strength}
-        start |= {_DURATION: duration} if self.duration is not None else {}
-        names = {"phase": _DELAY, "strength": _STRENGTH, "duration": _DURATION}
-        tangents = {
-            name: (np.repeat(along, at.shape[1]) == axis)
-            * (self.period if axis == "phase" else 1.0)
-            for axis, name in names.items()
-            if along and name in self._system.values
-        }
+        start: dict[str, Any] = {**self._start, PULSE_TIME: phase * self.period, STRENGTH: strength}
+        if self.duration is not None:
+            start[DURATION] = duration
         return integrate(
             self._system,
             start,
             until=np.inf,
-            tangents=tangents or None,
-            max_steps=1e7,
-            tolerance=self._tolerance / 10,
+            tangents=input_tangents(self._system, along, at.shape[1], self.period),
+            max_steps=MAX_STEPS,
+            tolerance=_RUN_TOLERANCE * self._tolerance,
             workers=self.max_workers,
         )
 
@@ -131,18 +148,16 @@ class FunctionalResponse(Response):
         self, at: Floats, curves: Sequence[str], along: Sequence[str]
     ) -> Evaluation:
         values = np.full((len(curves), at.shape[1]), np.nan)
-        slopes = np.full((len(curves), len(along), at.shape[1]), np.nan)
+        derivatives = np.full((len(curves), len(along), at.shape[1]), np.nan)
         reasons = no_reasons(at.shape[1])
-        reasons[~((at[0] >= 0) & (at[0] <= 1) & np.isfinite(at).all(axis=0))] = (
-            "the phase lies outside 0 to 1"
-        )
+        reasons[~((at[0] >= 0) & (at[0] <= 1) & np.isfinite(at).all(axis=0))] = OUTSIDE_THE_CYCLE
         valid = np.flatnonzero(reasons == "")
         if len(valid):
             runs = self._run(at[:, valid], along)
             interval, cycles = (runs[name][: len(valid)] for name in ("@interval", "@cycles"))
             for failed, reason in (
                 (interval <= at[0, valid] * self.period, "the cell fires before its input"),
-                (cycles > _MOST_CYCLES, "the cycles do not settle"),
+                (cycles > _MAX_CYCLES, "the cycles do not settle"),
                 (np.isnan(interval), "the cell falls silent"),
                 (~runs.ended(Status.STOPPED)[: len(valid)], "the run fails"),
             ):
@@ -151,11 +166,11 @@ class FunctionalResponse(Response):
                 row = list(curves).index("first_order")
                 values[row, valid] = 1 - interval / self.period
                 if along:
-                    slopes[row][:, valid] = (
+                    derivatives[row][:, valid] = (
                         -runs.tangent("@interval").reshape(len(along), -1) / self.period
                     )
-        values[:, reasons != ""], slopes[..., reasons != ""] = np.nan, np.nan
-        return Evaluation(values, slopes, reasons)
+        values[:, reasons != ""], derivatives[..., reasons != ""] = np.nan, np.nan
+        return Evaluation(values, derivatives, reasons)
 
     def evaluate_members(
         self,
@@ -167,10 +182,10 @@ class FunctionalResponse(Response):
     ) -> Evaluation:
         whole = self.evaluate_columns(np.full_like(at, np.nan), curves, along)
         for index in np.unique(which):
-            own = which == index
-            part = members[index].evaluate_columns(at[:, own], curves, along)
-            whole.values[:, own], whole.derivatives[..., own] = part.values, part.derivatives
-            whole.reasons[own] = part.reasons
+            chosen = which == index
+            part = members[index].evaluate_columns(at[:, chosen], curves, along)
+            whole.values[:, chosen], whole.derivatives[..., chosen] = part.values, part.derivatives
+            whole.reasons[chosen] = part.reasons
         return whole
 
     def has_part(self, part: str) -> bool:

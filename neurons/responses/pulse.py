@@ -12,6 +12,9 @@ from maps.visibility import internal
 from neurons.models.membrane import Membrane
 from neurons.models.model import Model
 
+# In time constants. What is left of an exponential is then 1e-13, below any tolerance that matters.
+_TAIL = 30
+
 
 @internal("check_strength", "strength_unit", "tail_length", "with_checked_values")
 @dataclass(frozen=True, kw_only=True)
@@ -74,7 +77,7 @@ class Pulse:
 
     @property
     def tail_length(self) -> float:
-        return 30 * max(self.decay or 0, self.rise or 0, self.kinetic[1] if self.kinetic else 0)
+        return _TAIL * max(self.decay or 0, self.rise or 0, self.kinetic[1] if self.kinetic else 0)
 
     @property
     def parameters(self) -> dict[str, float]:
@@ -157,12 +160,12 @@ def connect(
             if pulse.kinetic is None:
                 size = select(gate, size, 0)
             else:
-                share = variable("share")
-                opening = (1 - share) / variable("rise", pulse.kinetic[0])
-                system.rates[share.name] = select(
-                    gate, opening, -share / variable("decay", pulse.kinetic[1])
+                open_fraction = variable("share")
+                opening = (1 - open_fraction) / variable("rise", pulse.kinetic[0])
+                system.rates[open_fraction.name] = select(
+                    gate, opening, -open_fraction / variable("decay", pulse.kinetic[1])
                 )
-                size = size * share
+                size = size * open_fraction
         force = (
             ONE if pulse.reversal is None else variable("reversal", pulse.reversal) - target.voltage
         )

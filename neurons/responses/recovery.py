@@ -1,7 +1,7 @@
 """The next cycle of a cell that is all but back on its limit cycle, without running it.
 
 The times in that cycle are linear in the cell's deviation at its onset, up to a curvature that is
-measured. A trial is spared only where the curvature's share lies well under the tolerance.
+measured. A trial is spared only where the curvature's effect lies well under the tolerance.
 """
 
 from __future__ import annotations
@@ -11,34 +11,45 @@ from collections.abc import Callable
 import numpy as np
 
 from maps.arrays import Flags, Floats
+from neurons.cycles.cycle import fine_tolerance
 
-Lap = Callable[[Floats, float], Floats]
-"""From deviations at an onset and a tolerance, to the times that follow, as shares of the period."""
+NextCycle = Callable[[Floats, float], Floats]
+"""From deviations at an onset and a tolerance, to the times that follow, as fractions of the period."""
 
-_MARGIN, _SPOT_CHECKS = 0.3, 16
+# The estimated error may take this much of the tolerance, which leaves room for its own error.
+_MAX_ERROR = 0.3
+# So many of the extrapolated trials are run after all: one full set of vector lanes.
+_SPOT_CHECKS = 16
+# The probes and the checks must cost under a twentieth of the trials, in case none is spared.
+_MIN_TRIALS_PER_PROBE = 20
+# In units of the states' sizes. However loose the tolerance, the response is linear no further out.
+_MAX_DEVIATION = 1e-2
 
 
-def worthwhile(trials: int, states: int) -> bool:
-    return trials >= 20 * (2 * states + _SPOT_CHECKS)
+def is_worthwhile(trials: int, states: int) -> bool:
+    return trials >= _MIN_TRIALS_PER_PROBE * (2 * states + _SPOT_CHECKS)
 
 
-def foresee(lap: Lap, deviations: Floats, tolerance: float) -> tuple[Flags, Floats]:
+def extrapolate(
+    next_cycle: NextCycle, deviations: Floats, tolerance: float
+) -> tuple[Flags, Floats]:
     """Which trials can be spared, and their times. `deviations` are in units of the states' sizes."""
-    size, fine = deviations.shape[1], max(tolerance / 100, 1e-14)
+    size, fine = deviations.shape[1], fine_tolerance(tolerance)
     # The differences leave an error of the cube of this.
-    reach = min(tolerance ** (1 / 3), 1e-2)
-    probes = lap(reach * np.concatenate([np.zeros((1, size)), np.eye(size), -np.eye(size)]), fine)
+    reach = min(tolerance ** (1 / 3), _MAX_DEVIATION)
+    directions = np.concatenate([np.zeros((1, size)), np.eye(size), -np.eye(size)])
+    probes = next_cycle(reach * directions, fine)
     centre, (ahead, behind) = probes[0], np.split(probes[1:], 2)
-    bends = np.abs(ahead + behind - 2 * centre).max(axis=1) / (2 * reach**2)
-    errors = (np.abs(deviations) @ np.sqrt(bends)) ** 2
-    spared = (errors <= _MARGIN * tolerance) & (np.abs(deviations) <= reach).all(axis=1)
+    curvatures = np.abs(ahead + behind - 2 * centre).max(axis=1) / (2 * reach**2)
+    errors = (np.abs(deviations) @ np.sqrt(curvatures)) ** 2
+    spared = (errors <= _MAX_ERROR * tolerance) & (np.abs(deviations) <= reach).all(axis=1)
     times = centre + deviations @ (ahead - behind) / (2 * reach)
     if spared.any():
         # Curvature across two states is only estimated, so the furthest trials are run after all.
         kept = np.flatnonzero(spared)
-        worst = np.argsort(-errors[kept])[: _SPOT_CHECKS // 2]
-        worst = kept[
-            np.append(worst, np.argsort(-np.abs(deviations[kept]).sum(axis=1))[: len(worst)])
-        ]
-        spared &= bool(np.abs(lap(deviations[worst], fine) - times[worst]).max() <= tolerance)
+        by_error = np.argsort(-errors[kept])[: _SPOT_CHECKS // 2]
+        by_distance = np.argsort(-np.abs(deviations[kept]).sum(axis=1))[: _SPOT_CHECKS // 2]
+        checked = kept[np.append(by_error, by_distance)]
+        if not np.abs(next_cycle(deviations[checked], fine) - times[checked]).max() <= tolerance:
+            spared[:] = False
     return spared, times

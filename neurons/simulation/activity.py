@@ -9,12 +9,13 @@ from typing import Any
 import numpy as np
 
 from maps import display
-from maps.arrays import Floats, Integers
+from maps.arrays import Floats
 from maps.codegen.compiled import compute
 from maps.display import Block, Facts, Table
 from maps.errors import require_known
 from maps.results import Columns, Record, Result, Tabular, Units
 from neurons.models.model import Model
+from neurons.simulation.bursts import split_bursts
 
 
 @dataclass(frozen=True, repr=False)
@@ -26,24 +27,12 @@ class Burst(Result):
     spikes: int
 
 
-def group_spikes(times: Floats, gap: float | None) -> tuple[Integers, Integers]:
-    """The first and last of each group of two spikes or more, at most `gap` apart.
-
-    With no gap, each spike is a group.
-    """
-    if gap is None:
-        return np.arange(len(times)), np.arange(len(times))
-    # An interval that equals the gap on paper must not exceed it by rounding.
-    reach = gap + 4 * np.spacing(np.abs(times))
-    firsts = np.flatnonzero(np.diff(times, prepend=-np.inf) > reach)
-    lasts = np.append(firsts[1:], len(times))[: len(firsts)] - 1
-    return firsts[lasts > firsts], lasts[lasts > firsts]
-
-
 def find_bursts(starts: Floats, ends: Floats, gap: float | None) -> tuple[Burst, ...]:
+    """Those of two spikes or more, from the times of the spikes. With no gap, each spike is one."""
     return tuple(
         Burst(float(starts[first]), float(ends[last]), int(last - first + 1))
-        for first, last in zip(*group_spikes(starts, gap), strict=True)
+        for first, last in zip(*split_bursts(starts, gap), strict=True)
+        if gap is None or last > first
     )
 
 

@@ -15,7 +15,15 @@ from maps.kinds.domain import Intervals
 from maps.results import Result
 from maps.solvers.fixed_points import fixed_points
 from neurons.models.model import Model
-from neurons.steady_states.flow import Flow, rates_of
+from neurons.steady_states.flow import EulerMap, rates_of
+
+# Against the largest eigenvalue: a real part this small is rounding, and does not show stability.
+_ROUNDING = 1e-12
+# The default window is this many times the voltage's size, which covers a spike from any rest.
+_WINDOW = 4
+# A window wider than the first is taken to be in millivolts. It then covers every ionic reversal
+# potential, and so does the last in volts.
+_DIMENSIONLESS_REACH, _REACH_IN_MILLIVOLTS, _REACH_IN_VOLTS = 10.0, 150.0, 0.15
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -27,7 +35,7 @@ class Equilibrium(Result):
 
     @property
     def stable(self) -> bool:
-        return bool(self.eigenvalues[0].real < -1e-12 * np.abs(self.eigenvalues).max())
+        return bool(self.eigenvalues[0].real < -_ROUNDING * np.abs(self.eigenvalues).max())
 
     def blocks(self) -> list[Block]:
         stability = "Stable" if self.stable else "Unstable"
@@ -39,13 +47,16 @@ def _window(model: Model, within: Intervals | None) -> Intervals:
     rates_of(model)
     if within:
         return within
-    reach = 4 * max(abs(model.initial[model.voltage]), abs(model.threshold or 0)) or 10.0
-    reach = max(reach, 150.0) if reach > 10 else max(reach, 0.15)
+    size = max(abs(model.initial[model.voltage]), abs(model.threshold or 0))
+    reach = _WINDOW * size or _DIMENSIONLESS_REACH
+    reach = max(reach, _REACH_IN_MILLIVOLTS if reach > _DIMENSIONLESS_REACH else _REACH_IN_VOLTS)
     return {model.voltage: (-reach, reach)}
 
 
-def _describe(flow: Flow, point: Floats) -> Equilibrium:
-    return Equilibrium(dict(zip(flow.names, point.tolist(), strict=True)), flow.eigenvalues(point))
+def _describe(euler_map: EulerMap, point: Floats) -> Equilibrium:
+    return Equilibrium(
+        dict(zip(euler_map.names, point.tolist(), strict=True)), euler_map.eigenvalues(point)
+    )
 
 
 def equilibria(model: Model, within: Intervals | None = None) -> tuple[Equilibrium, ...]:
@@ -54,14 +65,14 @@ def equilibria(model: Model, within: Intervals | None = None) -> tuple[Equilibri
     By default the voltage may lie within four times its initial value or threshold, and if that
     looks like millivolts, within 150 at least. Resets are ignored.
     """
-    flow = Flow(model, _window(model, within))
-    found = fixed_points(flow)
+    euler_map = EulerMap(model, _window(model, within))
+    solutions = fixed_points(euler_map)
     # Beside isolated ones, a continuum is only where gates have closed to within rounding.
-    if len(found.continuum) and not len(found):
+    if len(solutions.continuum) and not len(solutions):
         warnings.warn(
             f"'{model.name}' has a whole family of equilibria, which is not listed. "
             "A quantity may be conserved; make it a parameter.",
             stacklevel=2,
         )
-    listed = (_describe(flow, fixed.point) for fixed in found)
+    listed = (_describe(euler_map, fixed.point) for fixed in solutions)
     return tuple(sorted(listed, key=lambda equilibrium: equilibrium.state[model.voltage]))

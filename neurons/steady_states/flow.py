@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -17,6 +15,9 @@ from maps.solvers.newton import solve
 from neurons.models.equations import symbols_of
 from neurons.models.model import Model
 
+# A time step need be right only to its order of magnitude, which a median of so many points gives.
+_TIME_STEP_SAMPLES = 32
+
 
 def rates_of(model: Model) -> dict[str, Expr]:
     """The rates of a model that has equilibria to speak of."""
@@ -29,8 +30,14 @@ def rates_of(model: Model) -> dict[str, Expr]:
     return rates
 
 
-class Flow(Map):
-    """Each state moves by its rate, times a time of its own in which it would change by its scale.
+def sorted_eigenvalues(jacobians: Floats) -> Complexes:
+    """Those of each Jacobian of a model's rates, the least stable first."""
+    values = np.linalg.eigvals(np.nan_to_num(jacobians)).astype(np.complex128)
+    return np.take_along_axis(values, np.lexsort((-values.imag, -values.real)), axis=-1)
+
+
+class EulerMap(Map):
+    """Each state moves by its rate, times a time step of its own in which it would change by its scale.
 
     States without an interval in `within` are unbounded, and the search starts where they rest.
     """
@@ -38,62 +45,61 @@ class Flow(Map):
     takes_value_arrays = True
 
     def __init__(self, model: Model, within: Intervals) -> None:
-        self._field = FormulaMap(rates_of(model), parameters=model.parameters)
+        self._rates = FormulaMap(rates_of(model), parameters=model.parameters)
         self._initial = np.array([model.initial[name] for name in model.states])
         self.parameters = model.parameters
         self.coordinates = tuple(
             c if c.name in within else Coordinate(c.name, scale=max(abs(x), 1.0))
             for c, x in zip(coordinates_of(model.states, within, ()), self._initial, strict=True)
         )
-        self._free = np.array([name not in within for name in model.states])
-        self._times = np.ones(len(model.states))
+        self._unbounded = np.array([name not in within for name in model.states])
         with np.errstate(all="ignore"):
-            slopes = np.abs(self.field(self._grid(32))[1]) * self.scales / self.scales[:, None]
-        speeds = np.median(np.nan_to_num(slopes.max(axis=-1)), axis=0)
-        self._times = 1 / np.where(speeds > 0, speeds, 1)
+            jacobians = self.rates(self._grid(_TIME_STEP_SAMPLES))[1]
+            gains = np.abs(jacobians) * self.scales / self.scales[:, None]
+        speeds = np.median(np.nan_to_num(gains.max(axis=-1)), axis=0)
+        self._time_steps = 1 / np.where(speeds > 0, speeds, 1)
 
-    def field(self, points: Floats) -> tuple[Floats, Floats]:
+    def rates(self, points: Floats) -> tuple[Floats, Floats]:
         """The rates and their Jacobian."""
-        return self._field.with_checked_values(self.parameters).linearise(points)
+        return self._rates.with_value_arrays(self.parameters).linearise(points)  # type: ignore[arg-type]
 
     def eigenvalues(self, points: Floats) -> Complexes:
-        """Those of the rates, the least stable first."""
-        values = np.linalg.eigvals(np.nan_to_num(self.field(points)[1])).astype(np.complex128)
-        return np.take_along_axis(values, np.lexsort((-values.imag, -values.real)), axis=-1)
+        return sorted_eigenvalues(self.rates(points)[1])
 
     def step(self, points: ArrayLike) -> Floats:
         return self.linearise(points)[0]
 
     def linearise(self, points: ArrayLike) -> tuple[Floats, Floats]:
-        points = self.as_points(points)
-        rates, slopes = self.field(points)
+        points, time_steps = self.as_points(points), self._time_steps
+        rates, jacobians = self.rates(points)
         with np.errstate(all="ignore"):
-            return points + self._times * rates, np.eye(len(self._times)) + self._times[
-                :, None
-            ] * slopes
+            images = points + time_steps * rates
+            return images, np.eye(len(time_steps)) + time_steps[:, None] * jacobians
 
     def _grid(self, count: int) -> Floats:
-        side = max(2, round(count ** (1 / max(1, int(np.sum(~self._free))))))
-        axes: Sequence[Floats] = [
-            np.array([x]) if free else np.linspace(c.low, c.high, side)
-            for c, x, free in zip(self.coordinates, self._initial, self._free, strict=True)
+        """About `count` points across the intervals, with the other states at their initial values."""
+        bounded = np.flatnonzero(~self._unbounded)
+        if not len(bounded):
+            return self._initial[None].copy()
+        side = max(2, round(count ** (1 / len(bounded))))
+        axes = [
+            np.linspace(self.coordinates[i].low, self.coordinates[i].high, side) for i in bounded
         ]
-        rows = grid([own for own in axes if len(own) > 1] or [np.zeros(1)])
-        points = np.tile(self._initial, (rows[..., 0].size, 1))
-        if not self._free.all():
-            points[:, ~self._free] = rows.reshape(len(points), -1)
+        points = np.tile(self._initial, (side ** len(bounded), 1))
+        points[:, bounded] = grid(axes).reshape(len(points), -1)
         return points
 
     def starts(self, count: int) -> Floats:
-        points, free = self._grid(count), self._free
+        points, free = self._grid(count), self._unbounded
         scales = self.scales[free]
+        weights = self._time_steps[free] / scales
 
-        def equations(own: Floats, which: Integers) -> tuple[Floats, Floats]:
-            whole = points[which]
-            whole[:, free] = own
-            rates, slopes = self.field(whole)
-            weights = self._times[free] / scales
-            return rates[:, free] * weights, slopes[:, free][..., free] * weights[:, None] * scales
+        def equations(free_states: Floats, which: Integers) -> tuple[Floats, Floats]:
+            states = points[which]
+            states[:, free] = free_states
+            rates, jacobians = self.rates(states)
+            among_free = jacobians[:, free][..., free]
+            return rates[:, free] * weights, among_free * weights[:, None] * scales
 
         if free.any():
             points[:, free] = solve(equations, points[:, free], self.accuracy, scales).points

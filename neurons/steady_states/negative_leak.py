@@ -15,6 +15,8 @@ from neurons.steady_states.equilibria import Equilibrium, equilibria
 from neurons.steady_states.flow import rates_of
 
 _SLOPE, _REVERSAL = "g_nl", "e_nl"
+# The new model starts this fraction of the way to the reversal, since the equilibrium may be unstable.
+_START_OFFSET = 0.01
 
 
 def match_negative_leak(model: Model, conductance: str, *, at: Equilibrium | None = None) -> Model:
@@ -25,26 +27,29 @@ def match_negative_leak(model: Model, conductance: str, *, at: Equilibrium | Non
     """
     rates, voltage = rates_of(model), model.voltage
     require_known("parameter", [conductance], model.parameters)
-    for name in {_SLOPE, _REVERSAL} & {*model.parameters, *model.states}:
-        raise InputError(f"'{model.name}' already has a '{name}'. Rename it.")
+    for name in (_SLOPE, _REVERSAL):
+        if name in model.parameters or name in model.states:
+            raise InputError(f"'{model.name}' already has a '{name}'. Rename it.")
     system = System()
     Membrane(system, model).inject(system.variable("@current"))
-    entry = derivative(system.rates[voltage], "@current")
-    share = derivative(rates[voltage], conductance)
+    per_current = derivative(system.rates[voltage], "@current")
+    per_conductance = derivative(rates[voltage], conductance)
     others = [rate for name, rate in rates.items() if name != voltage]
-    if conductance not in rates[voltage].symbols or conductance in share.symbols:
+    if conductance not in rates[voltage].symbols or conductance in per_conductance.symbols:
         raise InputError(f"'{conductance}' does not multiply a current. Name a conductance.")
-    if share.symbols & (rates.keys() - {voltage}) or any(conductance in x.symbols for x in others):
+    if per_conductance.symbols & (rates.keys() - {voltage}) or any(
+        conductance in x.symbols for x in others
+    ):
         raise InputError(
             f"the current of '{conductance}' depends on another state, or acts on one, so no line "
             f"in {voltage} can replace it. Choose an instantaneous current."
         )
     if at is None:
-        found = equilibria(model)
-        if not found:
+        candidates = equilibria(model)
+        if not candidates:
             raise ComputationError(f"'{model.name}' has no equilibrium at which to match it.")
-        at = found[-1]
-    current = -symbol(conductance) * share / entry
+        at = candidates[-1]
+    current = -symbol(conductance) * per_conductance / per_current
     values = {**system.values, **at.state}
     size, slope = map(float, compute([current, derivative(current, voltage)], values))
     if not slope < 0:
@@ -58,9 +63,9 @@ def match_negative_leak(model: Model, conductance: str, *, at: Equilibrium | Non
     matched = model.with_equations(
         dataclasses.replace(
             equations,
-            rates={**equations.rates, voltage: equations.rates[voltage] - entry * line},
+            rates={**equations.rates, voltage: equations.rates[voltage] - per_current * line},
             parameters={**kept, _SLOPE: slope, _REVERSAL: at.state[voltage] - size / slope},
         )
     )
     reach = abs(matched.parameters[_REVERSAL] - at.state[voltage])
-    return matched.with_values({**at.state, voltage: at.state[voltage] + reach / 100})
+    return matched.with_values({**at.state, voltage: at.state[voltage] + _START_OFFSET * reach})

@@ -11,7 +11,7 @@ from maps.display import counted
 from maps.responses.response import common_time_unit
 from maps.results import Columns
 from neurons import Activity, CircuitActivity, simulate
-from neurons.circuits.simulation import SAMPLES
+from neurons.simulation.run import SAMPLES
 from pulselock.answers.answer import Answer, Arguments, csv_file
 from pulselock.answers.sentences import listed
 from pulselock.answers.subjects import described, subject_of

@@ -16,6 +16,7 @@ from maps import Map, PairMap, display
 from maps.arrays import Floats
 from maps.errors import InputError, concerning, require_known, suggestion
 from neurons import Circuit, Model, freeze
+from neurons.circuits.map_options import MapOptions
 from neurons.circuits.reduction import varied_map
 from neurons.models.builtins import CELLS
 from neurons.models.listing import listing
@@ -147,7 +148,7 @@ def map_of(arguments: Arguments, vary: Mapping[str, ArrayLike] | None = None) ->
         raise InputError("--within and --circle are for a map in a file. Leave them out.")
     circuit = circuit_of(arguments)
     check_ends(circuit, vary or {})
-    map = varied_map(circuit, vary or {}, **map_options(arguments))
+    map = varied_map(circuit, vary or {}, MapOptions(**map_options(arguments)))
     start = typical_point(map) if isinstance(map, PairMap) else map.starts(1)[0]
     return MapSubject(map, described(circuit), start)
 

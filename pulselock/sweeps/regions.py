@@ -11,11 +11,10 @@ import numpy as np
 
 from maps import EventMap, LockedState, LockingRegion, PairMap, PulselockError, locking_region
 from maps.arrays import Floats
-from maps.networks.search import survey
 from neurons import Circuit
-from neurons.circuits.checked import checked
-from neurons.circuits.full_check import FullCircuit
-from neurons.circuits.reduction import Reduction, varied_map
+from neurons.circuits.map_options import MapOptions
+from neurons.circuits.reduction import varied_map
+from neurons.circuits.true_rhythms import check_states
 from pulselock.files.states import records_of, state_from
 from pulselock.sweeps.results import Sweep
 from pulselock.sweeps.tasks import Job, Outcome
@@ -26,7 +25,7 @@ _TILE = 2500
 
 @dataclass(frozen=True)
 class RegionWork:
-    """`options` are those of `varied_map`. With `check`, each state is sought in the full circuit."""
+    """`options` are the fields of `MapOptions`. With `check`, each state is sought in the full circuit."""
 
     circuit: Circuit
     axes: Mapping[str, Floats]
@@ -35,7 +34,7 @@ class RegionWork:
 
     @functools.cached_property
     def map(self) -> PairMap | EventMap:
-        return varied_map(self.circuit, self.axes, **self.options)
+        return varied_map(self.circuit, self.axes, MapOptions(**self.options))
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "map"}
@@ -56,11 +55,8 @@ class RegionWork:
         return outcomes
 
     def _checked(self, at: dict[str, float], states: tuple[Any, ...]) -> tuple[LockedState, ...]:
-        tolerance, map = self.options["tolerance"], self.map.with_values(at)
-        alone = Reduction(self.circuit.with_values(at), tolerance, None)
-        full = FullCircuit(alone.circuit, alone.cycles, tolerance)
-        sources: list[Any] = [map] * len(states) if isinstance(map, PairMap) else survey(map)[1]
-        return tuple(checked(*both, states, full) for both in zip(states, sources, strict=True))
+        circuit, map = self.circuit.with_values(at), self.map.with_values(at)
+        return check_states(circuit, map, states, self.options["tolerance"])
 
     def region(self, sweep: Sweep) -> LockingRegion:
         states, cells = np.empty(sweep.results.shape, dtype=object), self.map.cells

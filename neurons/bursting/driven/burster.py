@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -19,6 +18,7 @@ from maps.formulas.scope import parse_formula
 from maps.formulas.tree import TIME, Expr, constant, select, substitute, symbol
 from maps.interface import Coordinate, Map
 from maps.results import Columns, Record, Result, Tabular
+from maps.solvers.brackets import zero_between
 from maps.visibility import internal
 from neurons.bifurcations.diagram import sampled_equilibria
 from neurons.bifurcations.equilibrium_curve import EquilibriumCurve, follow_equilibria
@@ -28,22 +28,33 @@ from neurons.bursting.driven.slow_flows import INPUT, slow_flows
 from neurons.bursting.driven.trials import (
     ENTRY,
     EXIT,
+    INPUT_ROUNDING,
     RELEASE,
     SAMPLE,
     SPACING,
     Resting,
     SlowTrials,
 )
-from neurons.bursting.valley import root
+from neurons.cycles.flow_map import ERROR_GROWTH_FROM_ANY_START
 from neurons.engine.integrate import TOLERANCE, integrate
 from neurons.engine.system import System
 from neurons.fast_slow.subsystems import freeze, states_among
 from neurons.models.model import Model
 from neurons.waveforms.waveform import Input, require_input
 
+# The samples along a line, which resolve a thousandth of it: far finer than any term of the flows.
 _POINTS, _ONE_PLACE = 2001, np.zeros(1)
-# The share of the slow state's range by which a user's value may lie beyond the knee or the edge.
-_SLACK = 1e-6
+# The fraction of the slow state's range by which a user's value may lie beyond the knee or the edge,
+# and of the largest rate that counts as none. Both are about the error of the tables.
+_TABLE_ERROR = 1e-6
+# As a fraction of the inputs. A threshold is then interpolated to rounding.
+_THRESHOLD_BRACKET = 1e-9
+# Equilibria are sought just inside both ends of an interval, so that their branches start within it.
+_JUST_INSIDE = (1e-6, 1 - 1e-6)
+# Places on the way from the edge to the knee. They crowd towards the edge, where the rate changes fast.
+_ALONG_A_BURST = np.linspace(0, 1, 100) ** 4
+# A trace goes on for this many times as long as the response, to show the return towards rest.
+TRACE_LENGTH = 1.5
 
 
 @dataclass(frozen=True, repr=False)
@@ -138,10 +149,11 @@ class Burster:
 
     def _at(self, formula: Expr, input: ArrayLike, slow: ArrayLike = 0.0) -> Floats:
         currents, (low, high) = floats("input", input), self.inputs
-        slack = 1e-9 * (high - low)
-        for current in currents[(currents < low - slack) | (currents > high + slack)][:1]:
+        margin = INPUT_ROUNDING * (high - low)
+        outside = currents[(currents < low - margin) | (currents > high + margin)]
+        if len(outside):
             raise InputError(
-                f"an input of {current:g} is not among the burster's, {low:g} to {high:g}. "
+                f"an input of {outside[0]:g} is not among the burster's, {low:g} to {high:g}. "
                 "Make it with wider inputs."
             )
         return compute([formula], {INPUT: currents, self.slow: floats(self.slow, slow)})[0][()]
@@ -164,14 +176,15 @@ class Burster:
 
     def rate(self, phase: str, slow: ArrayLike, input: ArrayLike = 0.0) -> Floats:
         """The mean rate of the slow state in the "silent" or "active" phase; NaN where it has none."""
-        rate, one, other = (self._at(own, input, slow) for own in self._phase(phase))
-        share = (floats(self.slow, slow) - one) / (other - one)
-        return np.where(np.abs(share - 0.5) <= 0.5 + _SLACK, rate, np.nan)[()]
+        rate, one, other = (self._at(formula, input, slow) for formula in self._phase(phase))
+        fraction = (floats(self.slow, slow) - one) / (other - one)
+        return np.where(np.abs(fraction - 0.5) <= 0.5 + _TABLE_ERROR, rate, np.nan)[()]
 
     def _require_rates(self, phase: str, slow: Floats, input: Floats) -> Floats:
         rates = self.rate(phase, slow, input)
-        for index in np.flatnonzero(np.isnan(rates))[:1]:
-            ends = sorted(float(self._at(own, input[index])) for own in self._phase(phase)[1:])
+        if np.isnan(rates).any():
+            index = np.isnan(rates).argmax()
+            ends = sorted(float(self._at(end, input[index])) for end in self._phase(phase)[1:])
             raise InputError(
                 f"at an input of {input[index]:g} the {phase} phase is known for {self.slow} from "
                 f"{ends[0]:.7g} to {ends[1]:.7g}, and not at {slow[index]:.7g}."
@@ -186,7 +199,7 @@ class Burster:
         if first == last:
             return 0.0
         # A rate within the error of the tables is that of an equilibrium.
-        if (rates * np.sign(last - first) <= _SLACK * np.abs(rates).max()).any():
+        if (rates * np.sign(last - first) <= _TABLE_ERROR * np.abs(rates).max()).any():
             return None
         system = System({INPUT: input, "@time": 0.0})
         origin, way = system.variable("@first", first), system.variable("@way", last - first)
@@ -209,23 +222,27 @@ class Burster:
 
         currents = np.linspace(0, towards, _POINTS)
         values = least(currents)
-        for index in np.flatnonzero(values[:-1] * values[1:] <= 0)[:1]:
-            low, high = sorted(currents[index : index + 2])
-            return root(lambda x: float(least(x)), low, high, 1e-12 * abs(towards))
-        return None
+        changes = np.flatnonzero(values[:-1] * values[1:] <= 0)
+        if not len(changes):
+            return None
+        low, high = sorted(currents[changes[0] : changes[0] + 2].tolist())
+        width = _THRESHOLD_BRACKET * abs(towards)
+        zero = zero_between(lambda current: float(least(current)), low, high, width=width)
+        return None if zero is None else zero.place
 
     def _hopf(self, name: str, ends: tuple[float, float]) -> float | None:
         """That of the depolarised equilibrium of the fast states."""
         if ends[0] == ends[1]:
             return None
         fast, ranges = freeze(self._flows.model, self.slow), {name: interval(name, ends)}
-        seeds = [own[:2] for own in sampled_equilibria(fast, ranges, None, (1e-6, 1 - 1e-6))]
+        sampled = sampled_equilibria(fast, ranges, None, _JUST_INSIDE)
+        seeds = [(state, values) for state, values, _ in sampled]
         frame = Frame(fast.states, scales_of([state for state, _ in seeds]), ranges, {})
-        found = follow_equilibria(EquilibriumCurve(ModelField(fast, [name]), frame), seeds)
-        points = [own for branch in found for own in branch.bifurcations if own.kind == HOPF]
-        return (
-            max(points, key=lambda own: own.point[self.model.voltage]).at[name] if points else None
-        )
+        branches = follow_equilibria(EquilibriumCurve(ModelField(fast, [name]), frame), seeds)
+        hopfs = [x for branch in branches for x in branch.bifurcations if x.kind == HOPF]
+        if not hopfs:
+            return None
+        return max(hopfs, key=lambda hopf: hopf.point[self.model.voltage]).at[name]
 
     def thresholds(self) -> Thresholds:
         """The strengths of a long pulse at which the response changes."""
@@ -245,13 +262,12 @@ class Burster:
         # A burst is caught wherever the mean rate vanishes on its way from the knee to the edge.
         first = select(flows.side * (flows.knee - flows.deepest) > 0, flows.knee, flows.deepest)
         way = flows.edge + symbol(self.slow) * (first - flows.edge)
-        onward, shares = flows.side * rate_at(flows.active, way), np.linspace(0, 1, 100) ** 4
+        onward = flows.side * rate_at(flows.active, way)
+        is_caught = self._at(onward, 0.0, _ALONG_A_BURST).min() <= 0
         return Thresholds(
             on=self._first_zero(flows.knee - self.rest, high),
             repeated=self._first_zero(rate_at(flows.silent, flows.knee), high),
-            tonic=0.0
-            if self._at(onward, 0.0, shares).min() <= 0
-            else self._first_zero(onward, high, shares),
+            tonic=0.0 if is_caught else self._first_zero(onward, high, _ALONG_A_BURST),
             block=self._hopf(INPUT, (0.0, high)),
             off=self._first_zero(rate_at(flows.silent, knee), low),
             monostable=self._first_zero(flows.edge - self.rest, low),
@@ -272,7 +288,7 @@ class Burster:
                 f"there is no prediction: at t = {max(runs.time[0], 0):.6g}, {reason}."
             )
         starts, ends = runs.logs[ENTRY].time, runs.logs[EXIT].time
-        until = 1.5 * max([end, *ends])
+        until = TRACE_LENGTH * max([end, *ends])
         sampling: dict[str, ArrayLike] = {SAMPLE: 0.0, SPACING: until / _POINTS}
         logs = trials.run(1.0, end, log=(SAMPLE, ENTRY, EXIT), until=until, start=sampling).logs
         path = np.hstack([[log.time, log.before[self.slow]] for log in logs.values()])
@@ -324,7 +340,7 @@ class Burster:
 
 class _ReleaseMap(Map):
     takes_value_arrays = True
-    accuracy = 100 * TOLERANCE
+    accuracy = ERROR_GROWTH_FROM_ANY_START * TOLERANCE
 
     def __init__(self, burster: Burster, input: Input, duration: float) -> None:
         self.parameters = {"strength": 1.0, "duration": duration}
@@ -333,9 +349,9 @@ class _ReleaseMap(Map):
         ends = sorted([float(burster._at(flows.deepest, 0.0)), flows.far])
         self.coordinates = (Coordinate(burster.slow, ends[0], ends[1]),)
 
-    def with_checked_values(self, changes: Mapping[str, Any]) -> _ReleaseMap:
-        if np.min(changes.get("duration", 1)) <= 0:
-            raise InputError("the duration must be above 0.")
+    def with_checked_values(self, changes: Mapping[str, float]) -> _ReleaseMap:
+        if "duration" in changes:
+            number("duration", changes["duration"], above=0)
         return super().with_checked_values(changes)
 
     def step(self, points: ArrayLike) -> Floats:

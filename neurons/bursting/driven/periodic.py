@@ -15,12 +15,20 @@ from maps.patterns.spike_pattern import find_pattern
 from maps.results import Columns, Tabular
 from neurons.bursting.driven.burster import Burster
 from neurons.bursting.driven.trials import ENTRY, burst_gap_of
-from neurons.circuits.simulation import simulate
 from neurons.engine.integrate import TOLERANCE
 from neurons.models.model import Model
+from neurons.simulation.bursts import split_bursts
+from neurons.simulation.run import simulate_cell
 from neurons.waveforms.waveform import Input, driven, require_input
 
-_MOST_REPEAT, _WATCHED, _MISFIT = 12, 60, 1e-5
+# The longest pattern that is sought, in periods of the input. Five of them are watched, and must
+# repeat to this fraction of one. An onset's time is far more exact than that.
+_MAX_CYCLES, _WATCHED, _REPEATS = 12, 60, 1e-5
+# In cycles: an onset at phase zero must not come out as phase 1 by rounding.
+_ROUNDING = 1e-12
+# An input is compared with itself at these phases, which avoid round ones, where jumps tend to lie.
+# It must agree to this fraction of its size, which allows for a period typed to seven digits or so.
+_COMPARED_PHASES, _SAME_INPUT = (np.arange(97) + 0.5**0.5) / 97, 1e-6
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -67,20 +75,18 @@ def _locking(
 ) -> LockedBursts:
     beats = period * np.arange(transient, transient + _WATCHED + 1, dtype=np.float64)
     kept, cycles = np.flatnonzero((onsets >= beats[0]) & (onsets < beats[-1])), None
-    found = find_pattern({"input": beats, "cell": onsets[kept]}, _MOST_REPEAT, _MISFIT)
+    repeating = find_pattern({"input": beats, "cell": onsets[kept]}, _MAX_CYCLES, _REPEATS)
     # Bursts that have ceased are no rhythm, however regular they were.
-    if found and len(kept) and beats[-1] - onsets[kept[-1]] <= found[0].period:
-        cycles, bursts = found[0].spikes.values()
+    if repeating and len(kept) and beats[-1] - onsets[kept[-1]] <= repeating[0].period:
+        cycles, bursts = repeating[0].spikes.values()
         kept = kept[-bursts:]
-    phases = (onsets[kept] / period + 1e-12) % 1
+    phases = (onsets[kept] / period + _ROUNDING) % 1
     return LockedBursts(cycles, phases, None if spikes is None else spikes[kept])
 
 
 def _require_period(input: Input, period: float, until: float) -> None:
-    # The samples avoid round shares of the period, where jumps tend to lie.
-    shares = (np.arange(97) + 0.5**0.5) / 97
-    values = input(until - period * (np.array([[1], [2], [_WATCHED]]) - shares))
-    if input.end < until or np.ptp(values, axis=0).max() > 1e-6 * np.abs(values).max():
+    values = input(until - period * (np.array([[1], [2], [_WATCHED]]) - _COMPARED_PHASES))
+    if input.end < until or np.ptp(values, axis=0).max() > _SAME_INPUT * np.abs(values).max():
         raise InputError(f"the input must repeat with the period {period:g}, up to t = {until:g}.")
 
 
@@ -100,20 +106,20 @@ def locked_bursts(
     model = cell.model if isinstance(cell, Burster) else cell
     gap, period = burst_gap_of(model), number("period", period, above=0)
     # The last periods let the last burst end.
-    until = period * (count("transient", transient, least=0) + _WATCHED + _MOST_REPEAT)
+    until = period * (count("transient", transient, least=0) + _WATCHED + _MAX_CYCLES)
     _require_period(require_input(input), period, until)
-    times = simulate(driven(model, input), until=until, samples=2, tolerance=tolerance).spikes
-    firsts = np.flatnonzero(np.diff(times, prepend=-np.inf) > gap)
-    if len(times) and times[-1] - times[firsts[-1]] > _MOST_REPEAT * period:
+    times = simulate_cell(driven(model, input), until=until, samples=2, tolerance=tolerance).spikes
+    firsts, lasts = split_bursts(times, gap)
+    if len(times) and times[-1] - times[firsts[-1]] > _MAX_CYCLES * period:
         raise ComputationError(
             f"'{model.name}' fires on with no pause of {gap:g}. Shorten its burst gap, or use entrain."
         )
-    found = _locking(times[firsts], np.diff(firsts, append=len(times)), period, transient)
+    locked = _locking(times[firsts], lasts - firsts + 1, period, transient)
     if not isinstance(cell, Burster):
-        return found
+        return locked
     trials = cell.slow_trials(input, tolerance)
     runs = trials.run(1.0, np.inf, log=[ENTRY], until=until)
     if reason := trials.reasons(runs)[0]:
         warnings.warn(f"there is no prediction, since {reason}.", stacklevel=2)
-        return found
-    return replace(found, predicted=_locking(runs.logs[ENTRY].time, None, period, transient))
+        return locked
+    return replace(locked, predicted=_locking(runs.logs[ENTRY].time, None, period, transient))

@@ -10,13 +10,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from maps import display, progress
-from maps.arrays import Floats, Reasons
+from maps.arrays import Flags, Floats, Reasons
 from maps.display import Block, Table
 from maps.errors import ComputationError, number, require_known
 from maps.progress import Report
 from maps.results import Arrays, Grid, Record, Result, Units
+from maps.solvers.brackets import narrow
 from maps.solvers.grids import MAX_INTEGRATIONS, Points, grid_of, sweep_grid
-from neurons.bursting.driven.burster import Burster, Prediction, finite_end
+from neurons.bursting.driven.burster import TRACE_LENGTH, Burster, Prediction, finite_end
 from neurons.bursting.driven.trials import (
     MIXED,
     OFF,
@@ -24,22 +25,25 @@ from neurons.bursting.driven.trials import (
     RELEASE,
     UNKNOWN,
     FullTrials,
+    InputTrials,
     Resting,
-    Trials,
 )
-from neurons.circuits.simulation import simulate
 from neurons.engine.integrate import TOLERANCE, check_options
 from neurons.engine.runs import Runs
 from neurons.models.model import Model
 from neurons.simulation.activity import Activity
+from neurons.simulation.run import simulate_cell
 from neurons.waveforms.shapes import step
 from neurons.waveforms.waveform import Input, driven, require_input
 
 # Enough runs to keep every core busy, and few enough for the progress bar to move.
 _BATCH_SIZE = 4096
-# A search scans these shares of its range, and then cuts its bracket into so many, so many times.
+# A search scans these fractions of its range, evenly and by ratio. It then cuts its bracket into
+# enough parts to fill the vector lanes, so many times that a millionth of it is left.
 _SCAN = np.unique([*np.geomspace(1e-4, 1, 128), *np.linspace(0, 1, 129)[1:]])
 _CUTS, _ROUNDS = 32, 4
+# Enough to show each of some hundred spikes.
+_TRACE_SAMPLES = 20_001
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -126,7 +130,7 @@ class Least(Result):
 
 def _trials(
     cell: Model | Burster, input: Input, tolerance: float, workers: int | None
-) -> tuple[FullTrials, Trials | None]:
+) -> tuple[FullTrials, InputTrials | None]:
     check_options(tolerance, workers)
     if isinstance(cell, Burster):
         full = FullTrials(cell.resting, input, tolerance, workers)
@@ -146,7 +150,7 @@ def respond(cell: Model | Burster, input: Input, *, tolerance: float = TOLERANCE
     runs.raise_if_broken(f"'{model.name}'")
     if reason := full.reasons(runs)[0]:
         raise ComputationError(f"'{model.name}': {reason}.")
-    until = 1.5 * max([end, *runs.logs[spike].time[-1:]])
+    until = TRACE_LENGTH * max([end, *runs.logs[spike].time[-1:]])
     predicted = None
     try:
         predicted = cell.predict(input) if isinstance(cell, Burster) else None
@@ -157,7 +161,9 @@ def respond(cell: Model | Burster, input: Input, *, tolerance: float = TOLERANCE
         int(runs["@during"][0]),
         int(runs["@after"][0]),
         {name: float(runs.logs[RELEASE].before[name][0]) for name in model.states},
-        simulate(driven(model, input), until=until, samples=20_001, tolerance=tolerance),
+        simulate_cell(
+            driven(model, input), until=until, samples=_TRACE_SAMPLES, tolerance=tolerance
+        ),
         input,
         predicted,
     )
@@ -204,34 +210,39 @@ def response_diagram(
 
 
 def _search(
-    trials: Trials, run: Callable[[Trials, Floats], Runs], kind: str, limit: float
+    trials: InputTrials, run: Callable[[InputTrials, Floats], Runs], kind: str, limit: float
 ) -> float | None:
     """A scan comes first, since more need not give a response where less does."""
-    low, values = 0.0, limit * _SCAN
-    for _ in range(1 + _ROUNDS):
+
+    def responds(values: Floats) -> Flags:
+        """Beyond the first value that does, an unknown response does not matter."""
         runs = run(trials, values)
         kinds = trials.kinds(runs)
-        if not (found := np.flatnonzero(np.isin(kinds, [kind, MIXED, UNKNOWN]))).size:
-            return None
-        first = found[0]
-        if kinds[first] == UNKNOWN:
+        ends_search = np.isin(kinds, [kind, MIXED, UNKNOWN])
+        if ends_search.any() and kinds[first := ends_search.argmax()] == UNKNOWN:
             raise ComputationError(
                 f"the search cannot pass {values[first]:.6g}, where {trials.reasons(runs)[first]}."
             )
-        low, high = values[first - 1] if first else low, values[first]
-        values = np.linspace(low, high, _CUTS + 1)[1:]
-    return float(high) if low else 0.0
+        return ends_search
+
+    scan = limit * _SCAN
+    responding = np.flatnonzero(responds(scan))
+    if not len(responding):
+        return None
+    low, high = np.append(0.0, scan)[responding[:1]], scan[responding[:1]]
+    bracket = narrow(lambda values, _: responds(values), low, high, rounds=_ROUNDS, parts=_CUTS)
+    return float(bracket.high[0]) if bracket.low[0] else 0.0
 
 
 def _least(
-    trials: tuple[Trials, Trials | None],
-    run: Callable[[Trials, Floats], Runs],
+    trials: tuple[InputTrials, InputTrials | None],
+    run: Callable[[InputTrials, Floats], Runs],
     kind: str,
     limit: float,
 ) -> Least:
     require_known("kind of response", [kind], (ON, OFF, MIXED))
     with progress.task("searching"):
-        full, slow = (None if own is None else _search(own, run, kind, limit) for own in trials)
+        full, slow = (None if x is None else _search(x, run, kind, limit) for x in trials)
     return Least(full, slow, limit, trials[1] is not None)
 
 
@@ -249,7 +260,7 @@ def least_duration(
     The scan has steps of under 1% of `longest`, so a narrower window can be missed.
     """
     trials, longest = _trials(cell, input, tolerance, workers), number("longest", longest, above=0)
-    return _least(trials, lambda own, values: own.run(1.0, values), kind, longest)
+    return _least(trials, lambda trials, values: trials.run(1.0, values), kind, longest)
 
 
 def least_strength(
@@ -264,4 +275,4 @@ def least_strength(
     """The least factor on `input` that gives this `kind` of response, sought as in `least_duration`."""
     end, strongest = finite_end(input), number("strongest", strongest, above=0)
     trials = _trials(cell, input, tolerance, workers)
-    return _least(trials, lambda own, values: own.run(values, end), kind, strongest)
+    return _least(trials, lambda trials, values: trials.run(values, end), kind, strongest)

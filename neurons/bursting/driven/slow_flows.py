@@ -12,32 +12,48 @@ from dataclasses import dataclass
 import numpy as np
 
 from maps import progress
-from maps.arrays import Floats, Integers
+from maps.arrays import Floats
 from maps.codegen.compiled import compute
 from maps.continuation.orbit_curve import FOLD
 from maps.continuation.results import Bifurcation
 from maps.errors import ComputationError, concerning
 from maps.formulas.tree import Expr, apply, exp, symbol
-from maps.solvers.newton import solve
-from neurons.bifurcations.field import Frame, ModelField
+from neurons.bifurcations.field import Frame, ModelField, equilibrium_near, state_vector
 from neurons.bifurcations.loss_of_rest import end_of_rest
 from neurons.bifurcations.results import HOMOCLINIC
-from neurons.bursting.driven.chebyshev import refine, remainder, series, shares
+from neurons.bursting.driven.chebyshev import chebyshev_nodes, interpolant, refine, truncation_error
 from neurons.bursting.edges import find_edges
 from neurons.bursting.fast_cycles import FastCycles
-from neurons.cycles.settling import settle
 from neurons.cycles.silence import NoRhythmError
+from neurons.cycles.turning_points import settle
+from neurons.engine.integrate import TOLERANCE
 from neurons.models.model import Model
 from neurons.waveforms.waveform import Source, receiving
 
 INPUT = "@input"
-# Relative to the size of each table: the error that is aimed at, and that which earns a warning.
+# Relative to the size of each table: the error that is aimed at, which is far below that of taking
+# the state as infinitely slow, and the error that earns a warning.
 _ACCURACY, _DOUBTFUL = 1e-5, 1e-3
-# Within this share of the table's depth from the edge, the averaged rate blends into its limit.
+# Within this fraction of the table's depth from the edge, the averaged rate blends into its limit.
 _NEAREST = 1e-6
-_SILENT_NODES, _ACTIVE_NODES, _MOST_INPUTS = 25, 41, 17
-_RETREATS, _TOLERANCE = 6, 1e-10
+# Nodes along the slow state, which meet that accuracy for a smooth rate. Each further input costs a
+# continuation to the edge.
+_SILENT_NODES, _ACTIVE_NODES, _MAX_INPUTS = 25, 41, 17
+# The tables reach this fraction of the edges' span beyond where the cell can get.
+_MARGIN = 0.25
+# In units of the slow state's size: ever wider intervals in which to seek a cycle, and an edge.
+_CYCLE_WIDTHS, _EDGE_WIDTHS = np.geomspace(0.5, 16, 6), np.array([1, 8, 64])
+# In units of the edges' span: how far a rest is followed in search of its knee.
+_KNEE_REACH = 100
+# The depth of spiking is probed at these fractions of what is wanted, which are 4% apart. A table
+# that ends at a fold of cycles then retreats to these fractions of that depth.
+_DEPTH_PROBES, _RETREATS = np.geomspace(1e-3, 1, 192), 0.95 ** np.arange(6)
+# Keeps the derivative of a square root finite at the knee, and changes its value by 1e-11.
+_ROOT_FLOOR = 1e-22
 _CURE = "Check the slow state, and keep to inputs at which the cell is a square-wave burster."
+
+_Edge = tuple[Bifurcation, int]
+"""Where spiking ends, and the direction from spiking to rest."""
 
 
 @dataclass(frozen=True)
@@ -60,13 +76,13 @@ class SlowFlows:
     active: Expr
 
 
-def _edge_at(model: Model, slow: str, current: float, rest: float) -> tuple[Bifurcation, int]:
+def _edge_at(model: Model, slow: str, current: float, rest: float) -> _Edge:
     model, reach = model.with_values({INPUT: current}), abs(rest) or 1.0
     with concerning(f"at an input of {current:.6g}"):
         spiking = _spiking(model, slow, rest, reach)
         low, high = sorted([spiking.origin[slow], rest])
         # The resting value is only a hint of the state's size, and may be near zero.
-        for width in reach * np.array([1, 8, 64]):
+        for width in reach * _EDGE_WIDTHS:
             edges = find_edges(spiking, low - width, high + width)
             if edges.edge is not None:
                 break
@@ -81,9 +97,9 @@ def _edge_at(model: Model, slow: str, current: float, rest: float) -> tuple[Bifu
 
 def _spiking(model: Model, slow: str, centre: float, size: float) -> FastCycles:
     """Cycles are sought near the `centre` first, and then further off."""
-    for width in size * np.geomspace(0.5, 16, 6):
+    for width in size * _CYCLE_WIDTHS:
         with contextlib.suppress(NoRhythmError):
-            return FastCycles(model, {slow: (centre - width, centre + width)}, None, _TOLERANCE)
+            return FastCycles(model, {slow: (centre - width, centre + width)}, None, TOLERANCE)
     raise ComputationError(
         f"with {slow} frozen, '{model.name}' spikes for no value of it within {width:.3g} of "
         f"{centre:.4g}. Check that it is the slow state, or narrow the inputs."
@@ -93,41 +109,32 @@ def _spiking(model: Model, slow: str, centre: float, size: float) -> FastCycles:
 def _silent_branch(
     spiking: FastCycles, current: float, far: float, beyond: float
 ) -> tuple[float, Floats]:
-    """The knee, and the slow rates from there to `far`, at the squares of the `shares` of that way."""
+    """The knee, and the slow rates from there to `far`, at the squares of the nodes of that way."""
     (slow,), fast = spiking.slow, spiking.fast.with_values({INPUT: current})
     # Beyond the edge there is no spiking, so a run from the cell's own rest finds this one.
-    (end,) = settle(fast, {slow: [far]}, _TOLERANCE, 2)
+    (end,) = settle(fast, {slow: [far]}, TOLERANCE, 2)
     frame = Frame(fast.states, spiking.scales, {slow: (far, beyond)}, {})
     knee = end_of_rest(fast, frame, end.final) if end.resting else None
     if knee is None or knee.kind != FOLD:
         raise ComputationError(f"at an input of {current:.6g}, no rest ends in a fold. {_CURE}")
-    roots, corner = shares(_SILENT_NODES), np.array([*knee.point.values()])
+    roots, corner = chebyshev_nodes(_SILENT_NODES), state_vector(knee.point)
     places = knee.at[slow] + roots**2 * (far - knee.at[slow])
-    field, scales, states = ModelField(fast, []), spiking.scales, [end.final]
+    field, states = ModelField(fast, []), [end.final]
     for index in range(_SILENT_NODES - 1, 0, -1):
-
-        def equations(
-            points: Floats, _: Integers, at: float = places[index]
-        ) -> tuple[Floats, Floats]:
-            rates, slopes = field.linearise(points, {slow: at})
-            sizes = np.abs(slopes * scales).max(axis=-1) + 1e-300
-            return rates / sizes, slopes * scales / sizes[..., None]
-
         # Beside a fold the state moves as the root of the distance.
         guess = corner + (states[-1] - corner) * roots[index] / np.append(roots, 1)[index + 1]
-        solved = solve(equations, guess[None], 1e-14, scales)
-        slopes = field.linearise(solved.points[0], {slow: places[index]})[1]
-        if not solved.converged[0] or np.linalg.eigvals(slopes).real.max() > 0:
+        rest = equilibrium_near(field, guess, {slow: places[index]}, spiking.scales)
+        if rest is None or np.linalg.eigvals(rest[1]).real.max() > 0:
             raise ComputationError(
                 f"at an input of {current:.6g}, rest is lost at {slow} = {places[index]:.6g}. {_CURE}"
             )
-        states.append(solved.points[0])
-    values = {slow: places, INPUT: current}
-    return knee.at[slow], spiking.rates_at_rest(values, np.array([corner, *states[:0:-1]]))[:, 0]
+        states.append(rest[0])
+    from_knee = np.array([corner, *reversed(states[1:])])
+    return knee.at[slow], spiking.rates_at_rest({slow: places, INPUT: current}, from_knee)[:, 0]
 
 
-def _relative(table: Floats) -> float:
-    return remainder(table) / float(np.abs(table).max())
+def _relative_error(table: Floats) -> float:
+    return truncation_error(table) / float(np.abs(table).max())
 
 
 def _active_rates(spiking: FastCycles, edge: float, distances: Floats) -> Floats:
@@ -142,8 +149,7 @@ def _active_rates(spiking: FastCycles, edge: float, distances: Floats) -> Floats
         if np.isnan(again.period).all():
             break
         rates[lost] = again.rate[:, 0]
-        for name, own in vars(guesses).items():
-            own[lost] = getattr(again.guesses, name)
+        guesses.put(lost, again.guesses)
     return rates
 
 
@@ -154,76 +160,75 @@ def slow_flows(model: Model, slow: str, rest: float, low: float, high: float) ->
     with progress.task("finding the silent and active flows") as report:
 
         @functools.cache
-        def edge_at(share: float) -> tuple[Bifurcation, int]:
-            return _edge_at(model, slow, low + share * (high - low), rest)
+        def edge_at(fraction: float) -> _Edge:
+            return _edge_at(model, slow, low + fraction * (high - low), rest)
 
-        def edges_of(found: Sequence[tuple[Bifurcation, int]]) -> Floats:
-            return np.array([own.at[slow] for own, _ in found])
+        def places_of(edges: Sequence[_Edge]) -> Floats:
+            return np.array([point.at[slow] for point, _ in edges])
 
-        found, error = refine(
-            edge_at,
-            lambda own: remainder(edges_of(own)) / float(np.ptp([*edges_of(own), rest])),
-            _ACCURACY,
-        )
+        def error_of(edges: Sequence[_Edge]) -> float:
+            return truncation_error(places_of(edges)) / float(np.ptp([*places_of(edges), rest]))
+
+        edges, edge_error = refine(edge_at, error_of, _ACCURACY)
         report(0.6)
-        side, edges = found[0][1], edges_of(found)
-        edge, span = series(edges, place), float(np.ptp([*edges, rest]))
-        far = side * (float(np.max(side * np.append(edges, rest))) + span / 4)
+        side, edge_places = edges[0][1], places_of(edges)
+        edge, span = interpolant(edge_places, place), float(np.ptp([*edge_places, rest]))
+        far = side * (float(np.max(side * np.append(edge_places, rest))) + _MARGIN * span)
 
         def cycles_at(current: float) -> FastCycles:
             near = float(compute([edge], {INPUT: current})[0])
             return _spiking(model.with_values({INPUT: current}), slow, near, span)
 
-        base = cycles_at(0.0)
+        without_input, beyond = cycles_at(0.0), far - side * _KNEE_REACH * span
+        # These are cheap, so they are held tighter.
         branches, silent_error = refine(
-            lambda share: _silent_branch(
-                base, low + share * (high - low), far, far - side * 100 * span
-            ),
-            lambda own: _relative(np.array([rates for _, rates in own])),
+            lambda x: _silent_branch(without_input, low + x * (high - low), far, beyond),
+            lambda branches: _relative_error(np.array([rates for _, rates in branches])),
             _ACCURACY / 100,
         )
         knees, silent = map(np.array, zip(*branches, strict=True))
-        knee = series(knees, place)
+        knee = interpolant(knees, place)
         report(0.8)
 
         # The cell can get no deeper into spiking than where some input lets it rest.
-        wanted = span / 4 + float(np.max(side * edges) - np.min(side * np.append(knees, rest)))
+        reach = float(np.max(side * edge_places) - np.min(side * np.append(knees, rest)))
         while True:
-            cycles = [cycles_at(low + share * (high - low)) for share in shares(len(found))]
-            depths, active = _active_table(cycles, edges_of(found), side, wanted)
-            if _relative(active) < _DOUBTFUL / 3 or len(found) >= _MOST_INPUTS:
+            cycles = [cycles_at(low + x * (high - low)) for x in chebyshev_nodes(len(edges))]
+            depths, active = _active_table(cycles, places_of(edges), side, _MARGIN * span + reach)
+            if _relative_error(active) < _DOUBTFUL / 3 or len(edges) >= _MAX_INPUTS:
                 break
-            found = [edge_at(share) for share in shares(2 * len(found) - 1).tolist()]
-        depth = exp(series(np.log(depths), place))
-        final = active[:, 0].copy()
-        for index, (own, _) in enumerate(found):
-            if own.kind == HOMOCLINIC:
-                saddle = np.array([[*own.point.values()]])
-                final[index] = cycles[index].rates_at_rest(own.at, saddle)[0, 0]
+            edges = [edge_at(x) for x in chebyshev_nodes(2 * len(edges) - 1).tolist()]
+        depth = exp(interpolant(np.log(depths), place))
+        # At a homoclinic orbit the cycle spends all its time at the saddle.
+        at_edge = active[:, 0].copy()
+        for index, (point, _) in enumerate(edges):
+            if point.kind == HOMOCLINIC:
+                saddle = state_vector(point.point)[None]
+                at_edge[index] = cycles[index].rates_at_rest(point.at, saddle)[0, 0]
 
-    errors = error, silent_error, _relative(silent.T), _relative(active.T)
-    if (worst := max(*errors, _relative(active))) > _DOUBTFUL:
+    table_errors = map(_relative_error, (silent.T, active.T, active))
+    if (worst := max(edge_error, silent_error, *table_errors)) > _DOUBTFUL:
         warnings.warn(
             f"the slow flows of '{model.name}' are known only to about {worst:.0e} of their size. "
             "Narrow the inputs.",
             stacklevel=3,
         )
     # The magnitudes keep both formulas finite where a step of the integrator overshoots.
-    root = (apply("magnitude", (state - knee) / (far - knee)) + 1e-22) ** 0.5
+    root = (apply("magnitude", (state - knee) / (far - knee)) + _ROOT_FLOOR) ** 0.5
     distance = apply("magnitude", state - edge) / depth + _NEAREST
     along = 1 - apply("log", distance) / math.log(_NEAREST)
+    towards_limit = interpolant(at_edge - active[:, 0], place) * (_NEAREST / distance) ** 2
     return SlowFlows(
-        model,
-        slow,
-        (low, high),
-        side,
-        knee,
-        edge,
-        far,
-        edge - side * depth * (1 - _NEAREST),
-        series(silent, place, root),
-        series(active, place, along)
-        + series(final - active[:, 0], place) * (_NEAREST / distance) ** 2,
+        model=model,
+        slow=slow,
+        inputs=(low, high),
+        side=side,
+        knee=knee,
+        edge=edge,
+        far=far,
+        deepest=edge - side * depth * (1 - _NEAREST),
+        silent=interpolant(silent, place, root),
+        active=interpolant(active, place, along) + towards_limit,
     )
 
 
@@ -237,20 +242,21 @@ def _active_table(
 
     def table(depths: Floats, spacing: Floats) -> Floats:
         rows = zip(cycles, edges, depths, strict=True)
-        return np.array([_active_rates(own, edge, side * x * spacing) for own, edge, x in rows])
+        return np.array([_active_rates(x, edge, side * depth * spacing) for x, edge, depth in rows])
 
-    probes, places = np.geomspace(1e-3, 1, 192), shares(len(edges))
-    known = np.cumprod(np.isfinite(table(np.full(len(edges), wanted), probes)), axis=1).sum(axis=1)
-    if known.all():
+    probed, places = table(np.full(len(edges), wanted), _DEPTH_PROBES), chebyshev_nodes(len(edges))
+    unbroken = np.cumprod(np.isfinite(probed), axis=1).sum(axis=1)
+    if unbroken.all():
         # The depth must be smooth in the input, so its logarithm is a line below all that were found.
-        reached = np.log(wanted * probes[known - 1])
+        reached = np.log(wanted * _DEPTH_PROBES[unbroken - 1])
         line = np.polyfit(places, reached, 1)[0] * places
         depths = np.exp(line + np.min(reached - line))
         # The rate is not smooth at a fold of cycles, so a table that ends there has to retreat.
-        for retreat in 0.95 ** np.arange(_RETREATS):
-            rates = table(retreat * depths, _NEAREST ** (1 - shares(_ACTIVE_NODES)))
-            if (whole := np.isfinite(rates).all()) and _relative(rates.T) < 10 * _ACCURACY:
+        for retreat in _RETREATS:
+            rates = table(retreat * depths, _NEAREST ** (1 - chebyshev_nodes(_ACTIVE_NODES)))
+            is_complete = np.isfinite(rates).all()
+            if is_complete and _relative_error(rates.T) < 10 * _ACCURACY:
                 break
-        if whole:
+        if is_complete:
             return retreat * depths, rates
     raise ComputationError(f"the fast cycles cannot be followed up to their edge. {_CURE}")

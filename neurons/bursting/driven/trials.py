@@ -16,7 +16,6 @@ from maps.codegen.compiled import compute
 from maps.errors import ComputationError, InputError
 from maps.formulas.calculus import derivative
 from maps.formulas.tree import ONE, TIME, Expr, select, substitute, symbol, total
-from maps.visibility import internal
 from neurons.bursting.driven.slow_flows import INPUT, SlowFlows
 from neurons.engine.integrate import integrate
 from neurons.engine.layout import Status
@@ -30,8 +29,15 @@ from neurons.waveforms.waveform import DURATION, STRENGTH, Input, Source
 NONE, ON, OFF, MIXED, UNKNOWN = KINDS = ("none", "on", "off", "mixed", "unknown")
 ACTIVE, ENTRY, EXIT, RELEASE = "@active", "@entry", "@exit", "@release"
 SAMPLE, SPACING = "@sample", "@spacing"
-# A cell is watched until it is this near to its rest, or for so many of its slowest time constants.
-_BACK, _PATIENCE = 1e-4, 60
+# A cell is watched until it is this near to its rest, which takes nine of its slowest time constants
+# once it is quiet, or else for so many of them. A state that rests near zero has at least this size.
+_BACK, _TIME_LIMIT, _MIN_SIZE = 1e-4, 60, 1e-2
+# Trials are limited by their time. This only ends one whose steps have become absurdly short.
+_MAX_STEPS = 1e8
+# An input of unknown shape is looked at so many times in each burst gap.
+_LOOKS_PER_GAP = 10
+# As a fraction of their range: how far rounding may take an input beyond the burster's.
+INPUT_ROUNDING = 1e-9
 # A run begins just before its input, so that the onset is an event like any other jump.
 _LEAD = 1e-9
 
@@ -62,7 +68,7 @@ class Resting:
     @staticmethod
     @functools.lru_cache(maxsize=16)
     def _find(model: Model, gap: float) -> Resting:
-        rest = next((own for own in equilibria(model) if own.stable), None)
+        rest = next((point for point in equilibria(model) if point.stable), None)
         ceiling = math.inf if model.threshold is None else model.threshold
         if rest is None or rest.state[model.voltage] >= ceiling:
             raise ComputationError(
@@ -77,12 +83,11 @@ class Resting:
         names = [name for name in model.states if name != model.voltage]
         if not names:
             raise ComputationError(f"'{model.name}' has no state that could be slow.")
-        slopes = [derivative(model.equations.rates[name], name) for name in names]
-        return names[np.abs(compute(slopes, {**model.parameters, **model.initial})).argmin()]
+        derivatives = [derivative(model.equations.rates[name], name) for name in names]
+        return names[np.abs(compute(derivatives, {**model.parameters, **model.initial})).argmin()]
 
 
-@internal("measured_curves")
-class Trials:
+class InputTrials:
     """A `system` that notes the kinds of burst that it has had."""
 
     def __init__(
@@ -95,7 +100,9 @@ class Trials:
         self.troubles: dict[str, str] = {}
         if any(part.arbitrary for part in input.parts):
             # At rest the steps grow without limit, and would pass over a smooth bump.
-            due, stride = (self.system.variable(n, resting.gap / 10) for n in ("@due", "@stride"))
+            due, stride = (
+                self.system.variable(n, resting.gap / _LOOKS_PER_GAP) for n in ("@due", "@stride")
+            )
             self.system.on("@look", (due <= TIME) & ~self.released, adds={due.name: stride})
 
     def _classify(self, when: Expr, opens: Expr, states: Sequence[str], quiet: Expr = ONE) -> None:
@@ -111,7 +118,7 @@ class Trials:
         away = total(
             (
                 (symbol(name) - system.variable(f"@rest {name}", initial[name]))
-                / system.variable(f"@size {name}", abs(initial[name]) + 1e-2)
+                / system.variable(f"@size {name}", abs(initial[name]) + _MIN_SIZE)
             )
             ** 2
             for name in states
@@ -127,7 +134,7 @@ class Trials:
         until: ArrayLike | None = None,
         start: dict[str, ArrayLike] | None = None,
     ) -> Runs:
-        patience = np.add(duration, _PATIENCE * max(self.resting.tau, self.resting.gap))
+        time_limit = np.add(duration, _TIME_LIMIT * max(self.resting.tau, self.resting.gap))
         return integrate(
             self.system,
             {
@@ -136,27 +143,30 @@ class Trials:
                 "t": -_LEAD * self.resting.gap,
                 **(start or {}),
             },
-            until=patience if until is None else until,
+            until=time_limit if until is None else until,
             log=log,
-            max_steps=1e8,
+            max_steps=_MAX_STEPS,
             tolerance=self.tolerance,
             workers=self.workers,
         )
 
     def reasons(self, runs: Runs) -> Reasons:
         ended = runs.ended(Status.STOPPED) | runs.ended(Status.TIME_UP)
-        found = np.where(ended, "", "the run blows up or is caught at a switch").astype(object)
+        reasons = np.where(ended, "", "the run blows up or is caught at a switch").astype(object)
         for name, reason in reversed(self.troubles.items()):
-            found[runs[name] > 0] = reason
-        return found
+            reasons[runs[name] > 0] = reason
+        return reasons
 
     def kinds(self, runs: Runs) -> Reasons:
-        kinds = np.array(KINDS, dtype=object)[(runs[f"@{ON}"] + 2 * runs[f"@{OFF}"]).astype(int)]
+        has_on, has_off = runs[f"@{ON}"] > 0, runs[f"@{OFF}"] > 0
+        kinds = np.select([has_on & has_off, has_on, has_off], [MIXED, ON, OFF], NONE).astype(
+            object
+        )
         kinds[self.reasons(runs) != ""] = UNKNOWN
         return kinds
 
 
-class FullTrials(Trials):
+class FullTrials(InputTrials):
     def __init__(
         self, resting: Resting, input: Input, tolerance: float, workers: int | None
     ) -> None:
@@ -180,7 +190,7 @@ class FullTrials(Trials):
         return super().kinds(runs)
 
 
-class SlowTrials(Trials):
+class SlowTrials(InputTrials):
     """The slow state follows the silent flow up to the knee, and then the active one to the edge."""
 
     def __init__(
@@ -204,10 +214,10 @@ class SlowTrials(Trials):
         self._classify(entry, ONE, [name], ~spiking)
         due, spacing = system.variable(SAMPLE, math.inf), system.variable(SPACING)
         system.on(SAMPLE, due <= TIME, adds={SAMPLE: spacing})
-        (low, high), slack = flows.inputs, 1e-9 * (flows.inputs[1] - flows.inputs[0])
+        (low, high), margin = flows.inputs, INPUT_ROUNDING * (flows.inputs[1] - flows.inputs[0])
         limits = {
             f"the input leaves the burster's inputs, {low:g} to {high:g}": (
-                (self.current < low - slack) | (self.current > high + slack)
+                (self.current < low - margin) | (self.current > high + margin)
             ),
             f"{name} comes near or beyond the far end of the fast cycles": (
                 spiking & (side * (state - deepest) < 0)

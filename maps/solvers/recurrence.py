@@ -1,0 +1,79 @@
+"""Whether a sequence of states repeats, and after how many steps."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from maps.arrays import Floats, Integers
+
+Distance = Callable[[Floats, Floats], Floats]
+"""Between points whose coordinates are last. It broadcasts over the other axes."""
+
+
+def largest_difference(points: Floats, others: Floats) -> Floats:
+    return np.abs(points - others).max(axis=-1)
+
+
+def _last_period(period: int) -> Integers:
+    return np.arange(-period, 0)
+
+
+def last_point_only(period: int) -> Integers:
+    """Enough where a point is the whole state and the tolerance is tight, since the rest follows."""
+    return np.array([-1])
+
+
+def least_periods(
+    sequences: Floats,
+    tolerance: float | Floats,
+    distance: Distance = largest_difference,
+    *,
+    candidates: Integers | None = None,
+    compared: Callable[[int], Integers] = _last_period,
+) -> tuple[Integers, Floats]:
+    """The least period with which each sequence ends, and how far it is from repeating exactly.
+
+    `sequences` is indexed by sequence, step and coordinate. A period fits if the steps that
+    `compared` gives for it, by default its whole last round, each lie within `tolerance` of the point
+    one period before. Those steps include the last.
+
+    The `candidates` are in rising order, by default up to half the length, and each may have a
+    `tolerance` of its own. Where none fits, the period is zero and the error infinite.
+    """
+    total, length = sequences.shape[:2]
+    if candidates is None:
+        candidates = np.arange(1, length // 2 + 1)
+    periods, errors = np.zeros(total, dtype=np.int64), np.full(total, np.inf)
+    # The last point alone rules out most candidates, at little cost.
+    possible = distance(sequences[:, -1 - candidates], sequences[:, -1:]) <= tolerance
+    for index in np.flatnonzero(possible.any(axis=0)).tolist():
+        period = int(candidates[index])
+        rows = np.flatnonzero(possible[:, index])
+        steps = compared(period)
+        misfits = distance(
+            sequences[rows[:, None], steps - period], sequences[rows[:, None], steps]
+        )
+        worst = misfits.max(axis=1)
+        fits = worst <= (tolerance[index] if isinstance(tolerance, np.ndarray) else tolerance)
+        periods[rows[fits]], errors[rows[fits]] = period, worst[fits]
+        possible[rows[fits]] = False
+        if periods.all():
+            break
+    return periods, errors
+
+
+def least_period(
+    sequence: Floats,
+    tolerance: float | Floats,
+    distance: Distance = largest_difference,
+    *,
+    candidates: Integers | None = None,
+    compared: Callable[[int], Integers] = _last_period,
+) -> tuple[int, float]:
+    """The same, for one sequence."""
+    periods, errors = least_periods(
+        sequence[None], tolerance, distance, candidates=candidates, compared=compared
+    )
+    return int(periods[0]), float(errors[0])

@@ -1,0 +1,96 @@
+"""What `lock` returns."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+from maps import display
+from maps.display import Block, Column, Paragraph, Table
+from maps.errors import InputError, count
+from maps.patterns.rhythm import MAX_MULTIPLIERS, LockedStates
+from maps.results import Columns, Units
+from maps.visibility import internal
+from neurons.circuits.checked import CheckedState
+from neurons.circuits.circuit import Circuit
+from neurons.circuits.full_circuit import FullCircuit
+from neurons.circuits.simulation import simulate_assembly
+from neurons.simulation.activity import CircuitActivity
+from neurons.simulation.run import SAMPLES
+
+
+@internal("full_circuit")
+@dataclass(frozen=True, repr=False, kw_only=True)
+class Locking(LockedStates[CheckedState]):
+    """The locked states of `circuit`, stable ones and common ones first, each with its check.
+
+    `map` is the `PairMap` where one applies, else the `EventMap`, or None if no map does.
+    """
+
+    circuit: Circuit
+    tolerance: float
+    full_circuit: FullCircuit | None
+
+    def simulate(
+        self, state: CheckedState, *, cycles: int = 3, samples: int = SAMPLES
+    ) -> CircuitActivity:
+        """Run the full circuit from one of the states, or from its prediction if it has none."""
+        if self.full_circuit is None or not state.initial_values:
+            raise InputError("this state was not checked in a full circuit, so it cannot be run.")
+        until = count("cycles", cycles) * (state.full or state).period
+        return simulate_assembly(
+            self.full_circuit.assembly, state.initial_values, until, samples, self.tolerance
+        )
+
+    def columns(self) -> Columns:
+        columns = super().columns()
+        # A script can then ask for these even where no state has a counterpart.
+        for name in ("predicted", "full_period", *(f"full_lag_{cell}" for cell in self.cells)):
+            columns.setdefault(name, [None] * len(self))
+        return columns
+
+    def column_units(self) -> Units:
+        units = super().column_units()
+        of_full = {f"full_{name}": unit for name, unit in units.items()}
+        return {**units, **of_full, "difference_period": self.time_unit, "difference_lag": "cycles"}
+
+    def table(self) -> Table:
+        """Under each state stand its check in the full circuit and their difference."""
+        labels = self.state_columns()
+        sources = ["predicted" if state.predicted else "full circuit" for state in self]
+        columns = [*labels, Column("", sources), *self.rhythm_columns(self.states)]
+        rows = []
+        for index, state in enumerate(self):
+            rows.append([column.values[index] for column in columns])
+            for cells in self._check_rows(state):
+                row = [""] * len(labels) + cells
+                rows.append(row + [""] * (len(columns) - len(row)))
+        headings = [display.heading(column.heading, column.unit) for column in columns]
+        return Table.of_rows(headings, rows, max_rows=300)
+
+    def _check_rows(self, state: CheckedState) -> list[list[Any]]:
+        if state.full is None or state.difference is None:
+            was_checked = state.predicted and state.initial_values
+            return [["full circuit", "none"]] if was_checked else []
+        *values, _ = (column.values[0] for column in self.rhythm_columns([state.full]))
+        # The full circuit has many more multipliers. Show as many as the map has, and two at least.
+        shown = min(max(len(state.multipliers), 2), MAX_MULTIPLIERS)
+        multipliers = display.show_multipliers(state.full.multipliers[:shown])
+        compared = ("period", "lag") if len(self.cells) > 1 else ("period",)
+        return [
+            ["full circuit", *values, multipliers],
+            ["difference", *(f"{state.difference[name]:.1e}" for name in compared)],
+        ]
+
+    def blocks(self) -> list[Block]:
+        blocks = super().blocks()
+        for number, state in enumerate(self, 1):
+            if state.uncertainty:
+                lag, period = state.uncertainty.lag, state.uncertainty.period
+                text = (
+                    f"State {number} exists with probability {state.uncertainty.exists:.0%} and is "
+                    f"stable with {state.uncertainty.stable:.0%}. 95% intervals: lag {lag[0]:.4f} "
+                    f"to {lag[1]:.4f}, period {period[0]:.5g} to {period[1]:.5g}."
+                )
+                blocks += ["", Paragraph(text)]
+        return blocks

@@ -1,0 +1,142 @@
+"""Where runs of a system end, and how that depends on where they start.
+
+Every return map and every shooting method takes its values and its exact Jacobians from here.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from maps.arrays import Flags, Floats
+from maps.formulas.tree import ONE, Expr, Operand
+from neurons.engine.integrate import integrate
+from neurons.engine.layout import Status
+from neurons.engine.runs import Runs
+from neurons.engine.system import System
+
+# The error of a whole run, against the tolerance of one step. Errors across a stable cycle decay,
+# so only the last few steps count.
+ERROR_GROWTH = 10.0
+# Away from a cycle nothing need shrink them.
+ERROR_GROWTH_FROM_ANY_START = 10 * ERROR_GROWTH
+# With no known time scale, a run is limited by its steps. At rest they grow to reach any time, and
+# at this one a unit of time can still be resolved.
+FOREVER = 1e15
+RETURNS_LEFT = "@returns left"
+# Relative to the state's size: far above the error with which a crossing is located, and far below
+# the jump of any reset.
+_ON_SECTION = 1e-6
+
+
+def stop_after_returns(
+    system: System,
+    when: Expr,
+    *,
+    returns: float = 1,
+    provided: Expr = ONE,
+    sets: Mapping[str, Operand] | None = None,
+    name: str = "@return",
+) -> None:
+    """End a run when a condition has turned true so many times. A start may set `RETURNS_LEFT`."""
+    left = system.variable(RETURNS_LEFT, returns)
+    system.on(name, when, provided=provided, sets=sets, adds={RETURNS_LEFT: -1}, stop=left <= 1)
+
+
+@dataclass(frozen=True)
+class Linearisation:
+    """By start and output the `ends`, and with one more axis their `derivatives` by direction."""
+
+    ends: Floats
+    derivatives: Floats
+    steps: float
+    """The steps of all runs together, if they are limited and so counted."""
+
+
+@dataclass(frozen=True)
+class FlowMap:
+    """Runs of `system`, which arrive if they end with the status `ending`.
+
+    That is `Status.STOPPED` for a section, and `Status.TIME_UP` for a fixed time. A run that stops
+    must also have the values of any `section`, which a reset may jump across.
+    """
+
+    system: System
+    ending: Status
+    tolerance: float
+    max_steps: float
+    scales: Mapping[str, float] | None = None
+    section: Mapping[str, float] = field(default_factory=dict)
+    workers: int | None = None
+
+    def run(self, start: Mapping[str, ArrayLike], until: ArrayLike, **options: Any) -> Runs:
+        """The `options` are those of `integrate`."""
+        return integrate(
+            self.system,
+            start,
+            until=until,
+            scales=self.scales,
+            max_steps=self.max_steps,
+            tolerance=self.tolerance,
+            workers=self.workers,
+            **options,
+        )
+
+    def _arrived(self, runs: Runs) -> Flags:
+        arrived = runs.ended(self.ending)
+        for name, value in self.section.items():
+            size = abs(value) + runs.sizes[:, runs.states.index(name)]
+            arrived &= np.abs(runs[name] - value) <= _ON_SECTION * size
+        return arrived
+
+    def ends(self, runs: Runs, outputs: Sequence[str]) -> Floats:
+        """The final value of each output, by run. NaN for a run that did not arrive.
+
+        "t" is the time. A variable that stores a time is counted from the end.
+        """
+        columns = [
+            runs[name] - runs.time if name in self.system.instants else runs[name]
+            for name in outputs
+        ]
+        return np.where(self._arrived(runs)[:, None], np.stack(columns, axis=-1), np.nan)
+
+    def linearise(
+        self,
+        start: Mapping[str, ArrayLike],
+        until: ArrayLike,
+        *,
+        outputs: Sequence[str],
+        varied: Sequence[str],
+        directions: Floats,
+    ) -> Linearisation:
+        """The `ends` of a list of starts, and their derivatives along each of the `directions`.
+
+        A direction is a row with an entry for each of the `varied` states and parameters, and costs
+        one run for each start. The first varied name must have a list in `start`.
+        """
+        total, count = np.size(start[varied[0]]), len(directions)
+
+        def for_each_direction(value: Any) -> Any:
+            return np.repeat(value, count) if np.ndim(value) else value
+
+        runs = self.run(
+            {name: for_each_direction(value) for name, value in start.items()},
+            for_each_direction(until),
+            tangents=dict(zip(varied, np.tile(directions.T, total), strict=True)),
+        )
+        ends, lag = self.ends(runs, outputs), runs.tangent("t")
+        changes = [
+            runs.tangent(name) - lag if name in self.system.instants else runs.tangent(name)
+            for name in outputs
+        ]
+        derivatives = np.where(np.isnan(ends), np.nan, np.stack(changes, axis=-1))
+        steps = np.sum(self.max_steps - runs.steps_left) if self.max_steps < np.inf else np.nan
+        return Linearisation(
+            ends=ends[::count],
+            derivatives=derivatives.reshape(total, count, len(outputs)).swapaxes(1, 2),
+            steps=float(steps),
+        )
