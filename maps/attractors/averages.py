@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from maps import display
-from maps.arrays import Floats
+from maps.arrays import TINY, Floats
 from maps.attractors.ensemble import Ensemble
 from maps.display import Block, Column, Table
 from maps.errors import ComputationError, InputError, count, require_known
@@ -71,7 +71,7 @@ class OrbitAverage(Grid):
 def _weights(count: int) -> Floats:
     """A smooth window. On a regular orbit it converges faster than any power (Das et al. 2017)."""
     x = (np.arange(count) + 1) / (count + 1)
-    weights = np.maximum(np.exp(-1 / (x * (1 - x))), 1e-300)
+    weights = np.maximum(np.exp(-1 / (x * (1 - x))), TINY)
     return weights / weights.sum()
 
 

@@ -27,6 +27,8 @@ _REPEATS = 1e-6
 _NUDGE = 1e-6
 # Two paths are on different attractors only if a figure could show the gap between them.
 _APART = 1e-3
+# A disturbance must be this multiple of the map's accuracy, or the map's own error would hide it.
+_ABOVE_NOISE = 1e3
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -153,7 +155,7 @@ def hysteresis(
     first, ((name, values),) = one_start(map, start), axes_of(map, vary, 1).items()
     count("steps", steps, least=2)
     count("transient", transient, least=0)
-    nudge = max(_NUDGE, 1e3 * map.accuracy) * map.scales / np.arange(1, len(first) + 1)
+    nudge = max(_NUDGE, _ABOVE_NOISE * map.accuracy) * map.scales / np.arange(1, len(first) + 1)
     point, paths, reasons = first, [], []
     with progress.task("sweeping there and back") as report:
         for value in (*values, *values[::-1]):

@@ -36,6 +36,8 @@ _NEAR_SADDLE = 0.01
 # An orbit is given up once it is this far away, or once its derivative leaves no digit of it right.
 _ESCAPED, _MAX_GROWTH = 1e3, 1e13
 _GIVEN_UP = "branch was given up early, where it could not be resolved."
+# Many steps towards the saddle magnify rounding, so a point of the manifold is never more exact.
+_BEST_ACCURACY = 1e-10
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -158,7 +160,7 @@ class _StableManifold(Curve):
 
     def __init__(self, map: Map, saddle: Floats, across: Floats, growth: float) -> None:
         self.map, self.saddle, self.across, self.growth = map, saddle, across, growth
-        self.accuracy = max(1e-10, map.jacobian_accuracy)
+        self.accuracy = max(_BEST_ACCURACY, map.jacobian_accuracy)
         self.noise = np.inf  # Nothing crosses this curve.
         self._path = saddle[None]
 

@@ -35,6 +35,8 @@ _LYAPUNOV_STEPS = 4000
 # An average over those steps cannot tell the largest exponent from zero between these, or within
 # three times its own error. Below lies a periodic orbit, and above it chaos.
 _NEGATIVE_EXPONENT, _POSITIVE_EXPONENT = 1e-5, 1e-3
+# Copies start at many distances, down to this fraction of the largest, so that some stay in a thin basin.
+_SMALLEST_OFFSET = 1e-6
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -149,7 +151,9 @@ class BoxCover(TrappingRegion):
     def through(cls, map: Map, point: Floats, known: list[TrappingRegion]) -> BoxCover | None:
         """None if orbits beside `point` leave, drift, come to rest or reach a `known` attractor."""
         offsets = np.random.default_rng(0).normal(size=(_COPIES, len(point))) * map.scales
-        copies = Ensemble(map, point + _BOX / 4 * offsets * np.geomspace(1e-6, 1, _COPIES)[:, None])
+        copies = Ensemble(
+            map, point + _BOX / 4 * offsets * np.geomspace(_SMALLEST_OFFSET, 1, _COPIES)[:, None]
+        )
         copies.settle(_SPREADING_STEPS)
         early, late = (copies.record(_SAMPLES).reshape(-1, len(point)) for _ in range(2))
         # Covers may touch, but no orbit on an attractor enters the region of a periodic one.

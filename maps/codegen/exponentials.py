@@ -23,6 +23,8 @@ _MAX_POWER = 16
 _MAX_OFFSET = 30.0
 # Each function is computed from the exponential of this multiple of its argument.
 _RATES = {"exp": 1.0, "cosh": 1.0, "tanh": 2.0}
+# A ratio within a few rounding errors of a whole number is that number.
+_WHOLE = 1e-15
 
 
 class _Term(NamedTuple):
@@ -106,7 +108,7 @@ def _powers(group: list[_Term], anchor: _Term, root: int) -> dict[_Term, tuple[i
         ratio = term.coefficient / anchor.coefficient
         offset, power = term.offset - ratio * anchor.offset, ratio * root
         small = abs(power) <= _MAX_POWER + 0.5 and abs(offset) <= _MAX_OFFSET
-        if small and math.isclose(power, round(power), rel_tol=1e-15):
+        if small and math.isclose(power, round(power), rel_tol=_WHOLE):
             powers[term] = round(power), offset
     return powers
 

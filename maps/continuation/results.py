@@ -16,9 +16,13 @@ from maps.errors import require_known
 from maps.results import Columns, Record, Result, Tabular, Units, side_by_side, stacked
 from maps.visibility import internal
 
-_MOST_SHOWN = 3
+_MAX_SHOWN = 3
 # As a fraction of its branch. The ends of a shorter piece agree in the six digits of a table.
 _SHORTEST_SHOWN = 1e-6
+# Against a parameter's size: a change below the shortest step of a continuation has no direction.
+_NO_CHANGE = 1e-10
+# Against their whole range: ends of stability this close are one, as events are located no better.
+_SAME_EDGE = 1e-7
 
 
 @internal("restart")
@@ -50,7 +54,7 @@ class Bifurcation(Result):
 
 
 def _table(bifurcations: Sequence[Bifurcation]) -> Table:
-    parameters, coordinates = bifurcations[0].at, list(bifurcations[0].point)[:_MOST_SHOWN]
+    parameters, coordinates = bifurcations[0].at, list(bifurcations[0].point)[:_MAX_SHOWN]
     rows = (
         [
             bifurcation.kind,
@@ -71,7 +75,7 @@ def _rising(values: Floats) -> Flags:
     changes = np.diff(values)
     if not len(changes):
         return changes > 0
-    real = np.abs(changes) > 1e-10 * np.abs(values).max()
+    real = np.abs(changes) > _NO_CHANGE * np.abs(values).max()
     latest = np.maximum.accumulate(np.where(real, np.arange(len(real)), np.argmax(real)))
     return changes[latest] > 0
 
@@ -180,7 +184,7 @@ class Branches(Tabular, Generic[Kind]):
         low, high = np.array([[x.min(), x.max()] for x in stable]).T
         edges = np.unique([low, high])
         # Where one orbit hands over to another, their ends differ by the error alone.
-        edges = edges[np.diff(edges, prepend=-np.inf) > 1e-7 * np.ptp(edges)]
+        edges = edges[np.diff(edges, prepend=-np.inf) > _SAME_EDGE * np.ptp(edges)]
         middles = (edges[:-1] + edges[1:])[:, None] / 2
         several = ((low < middles) & (middles < high)).sum(axis=1) > 1
         ends = edges[np.diff(several, prepend=False, append=False)].tolist()

@@ -16,6 +16,8 @@ from maps.responses.interpolation import Interpolant
 
 # Nodes copied beyond the seam of a circle, so that derivatives there see both sides.
 _OVERLAP = 3
+# As a fraction of a circle: what typing its end to twelve digits or more may leave.
+_ROUNDING = 1e-12
 
 
 class TableMap(Map):
@@ -67,7 +69,7 @@ class TableMap(Map):
             if axes[index][0] < c.low or axes[index][-1] > c.high:
                 raise InputError(f"some points of '{c.name}' lie outside its circle. Wrap them.")
             # A last node that is the first again, to rounding, is left out.
-            once = np.flatnonzero(axes[index] < axes[index][0] + length * (1 - 1e-12))
+            once = np.flatnonzero(axes[index] < axes[index][0] + length * (1 - _ROUNDING))
             turns, places = np.divmod(np.arange(-_OVERLAP, len(once) + _OVERLAP), len(once))
             axes[index] = axes[index][places] + turns * length
             values = values.take(places, axis=index)

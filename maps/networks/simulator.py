@@ -13,7 +13,7 @@ from maps.arrays import Floats
 from maps.codegen.compiled import routine
 from maps.errors import InputError, concerning
 from maps.formulas.tree import ZERO, Expr, substitute
-from maps.interface import Coordinate
+from maps.interface import Coordinate, Map
 from maps.networks import layout
 from maps.networks.layout import Status
 from maps.networks.network import Link, Network
@@ -60,7 +60,7 @@ class EventSimulator:
     """`ages` says how many past spikes of a cell a point holds; by default, enough for its delays."""
 
     def __init__(self, network: Network, second_order: bool, ages: Mapping[str, int] | None = None):
-        self.network, self.accuracy = network, 1e-14
+        self.network, self.accuracy = network, Map.accuracy
         self.numbers = {name: number for number, name in enumerate(network.cells)}
         self.links = sorted(network.links, key=lambda link: self.numbers[link.source])
         self.cells = np.zeros(len(network.cells), dtype=layout.CELL)

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from maps import display, progress
-from maps.arrays import Floats, grid
+from maps.arrays import TINY, Floats, grid
 from maps.continuation.orbit_curve import OrbitCurve
 from maps.continuation.results import Branch
 from maps.continuation.two_parameters import curve_through
@@ -80,7 +80,7 @@ def level_set(
 
 def _distance_to_path(path: Floats, point: Floats) -> float:
     chords, offsets = np.diff(path, axis=0), point - path[:-1]
-    fractions = np.sum(offsets * chords, axis=1) / np.maximum(np.sum(chords**2, axis=1), 1e-300)
+    fractions = np.sum(offsets * chords, axis=1) / np.maximum(np.sum(chords**2, axis=1), TINY)
     return float(np.linalg.norm(offsets - fractions.clip(0, 1)[:, None] * chords, axis=1).min())
 
 

@@ -45,6 +45,8 @@ _MIN_WINDOW = 25
 _MIN_LOCAL_VARIANCE = 0.1
 # More strengths are a continuous variable and not levels, and the error modes grow as their square.
 _MAX_STRENGTHS = 32
+# Weights are inverse squares of the errors, and must stay far from overflow and from each other's rounding.
+_MAX_SIZE, _MIN_ERROR_RATIO = 1e50, 1e-6
 
 
 def basis(x: Floats, low: float, high: float, segments: int) -> Floats:
@@ -134,13 +136,16 @@ def smooth(
         raise InputError(
             f"smoothing needs values at {MIN_POINTS} different places or more, not {distinct}."
         )
-    if not np.isfinite([x, y]).all() or np.abs([x, y]).max() > 1e100:
+    if not np.isfinite([x, y]).all() or np.abs([x, y]).max() > _MAX_SIZE**2:
         raise InputError("the values are too large to smooth. Check their units.")
     ends = ends or (float(x[0]), float(x[-1]))
     design = basis(x, *ends, min(2 * distinct, _MAX_SEGMENTS))
     if errors is not None:
         errors = errors[order]
-        if not (errors > 1e-6 * np.max(errors)).all() or not 1e-50 < errors[0] < 1e50:
+        if (
+            not (errors > _MIN_ERROR_RATIO * np.max(errors)).all()
+            or not 1 / _MAX_SIZE < errors[0] < _MAX_SIZE
+        ):
             raise InputError(
                 "each value needs an error bar above zero, and of a size like the others'. "
                 "Correct them, or leave them all out."

@@ -32,6 +32,8 @@ _MIN_SINGULAR_VALUE = 1e-6
 # A parameter is undetermined if it has more than this part in such a direction. The directions are
 # themselves uncertain by about the constant above.
 _MIN_COMPONENT = 1e-4
+# Just above rounding, so that exact data give back their parameters.
+_FIT_TOLERANCE = 1e-14
 
 
 @dataclass(frozen=True, repr=False)
@@ -118,7 +120,7 @@ def fit_plasticity(
                     x,
                     lambda x: np.nan_to_num(evaluate(x)[1:].T),
                     (low / sizes, high / sizes),
-                    **dict.fromkeys(("xtol", "ftol", "gtol"), 1e-14),
+                    **dict.fromkeys(("xtol", "ftol", "gtol"), _FIT_TOLERANCE),
                     max_nfev=300,
                 )
             fits.append(fit)

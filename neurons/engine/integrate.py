@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from maps import progress
-from maps.arrays import Floats, Integers
+from maps.arrays import TINY, Floats, Integers
 from maps.codegen.jit import aligned_zeros, native_width
 from maps.cores import share_out, stop_if_cancelled, workers_or_all
 from maps.errors import count, number
@@ -167,7 +167,7 @@ class _Batch:
     def _fraction_done(self) -> float:
         time, start, until = (self.table[:, row] for row in (rows.TIME, rows.START, rows.UNTIL))
         ended = self.table[:, rows.STATUS] >= Status.STOPPED
-        return float(np.where(ended, 1, (time - start) / np.maximum(until - start, 1e-300)).mean())
+        return float(np.where(ended, 1, (time - start) / np.maximum(until - start, TINY)).mean())
 
     def _finish(self, trials: Integers, report: progress.Report | None = None) -> Floats:
         # numba is slow to import, and a refusal of bad input should not wait for it.

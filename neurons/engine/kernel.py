@@ -32,6 +32,8 @@ _STALL_RELATIVE, _STALL_ABSOLUTE = 1e-14, 1e-40
 # Error ratios are kept between these, so that their powers are finite. NaN counts
 # as the largest.
 _MIN_ERROR, _MAX_ERROR = 1e-30, 1e30
+# The least rates that a first step assumes. Steps soon grow out of the second if it is needless.
+_SLOW_START, _FAST_START = 0.1, 1e6
 
 
 class Entries(NamedTuple):
@@ -116,7 +118,9 @@ def _refresh(space: Workspace, code: Function) -> None:
         code[layout.event_value + j] = code[layout.end_event_value + j]
     # The first step is a tenth of the fastest time scale. The right-hand side at the start says
     # nothing of how fast a forcing or a curved surface will turn, so with those it is tiny.
-    code[fastest_rate] = 0.1 if space.automaton.is_autonomous_with_flat_surfaces else 1e6
+    code[fastest_rate] = (
+        _SLOW_START if space.automaton.is_autonomous_with_flat_surfaces else _FAST_START
+    )
     for i in code.each(layout.states):
         rhs = code[layout.rhs + i] = code[layout.end_rhs + i]
         relative_rate = abs(rhs) / (abs(code[layout.state + i]) + code[layout.scale + i])

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from maps import display, progress
-from maps.arrays import Flags, Floats
+from maps.arrays import TINY, Flags, Floats
 from maps.display import Block, Facts, Table
 from maps.errors import ComputationError, InputError, concerning, number, require_known
 from maps.formulas.tree import ONE
@@ -208,7 +208,7 @@ def current_for_intervals(
         len(targets), {**firing.model.initial, **firing.model.parameters}[firing.input]
     )
     if curve is not None:
-        currents = curve.current_for(np.minimum(targets, 1 / max(2 * curve.c, 1e-300)))
+        currents = curve.current_for(np.minimum(targets, 1 / max(2 * curve.c, TINY)))
 
     if start is None:
         with concerning(f"interval 1 ({targets[0]:.6g})"):

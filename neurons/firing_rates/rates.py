@@ -26,6 +26,8 @@ from neurons.recordings.spikes import Trace, series
 _ADDED_INPUT = "i_applied"
 # More spikes than these are far more likely a wrong unit than a wish.
 _MAX_SPIKES = 10_000_000
+# Against the root of the currents' range: ten trials in each decade in which the fit can still change.
+_TRIAL_DISTANCES = np.geomspace(1e-4, 100, 60)
 
 
 def with_input(model: Model) -> tuple[Model, str]:
@@ -180,7 +182,7 @@ def _fit(current: Floats, rate: Floats) -> tuple[float, float, float]:
         a, c = np.polyfit(root, rate, 1).tolist()
         return float(np.sum((a * root + c - rate) ** 2)), a, c
 
-    trials = np.sqrt(np.ptp(current)) * np.append(0, np.geomspace(1e-4, 100, 60))
+    trials = np.sqrt(np.ptp(current)) * np.append(0, _TRIAL_DISTANCES)
     best = int(np.argmin([line(distance)[0] for distance in trials]))
     bounds = trials[max(best - 1, 0)], trials[min(best + 1, len(trials) - 1)]
     distance = minimize_scalar(

@@ -17,6 +17,8 @@ from neurons.recordings.spikes import common_unit
 
 # Intervals that vary by less than this fraction of the times differ only by rounding.
 _ROUNDING = 1e-13
+# A mean of unit vectors that is shorter than this is the rounding of their sum.
+_NO_DIRECTION = 1e-12
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -107,6 +109,10 @@ def phase_lag(reference: Train, other: Train) -> PhaseLag:
     phases = (times - first.times[cycles]) / np.diff(first.times)[cycles]
     mean = np.exp(2j * np.pi * phases).mean()
     # Rounding keeps a lag of -1e-16 from showing as 1. A mean of zero has no direction.
-    lag = round(float(np.angle(mean)) / (2 * np.pi), 14) % 1 if abs(mean) > 1e-12 else math.nan
+    lag = (
+        round(float(np.angle(mean)) / (2 * np.pi), 14) % 1
+        if abs(mean) > _NO_DIRECTION
+        else math.nan
+    )
     ratio = len(phases) / int(cycles[-1] - cycles[0] + 1)
     return PhaseLag(lag, float(abs(mean)), ratio, phases, times, unit)

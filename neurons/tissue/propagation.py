@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from maps import progress
-from maps.arrays import Floats, Integers
+from maps.arrays import TINY, Floats, Integers
 from maps.cores import stop_if_cancelled, workers_or_all
 from maps.errors import InputError, count, number
 from neurons.engine.runs import BlowUpError
@@ -49,6 +49,10 @@ _QUIET, _ACTIVE = 0.03, 0.3
 _SCALE_IN_MILLIVOLTS = 100
 
 Stimuli = Stimulus | Sequence[Stimulus]
+# In steps: a span that is a whole number of them on paper must not get one more by rounding.
+_STEP_ROUNDING = 1e-6
+# No model's units make a state this large, and its square still is finite.
+_BLOWN_UP = 1e100
 
 
 def propagate(
@@ -94,7 +98,7 @@ def usual_step(tissue: Tissue, longest: float | None = None) -> float:
     if longest is None and tissue.step is not None:
         return tissue.step
     ratio = 0.8 * _STABLE if tissue.scheme == "explicit" else _MAX_IMPLICIT_RATIO
-    return min(longest or USUAL_STEP, ratio / max(tissue.fastest_mode, 1e-300))
+    return min(longest or USUAL_STEP, ratio / max(tissue.fastest_mode, TINY))
 
 
 class _TooLongError(Exception):
@@ -219,10 +223,10 @@ class _Run:
     def longest(self, limit: float) -> float:
         """The longest step that is stable, and within `limit` for the cells, in the run so far."""
         tissue = self.plan.tissue
-        for_cells = limit / max(self.fastest_rate, 1e-300)
+        for_cells = limit / max(self.fastest_rate, TINY)
         if tissue.scheme == "splitting":
             return 2 * for_cells
-        return min(for_cells, _STABLE / max(self.damping + tissue.fastest_mode, 1e-300))
+        return min(for_cells, _STABLE / max(self.damping + tissue.fastest_mode, TINY))
 
     def _moments(self, wanted: Floats) -> Iterator[float]:
         """Advance, and pause at the step nearest to each `wanted` time and often in between."""
@@ -232,7 +236,7 @@ class _Run:
         for begin, end in itertools.pairwise(times):
             on = (pulse.start <= begin < pulse.start + pulse.duration for pulse in plan.stimuli)
             stepper[rows.CURRENT] = sum(itertools.compress(self.currents, on), np.zeros(()))
-            steps = max(1, math.ceil((end - begin) / self.step - 1e-6))
+            steps = max(1, math.ceil((end - begin) / self.step - _STEP_ROUNDING))
             step, done = (end - begin) / steps, 0
             inside = wanted[(wanted > begin) & (wanted < end)]
             for stop in [*np.rint((inside - begin) / step).astype(int).tolist(), steps]:
@@ -251,7 +255,7 @@ class _Run:
         self.fastest_rate, self.damping = (
             float(stepper[row].max()) for row in (rows.RATE, rows.DAMPING)
         )
-        if not all(np.abs(stepper[row_of[name]]).max() < 1e100 for name in model.states):
+        if not all(np.abs(stepper[row_of[name]]).max() < _BLOWN_UP for name in model.states):
             raise _TooLongError(time, 0.0)
         if self.step > self.longest(self.limit):
             raise _TooLongError(time, 0.9 * self.longest(_AIM))

@@ -30,6 +30,8 @@ STRENGTH, DURATION = "input_strength", "input_duration"
 _JUMP_OFFSET, _EARLIEST = 1e-9, 1e-3
 # A change by less than this fraction of the value may be the rounding of a sum of parts.
 _ROUNDING = 1e-12
+# Each jump takes about a step, and a list of more would not fit in memory.
+_MAX_STEPS = 1e7
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,7 +85,7 @@ class Part:
             return np.array([self.start, self.end])
         if math.isinf(last):
             raise InputError(f"{self.label} may jump for ever. Give until=.")
-        runs = integrate(system, {"t": self.start}, until=last, log=names, max_steps=1e7)
+        runs = integrate(system, {"t": self.start}, until=last, log=names, max_steps=_MAX_STEPS)
         if not runs.ended(Status.TIME_UP)[0]:
             raise InputError(f"{self.label} switches too often to list. Give an earlier until=.")
         return np.concatenate([[self.start, self.end], *(log.time for log in runs.logs.values())])
