@@ -78,9 +78,13 @@ def test_a_record_is_strict_json_of_the_attributes(name):
     assert record
     for key, value in record.items():
         attribute = getattr(result, key, None)
-        if isinstance(attribute, str | int | float) and attribute == attribute:
+        if isinstance(attribute, float):
+            assert value == (attribute if np.isfinite(attribute) else None)
+        elif isinstance(attribute, str | int):
             assert value == attribute or (value is None and attribute == "")
-        elif isinstance(attribute, np.ndarray) and attribute.dtype == float and key != "continuum":
+        elif key in ("points", "continuum"):
+            continue  # An orbit's points go by name, and a continuum is only a flag.
+        elif isinstance(attribute, np.ndarray) and attribute.dtype == float:
             expected = np.where(np.isfinite(attribute), attribute, np.nan)
             assert_array_equal(np.ravel(np.array(value, dtype=float)), expected.ravel())
 
@@ -159,6 +163,7 @@ def test_a_frame_of_locked_states():
 def test_units_reach_the_arrays():
     dataset = sample("FrequencyMap").to_xarray()
     assert (dataset["i_app"].units, dataset["frequency"].units) == ("pA", "1/ms")
+    assert sample("Sweep").to_frame().attrs["units"] == {"i_app": "pA"}
     assert sample("ResponseTable").to_xarray()["duration"].item() == 15
 
 

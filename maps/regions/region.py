@@ -80,7 +80,7 @@ class LockingRegion(Grid):
 
     def arrays(self) -> Arrays:
         counts = np.reshape([len(states) for states in self.states.flat], self.states.shape)
-        return {"states": counts, **self.attributes("stable", "period", "lag", "reason")}
+        return {"state_count": counts, **self.attributes("stable", "period", "lag", "reason")}
 
     def coordinate_units(self) -> Units:
         return {} if self.map is None else self.map.known_units
@@ -101,8 +101,9 @@ class LockingRegion(Grid):
         state = "1:1 state" if isinstance(self.map, PairMap) else "state"
         headline = f"A stable {state} exists at {np.sum(stable > 0)} of {stable.size} points"
         headline += f", and several do at {np.sum(stable > 1)}." if stable.max() > 1 else "."
-        columns = [Column(name, arrays[name].ravel()) for name in ("states", "stable", "period")]
-        columns.append(Column(f"lag of {self.cells[:2][-1]}", arrays["lag"].ravel()))
+        lag = f"lag of {self.cells[:2][-1]}"
+        headings = {"state_count": "states", "stable": "stable", "period": "period", "lag": lag}
+        columns = [Column(heading, arrays[name].ravel()) for name, heading in headings.items()]
         return [headline, "", self.point_table(columns, max_rows=40)]
 
     def notes(self) -> list[str]:

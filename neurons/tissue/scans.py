@@ -64,6 +64,12 @@ class Scan(Grid):
     def arrays(self) -> Arrays:
         return self.attributes("outcome", "reach", "spread", "fragile", "reason")
 
+    def coordinate_units(self) -> Units:
+        units = self.tissue.model.units
+        of_model = {name: units.get(name.removeprefix(_OF_MODEL), "") for name in self.values}
+        ours = dict.fromkeys([*_OF_TISSUE, *_OF_STIMULUS], "") | {"phase": "cycles"}
+        return of_model | ours | dict.fromkeys(["step", "start", "duration"], units.get("time", ""))
+
     def array_units(self) -> Units:
         return {"spread": self.tissue.model.units.get(self.tissue.model.voltage, "")}
 

@@ -32,7 +32,7 @@ from pulselock.answers.subjects import (
     subject_of,
 )
 from pulselock.files.regions import write_region
-from pulselock.sweeps.analysis import check_names
+from pulselock.sweeps.analysis import check_names, known_units
 from pulselock.sweeps.dispatch import run_job
 from pulselock.sweeps.fingerprint import fingerprint
 from pulselock.sweeps.regions import RegionWork
@@ -169,11 +169,6 @@ def _of_command(arguments: Arguments, axes: Mapping[str, Floats]) -> Answer:
 def _units(subject: Any) -> dict[str, str]:
     """Those of the parameters, and of the results whose names tell them."""
     cells = {"": subject} if isinstance(subject, Model) else subject.cells
-    units = {
-        f"{name}.{key}" if name else key: unit
-        for name, cell in cells.items()
-        for key, unit in cell.units.items()
-    }
-    time = common_time_unit(cells)
+    units, time = known_units(subject), common_time_unit(cells)
     states = {f"{part}.{key}": unit for part in ("state", "final") for key, unit in units.items()}
     return {"period": time, "active": time, **states, **units}

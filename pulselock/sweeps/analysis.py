@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -10,9 +11,10 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from maps import InputError
+from maps import InputError, Map
 from maps.arrays import Floats
 from maps.solvers.grids import grid_of
+from neurons import Circuit, Model
 from pulselock.files.text import PathLike
 from pulselock.sweeps.dispatch import run_job
 from pulselock.sweeps.fingerprint import fingerprint
@@ -43,6 +45,16 @@ def check_names(subject: Any, axes: Mapping[str, Floats]) -> None:
                 break
         else:
             raise errors[0]
+
+
+def known_units(subject: Any) -> dict[str, str]:
+    """By the names under which the subject's values are set."""
+    if isinstance(subject, Circuit):
+        cells = subject.cells.items()
+        return {f"{name}.{key}": unit for name, cell in cells for key, unit in cell.units.items()}
+    if isinstance(subject, Map):
+        return dict(subject.known_units)
+    return dict(subject.units) if isinstance(subject, Model) else {}
 
 
 def sweep(
@@ -80,4 +92,5 @@ def sweep(
     result = gather(axes, outcomes)
     if all(result.reason.flat):
         warnings.warn(f"Every point failed. The first: {result.reason.flat[0]}", stacklevel=2)
-    return result
+    units = {name: unit for name, unit in known_units(subject).items() if name in axes}
+    return dataclasses.replace(result, units=units)
