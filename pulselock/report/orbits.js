@@ -15,7 +15,7 @@ class PatchedMap {
   }
 
   // Where a point lies along each axis, from 0 to 1.
-  shares(point) {
+  fractions(point) {
     return point.map((x, axis) => (x - this.windows[axis][0]) / this.sizes[axis]);
   }
 
@@ -28,7 +28,7 @@ class PatchedMap {
     });
   }
 
-  // As a share of the axes, and the short way round a circle.
+  // As a fraction of the axes, and the short way round a circle.
   distance(point, other) {
     const gaps = point.map((x, axis) => {
       const gap = Math.abs(x - other[axis]);
@@ -40,17 +40,17 @@ class PatchedMap {
 
   // The image and its error, or the reason why there is none.
   step(point) {
-    let place = this.shares(point).map((share) => Math.min(Math.max(share, 0), 1));
+    let place = this.fractions(point).map((fraction) => Math.min(Math.max(fraction, 0), 1));
     let cell = 0;
     while (this.kind[cell] === this.divided) {
-      const part = place.map((share) => Math.min(Math.floor(share * this.parts), this.parts - 1));
-      place = place.map((share, axis) => share * this.parts - part[axis]);
-      cell = this.first[cell] + part.reduce((index, own) => index * this.parts + own);
+      const part = place.map((fraction) => Math.min(Math.floor(fraction * this.parts), this.parts - 1));
+      place = place.map((fraction, axis) => fraction * this.parts - part[axis]);
+      cell = this.first[cell] + part.reduce((index, digit) => index * this.parts + digit);
     }
     const patch = this.kind[cell];
     if (patch < 0) return { stop: this.reasons[this.unresolved - 1 - patch] ?? UNSURE };
     const terms = place
-      .map((share) => chebyshev(2 * share - 1, this.degree))
+      .map((fraction) => chebyshev(2 * fraction - 1, this.degree))
       .reduce((rows, columns) => rows.flatMap((row) => columns.map((column) => row * column)));
     const image = point.map((_, axis) => {
       const offset = (patch * point.length + axis) * terms.length;
@@ -74,14 +74,14 @@ class PatchedMap {
     let drift = 2 * this.inset;
     while (points.length <= steps) {
       const last = points.at(-1);
-      if (this.shares(last).some((share) => share < -drift || share > 1 + drift)) {
+      if (this.fractions(last).some((fraction) => fraction < -drift || fraction > 1 + drift)) {
         return { points, stop: "it has left the plot" };
       }
       const { image, stop } = this.step(last);
       if (stop) return { points, stop };
       const moved = shadows.map((shadow) => this.step(shadow));
-      if (moved.some((own) => own.stop)) return { points, stop: UNSURE };
-      shadows = moved.map((own, n) => pushed(own.image, own.error, n));
+      if (moved.some((shadow) => shadow.stop)) return { points, stop: UNSURE };
+      shadows = moved.map((shadow, n) => pushed(shadow.image, shadow.error, n));
       drift = Math.max(...shadows.map((shadow) => this.distance(shadow, image)));
       if (!(drift <= this.largestDrift)) {
         return { points, stop: "from here on it depends too finely on where it began" };
@@ -100,7 +100,7 @@ function chebyshev(x, degree) {
 
 // A cobweb in one coordinate. In two, a link from each point to the next, but none over a seam.
 function drawings(map, points) {
-  const places = points.map((point) => map.shares(point));
+  const places = points.map((point) => map.fractions(point));
   const at = ([x, y = x]) => `${(1000 * x).toFixed(2)} ${(1000 - 1000 * y).toFixed(2)}`;
   const links = places.slice(1).map((place, index) => {
     const before = places[index];
@@ -145,9 +145,9 @@ function attach(figure) {
     if (stop) status.textContent += ` The orbit ends there: ${stop}.`;
   }
 
-  function startAt(shares) {
+  function startAt(fractions) {
     fields.forEach((field, axis) => {
-      const x = map.windows[axis][0] + map.sizes[axis] * Math.min(Math.max(shares[axis], 0), 1);
+      const x = map.windows[axis][0] + map.sizes[axis] * Math.min(Math.max(fractions[axis], 0), 1);
       // Digits beyond a ten-thousandth of the axis would only be noise from the pointer.
       const decimals = Math.ceil(4 - Math.log10(map.sizes[axis]));
       field.value = Number(x.toFixed(Math.min(Math.max(decimals, 0), 100)));
@@ -165,8 +165,8 @@ function attach(figure) {
     if (!move) return;
     event.preventDefault();
     const stride = event.shiftKey ? 0.002 : 0.02;
-    const now = map.shares(fields.map((field) => field.valueAsNumber));
-    startAt(now.map((share, axis) => (Number.isNaN(share) ? 0.5 : share + stride * move[axis])));
+    const now = map.fractions(fields.map((field) => field.valueAsNumber));
+    startAt(now.map((fraction, axis) => (Number.isNaN(fraction) ? 0.5 : fraction + stride * move[axis])));
   });
   for (const field of [...fields, steps]) field.addEventListener("input", draw);
 }
