@@ -10,13 +10,16 @@ from maps.results import Columns
 from neurons.intervals import MultifractalSpectrum, multifractal
 from pulselock.answers.answer import Answer, Arguments, Subject, csv_file, picked
 from pulselock.answers.recordings import naming_flags, with_flags
-from pulselock.files.recordings import Selection
+from pulselock.files.selection import Selection
 from pulselock.files.series import read_series
 
 
 def answer(arguments: Arguments) -> Answer:
     path, options = arguments["subject"], picked(arguments, "order", "both_ends")
-    choice = Selection(**picked(arguments, "column", "where", "sheet", "decimal"))
+    choice = Selection(
+        **picked(arguments, "column", "where", "sheet", "decimal"),
+        trace_advice="first save its spikes with `pulselock bursts`",
+    )
     with naming_flags(), warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
         series, of_spikes = read_series(path, choice, of_spikes=arguments["spikes"])

@@ -10,7 +10,8 @@ from contextlib import contextmanager
 from maps.errors import InputError, concerning, number
 from neurons.recordings import Bursts, Spikes, Trace, find_bursts, find_spikes
 from pulselock.answers.answer import Arguments
-from pulselock.files.recordings import Recorded, Selection, read_sweeps
+from pulselock.files.recordings import Recorded, read_sweeps
+from pulselock.files.selection import Selection
 
 # Each file that a command reads has these flags to itself, such as --versus-column.
 _FLAGS_OF_ONE_FILE = ("column", "where", "sheet", "threshold")
@@ -57,6 +58,7 @@ def recorded(
         sampling_interval=arguments["sampling_interval"],
         sampled=sampled,
         stimulus=prefix == "stimulus_",
+        trace_advice="give the option threshold",
     )
     with naming_flags(prefix), warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -10,11 +11,18 @@ import numpy as np
 from maps.arrays import Floats
 from maps.errors import InputError, require_known
 from pulselock.files.extras import library
-from pulselock.files.headings import Heading, unit_of
+from pulselock.files.headings import Heading, key_of, unit_factor, unit_of
+from pulselock.files.selection import CURRENT_HEADINGS, SIGNAL_HEADINGS, Selection, is_pulse_size
 from pulselock.files.tables import MAX_CELLS, Table
 from pulselock.files.text import PathLike, opened
+from pulselock.files.traces import is_temperature
 
-_UNITS = {"volts": "V", "amperes": "A"}
+_UNITS = {
+    f"{prefix}{name}{plural}": f"{letter}{symbol}"
+    for name, symbol in (("volt", "V"), ("ampere", "A"), ("amp", "A"))
+    for prefix, letter in (("", ""), ("milli", "m"), ("micro", "u"), ("nano", "n"), ("pico", "p"))
+    for plural in ("", "s")
+}
 # A binary sample takes much less memory than a cell of text.
 _MAX_SAMPLES = 4 * MAX_CELLS
 
@@ -36,19 +44,19 @@ def _check_size(values: int) -> None:
 
 
 def _signal(name: str, unit: str) -> Heading:
-    return Heading(name, Heading.of(name).key, _UNITS.get(unit, unit_of(unit)))
+    return Heading(name, Heading.of(name).key, _UNITS.get(unit.lower(), unit_of(unit)))
 
 
 _TIME, _SWEEP = Heading("time", "time", "s"), Heading("sweep", "sweep")
 
 
-def read_abf(path: PathLike) -> Table:
+def read_abf(path: PathLike, choice: Selection) -> Table:
     """A row for each sample: its `sweep`, counted from 1, its `time` in it, and each channel."""
     with library("pyabf", path, "an ABF file") as pyabf:
         _check_abf_header(path)
         file = pyabf.ABF(str(path))
         names = [name.strip("\0 ?") or f"channel {n}" for n, name in enumerate(file.adcNames, 1)]
-        channels = map(_signal, names, (unit.strip("\0 ?") for unit in file.adcUnits))
+        channels = list(map(_signal, names, (unit.strip("\0 ?") for unit in file.adcUnits)))
         # The stated rate is rounded to whole hertz, which would stretch a long sweep.
         step = 1e-6 * (
             file._protocolSection.fADCSequenceInterval
@@ -62,7 +70,26 @@ def read_abf(path: PathLike) -> Table:
                 file.setSweep(sweep, channel)
                 samples.append(file.sweepY)
             parts.append([sweep + 1, step * np.arange(len(samples[0])), *samples])
-        return _table([_SWEEP, _TIME, *channels], parts)
+    _check_position(str(choice.column), [channel.text for channel in channels])
+    return _table([_SWEEP, _TIME, *channels], parts)
+
+
+def _check_position(column: str, channels: Sequence[str]) -> None:
+    """Positions count the sweep and the time, which a user who counts channels does not expect."""
+    if not column.isdecimal() or column in channels:
+        return
+    listed = ", ".join(f"'{name}' ({position})" for position, name in enumerate(channels, 3))
+    if int(column) < 3:
+        raise InputError(
+            f"column {column} is no channel: 1 is the sweep number and 2 the time. The channels are "
+            f"{listed}. Name one with the option column."
+        )
+    if int(column) <= len(channels):
+        warnings.warn(
+            f"Column {column} is the channel '{channels[int(column) - 3]}', since 1 is the sweep "
+            f"number and 2 the time. The channels are {listed}.",
+            stacklevel=2,
+        )
 
 
 def _check_abf_header(path: PathLike) -> None:
@@ -78,36 +105,90 @@ def _check_abf_header(path: PathLike) -> None:
     _check_size(size // 2)
 
 
-def read_nwb(path: PathLike, name: str | None, *, sampled: bool, stimulus: bool) -> Table:
-    """The units, table of intervals or series called `name`, or else the only one that suits."""
+def read_nwb(path: PathLike, choice: Selection) -> tuple[Table, str | None]:
+    """The units, intervals or series that `choice` names, or else the only one that suits.
+
+    Also the column of the table that holds its values, where that needs saying.
+    """
+    name = None if choice.column is None else str(choice.column)
     with library("pynwb", path, "an NWB file") as pynwb, pynwb.NWBHDF5IO(str(path), "r") as io:
         file = io.read()
-        offered = _series(pynwb, file.stimulus if stimulus and file.stimulus else file.acquisition)
-        if sampled and name:
-            offered = _series(pynwb, file.acquisition) | _series(pynwb, file.stimulus) | offered
-        elif not sampled:
-            events = dict(file.intervals or {})
-            units = {} if file.units is None else {"units": file.units}
-            offered = events if stimulus else units
-            if name:
-                offered = units | events
-        # The start of a trial need not be its stimulus, so intervals are never taken unasked.
-        if name is None and (len(offered) != 1 or (stimulus and not sampled)):
-            if offered:
-                raise InputError(f"it holds {', '.join(offered)}. Pick one with the option column.")
-            if sampled:
-                raise InputError("it holds no sampled series.")
-            what = "intervals" if stimulus else "sorted units"
+        if not choice.sampled:
+            return _events(file, name, choice)
+        recorded, applied = _series(pynwb, file.acquisition), _series(pynwb, file.stimulus)
+        offered = recorded | applied if choice.stimulus else applied | recorded
+        picked = name or _only_series(recorded, applied, stimulus=choice.stimulus)
+        require_known("series", [picked], offered)
+        first = offered[picked][0]
+        if choice.stimulus and isinstance(first, pynwb.icephys.CurrentClampSeries):
             raise InputError(
-                f"it holds no {what}. For a sampled series, give the option threshold."
+                f"'{picked}' is the recorded membrane potential, and the file holds no stimulus of "
+                "that name. Give a file that has the input."
             )
-        name = name or next(iter(offered))
-        require_known("series" if sampled else "table", [name], offered)
-        if sampled:
-            return _samples(offered[name])
-        if name == "units":
-            return _units(offered[name])
-        return _table([_TIME], [[np.asarray(offered[name]["start_time"].data[:])]])
+        table, signal = _samples(offered[picked]), _signal(picked, first.unit)
+    if not (name or choice.stimulus or _is_electrical(signal) or signal.key in SIGNAL_HEADINGS):
+        warnings.warn(
+            f"'{picked}', in '{signal.unit}', is no voltage, but was taken as the only series. To "
+            "confirm that, name it with the option column.",
+            stacklevel=2,
+        )
+    return table, "signal"
+
+
+def _is_electrical(signal: Heading) -> bool:
+    return any(unit_factor(signal.unit, unit) for unit in ("V", "A"))
+
+
+def _only_series(recorded: Mapping[str, Any], applied: Mapping[str, Any], *, stimulus: bool) -> str:
+    """The name of the one series that can be the cell's activity, or with `stimulus` its input."""
+    offered = applied if stimulus and applied else recorded
+    if not offered:
+        raise InputError("it holds no sampled series.")
+    signals = [_signal(name, sweeps[0].unit) for name, sweeps in offered.items()]
+    suitable = [signal for signal in signals if not is_temperature(signal)]
+    if stimulus and not applied:
+        # An amplifier may record the current that it injects.
+        suitable = [s for s in suitable if unit_factor(s.unit, "A") or s.key in CURRENT_HEADINGS]
+    if len(suitable) == 1:
+        return suitable[0].text
+    if suitable:
+        raise InputError(f"it holds {', '.join(offered)}. Pick one with the option column.")
+    held = ", ".join(f"'{signal.text}' ({signal.unit})" for signal in signals)
+    raise InputError(
+        f"it holds no {'stimulus' if stimulus else 'voltage'}, only {held}. Give another file, or to "
+        "use one of these all the same, name it with the option column."
+    )
+
+
+def _events(file: Any, name: str | None, choice: Selection) -> tuple[Table, str | None]:
+    intervals = dict(file.intervals or {})
+    units = {} if file.units is None else {"units": file.units}
+    if name is None:
+        # The start of a trial need not be its stimulus, so intervals are never taken unasked.
+        if choice.stimulus and intervals:
+            raise InputError(f"it holds {', '.join(intervals)}. Pick one with the option column.")
+        if choice.stimulus or not units:
+            what = "intervals" if choice.stimulus else "sorted units"
+            raise InputError(f"it holds no {what}. For a sampled series, {choice.trace_advice}.")
+        name = "units"
+    require_known("table", [name], units | intervals)
+    if name == "units":
+        return _units(units[name]), None
+    return _intervals(intervals[name], choice), _TIME.text
+
+
+def _intervals(intervals: Any, choice: Selection) -> Table:
+    """The start of each interval, with the columns that pick rows or give the size of a pulse."""
+    table = _table([_TIME], [[np.asarray(intervals["start_time"].data[:])]])
+    headings, columns = [*table.headings], [*table.columns]
+    wanted = {key_of(str(name)) for name in choice.where or ()}
+    for name in intervals.colnames:
+        heading, vector = Heading.of(name), intervals[name]
+        is_ragged = hasattr(vector, "target")
+        if (is_pulse_size(heading.key) or {heading.key, key_of(name)} & wanted) and not is_ragged:
+            headings.append(heading)
+            columns.append([str(value) for value in vector.data[:]])
+    return Table(headings, columns, table.lines)
 
 
 def _series(pynwb: Any, group: Mapping[str, Any]) -> dict[str, Any]:

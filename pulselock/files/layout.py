@@ -10,8 +10,16 @@ from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 from maps.errors import InputError
-from pulselock.files.headings import Heading, is_unit, unit_of
-from pulselock.files.numerals import MISSING, is_number
+from pulselock.files.headings import (
+    CELLS,
+    SECONDS,
+    SWEEP_HEADINGS,
+    Heading,
+    is_known_unit,
+    is_unit,
+    unit_of,
+)
+from pulselock.files.numerals import MISSING, is_number, is_quantity, split_unit
 
 Row = tuple[int, list[str]]
 """The number of a line, and its cells."""
@@ -25,7 +33,16 @@ _MAX_LINE_LENGTH = 2_000
 _NOTE = re.compile(r"#\s*(\w+):\s*(.*)", re.DOTALL)
 # A spreadsheet's failed cell, or a label such as #3, begins like a comment but is a value.
 _NO_COMMENT = re.compile(r"#(n/a|[\w/]+[!?]|\d+)", re.IGNORECASE)
-_LIKE_A_ROW = re.compile(r"[-+]?[0-9]|[^#]{0,2}[.,][0-9]")
+_LIKE_A_ROW = re.compile(
+    r"[-+]?[0-9]|[^#]{0,2}[.,][0-9]|#[\w/]+[!?]$|[-+]?inf(inity)?$", re.IGNORECASE
+)
+_FORMULA = re.compile(r"=[^=\s]")
+# A remark such as "Times are in seconds", "Spike times (ms)" or "Units: s".
+_STATED_UNIT = re.compile(
+    r"\b(?:times?|timestamps|units?)\b(?: are| given| of time)*(?: in |\s*[:=(\[,;\t]\s*)([^\W\d]+)\b(?!/)",
+    re.IGNORECASE,
+)
+_NUMBER_AND_WORD = re.compile(r"(?<=[0-9.]) +([^\s0-9]+)(?!\S)")
 
 
 @dataclass(frozen=True)
@@ -109,24 +126,56 @@ def find_separator(lines: Sequence[str], known: Collection[str], decimal: str | 
     votes = Counter(dict.fromkeys(("\t", ";", "|", ",", NO_SEPARATOR, BLANKS), 0))
     pairs = []
     for number, text in sample:
-        words = _cells(text, BLANKS)
-        only_numbers = all(map(is_number, words))
+        words = [word for word in _cells(text, BLANKS) if not is_known_unit(word)]
+        only_numbers = all(map(is_quantity, words))
+        is_one_value = only_numbers and len(words) == 1
         for separator in ("\t", ";", "|", ",", BLANKS):
             cells = _cells(text, separator) if separator in text else []
             if separator == "," and only_numbers and len(cells) > 1:
                 # These commas may be decimal marks, so they get no vote.
-                if len(words) == 1:
+                if is_one_value:
                     pairs.append((number, text))
-            elif len(cells) > 1 and any(map(is_number, cells)):
+            elif len(cells) > 1 and any(map(is_quantity, cells)):
                 votes[separator] += 1
-        if only_numbers and len(words) == 1:
+        if is_one_value:
             votes[NO_SEPARATOR] += 1
     ((best, _),) = votes.most_common(1)
     if best == NO_SEPARATOR and pairs:
         return _comma_or_decimal(sample, pairs, known, decimal)
+    if best == BLANKS:
+        return _separator_of_header(sample) or BLANKS
     # Rows of a table whose columns differ in length may end after their first cell.
     runner_up = max(("\t", ";", "|", ","), key=votes.__getitem__)
     return runner_up if best == NO_SEPARATOR and votes[runner_up] > 1 else best
+
+
+def _separator_of_header(sample: Sequence[tuple[int, str]]) -> str | None:
+    """A separator that splits a header and every row under it alike, whatever their cells hold."""
+    texts = [text for _, text in sample]
+    first = next(n for n, text in enumerate(texts) if any(map(is_quantity, _cells(text, BLANKS))))
+    for separator in (";", "|", ","):
+        widths = {len(_cells(text, separator)) for text in texts[max(first - 1, 0) :]}
+        has_decimal_commas = separator == "," and re.search(r"[0-9],[0-9]", texts[first])
+        if first and len(widths) == 1 and widths != {1} and not has_decimal_commas:
+            return separator
+    return None
+
+
+def with_units_attached(lines: list[str]) -> list[str]:
+    """Lines that are split at blanks, with ``1 ms`` as one cell unless its unit has a heading."""
+
+    def attach(match: re.Match[str]) -> str:
+        return match[1] if is_known_unit(match[1]) else match[0]
+
+    rows = [cells for _, cells in sample_of(lines, BLANKS)]
+    body = [cells for cells in rows if not is_comment(cells) and any(map(is_number, cells))]
+    with_units = [cells for cells in body if any(map(is_known_unit, cells[1:]))]
+    if 2 * len(with_units) <= len(body):
+        return lines
+    above = rows[: rows.index(with_units[0])]
+    if above and len(_titles(above[-1], BLANKS)) == len(with_units[0]):
+        return lines
+    return [line if line[:1] == "#" else _NUMBER_AND_WORD.sub(attach, line) for line in lines]
 
 
 def _comma_or_decimal(
@@ -139,7 +188,7 @@ def _comma_or_decimal(
     if decimal:
         return "," if decimal == "point" else NO_SEPARATOR
     line, text = pairs[0]
-    above = [text for number, text in sample if number < line and not is_number(text.strip())]
+    above = [text for number, text in sample if number < line and not is_quantity(text.strip())]
     names = [Heading.of(cell).key for cell in _cells(above[-1], ",")] if above else []
     if any(name in known for name in names) and not (len(names) > 1 and is_unit(names[-1])):
         return "," if len(names) > 1 else NO_SEPARATOR
@@ -148,6 +197,8 @@ def _comma_or_decimal(
     # A comma in a title has a blank after it.
     if len(names) == 2 and all(names) and ", " not in above[-1]:
         return ","
+    if split_unit(text)[1]:
+        return NO_SEPARATOR
     raise InputError(
         f"line {line}: '{text.strip()[:40]}' may be two numbers, or one with a decimal comma. "
         "Give the option decimal: point for two, or comma for one."
@@ -156,13 +207,15 @@ def _comma_or_decimal(
 
 def find_layout(rows: Sequence[Row], known: Collection[str], separator: str) -> TableLayout:
     """The header is the row with the most `known` names over numbers, or else the last of text."""
+    written, rows = rows, _as_bare_numbers(rows)
     body = [row for row in rows if not is_comment(row[1]) and any(map(is_number, row[1]))]
     if not body:
         extent = f" among the first {SAMPLE_ROWS}" if len(rows) == SAMPLE_ROWS else ""
         raise InputError(f"there is no row of numbers{extent}. Check that this is the right file.")
     width = _most_common(len(cells) for _, cells in reversed(body))
-    titles = [_titles(cells, separator) for _, cells in rows]
+    titles = [_titles(cells, separator) for _, cells in written]
     header = _named_header(rows, titles, known, width, separator)
+    place = 0
     if header is None:
         # The rows begin where the usual column of the first number first holds one.
         place = _most_common(_first_number(cells) for _, cells in reversed(body))
@@ -171,13 +224,34 @@ def find_layout(rows: Sequence[Row], known: Collection[str], separator: str) -> 
             header = start - 1
     headings = None
     if header is not None:
-        headings, start = _headings(rows, header, titles[header])
-    _warn_of_skipped_rows(rows[:start])
+        headings, start = _headings(rows, header, titles[header], separator)
+    _warn_of_skipped_rows(written[:start], place)
     if headings is None:
+        if start and separator == BLANKS:
+            _warn_of_unmatched_header(rows[start - 1][0], titles[start - 1], known, width)
         width = max(len(cells) for _, cells in rows[start:] if not is_comment(cells))
     first = rows[start - 1][0] + 1 if start else 1
-    notes = _notes(rows[:start], separator)
+    notes = _notes(written[:start], separator, header)
     return TableLayout(headings, len(headings) if headings else width, first, notes)
+
+
+def _as_bare_numbers(rows: Sequence[Row]) -> list[Row]:
+    """The rows with a plain number for each formula, and without the units that most of a column has.
+
+    A lone cell such as "10 Hz" above bare numbers is a title.
+    """
+    balance: Counter[int] = Counter()
+    for _, cells in rows:
+        for place, cell in enumerate(cells):
+            if is_quantity(cell):
+                balance[place] += 1 if split_unit(cell)[1] else -1
+
+    def bare(place: int, cell: str) -> str:
+        if _FORMULA.match(cell):
+            return "0"
+        return split_unit(cell)[0] if balance[place] > 0 else cell
+
+    return [(line, [bare(*entry) for entry in enumerate(cells)]) for line, cells in rows]
 
 
 def _most_common(values: Iterable[int]) -> int:
@@ -192,32 +266,76 @@ def _has_number_at(cells: Sequence[str], place: int) -> bool:
     return place < len(cells) and is_number(cells[place])
 
 
-def _headings(rows: Sequence[Row], header: int, titles: list[str]) -> tuple[list[Heading], int]:
+def _headings(
+    rows: Sequence[Row], header: int, titles: list[str], separator: str
+) -> tuple[list[Heading], int]:
     """The headings, with any row of units beneath them, and the index of the next row."""
     start, headings = header + 1, [Heading.of(title) for title in titles]
     units = rows[start][1] if start < len(rows) else []
     if units and all(is_unit(cell) for cell in units if cell not in ("", "-")):
+        if separator == BLANKS and len(units) < len(headings):
+            units = _under_measures(units, headings, rows[start][0])
         for index, (heading, unit) in enumerate(zip(headings, units, strict=False)):
             headings[index] = Heading(heading.text, heading.key, heading.unit or unit_of(unit))
         start += 1
     return headings, start
 
 
-def _warn_of_skipped_rows(preamble: Sequence[Row]) -> None:
+def _under_measures(units: Sequence[str], headings: Sequence[Heading], line: int) -> list[str]:
+    """A row of units that blanks have closed up, spread over the columns that are no labels."""
+    measures = [
+        i for i, heading in enumerate(headings) if heading.key not in (*CELLS, *SWEEP_HEADINGS)
+    ]
+    if len(measures) != len(units):
+        warnings.warn(
+            f"The units on line {line} were given to the first {len(units)} column(s). If they "
+            "belong to others, write - under each heading that has no unit.",
+            stacklevel=2,
+        )
+        return list(units)
+    by_column = dict(zip(measures, units, strict=True))
+    return [by_column.get(index, "") for index in range(len(headings))]
+
+
+def _warn_of_skipped_rows(preamble: Sequence[Row], place: int) -> None:
+    """Warn of a line whose first cell, or that at the `place` of the numbers, looks like a value."""
     for line, cells in preamble:
-        if _LIKE_A_ROW.match(cells[0]) or cells[0].lower() in MISSING - {""}:
-            warnings.warn(
-                f"Line {line} ('{cells[0][:40]}') was taken as a title or heading, not as a row.",
-                stacklevel=3,
-            )
-            return
+        checked = cells[:1] if is_comment(cells) else [cells[0], *cells[place : place + 1]]
+        for cell in checked:
+            if _LIKE_A_ROW.match(cell) or _FORMULA.match(cell) or cell.lower() in MISSING - {""}:
+                warnings.warn(
+                    f"Line {line} ('{cell[:40]}') was taken as a title or heading, not as a row.",
+                    stacklevel=3,
+                )
+                return
 
 
-def _notes(preamble: Sequence[Row], separator: str) -> dict[str, str]:
-    """The lines ``# key: value`` above the rows."""
+def _warn_of_unmatched_header(
+    line: int, titles: Sequence[str], known: Collection[str], width: int
+) -> None:
+    if width > 1 and sum(Heading.of(title).key in known for title in titles) > 1:
+        warnings.warn(
+            f"Line {line} has {len(titles)} words over {width} columns, so it was not taken as "
+            "their header. Give each column one word, or separate the cells by commas.",
+            stacklevel=3,
+        )
+
+
+def _notes(preamble: Sequence[Row], separator: str, header: int | None) -> dict[str, str]:
+    """The lines ``# key: value`` above the rows, and a unit of time that a remark there states."""
     joiner = "" if separator == NO_SEPARATOR else separator
-    matches = (_NOTE.fullmatch(joiner.join(filter(None, cells))) for _, cells in preamble)
-    return {note[1].lower(): note[2] for note in matches if note}
+    texts = [joiner.join(filter(None, cells)) for _, cells in preamble]
+    notes = {note[1].lower(): note[2] for note in map(_NOTE.fullmatch, texts) if note}
+    remarks = (text[:_MAX_LINE_LENGTH] for text in texts[:header])
+    stated = {unit_of(word) for text in remarks for word in _STATED_UNIT.findall(text)}
+    stated &= SECONDS.keys()
+    if "pulselock" in notes:
+        return notes
+    if "time_unit" in notes:
+        notes["time_unit"] = unit_of(notes["time_unit"])
+    elif len(stated) == 1:
+        notes["time_unit"] = stated.pop()
+    return notes
 
 
 def _titles(cells: list[str], separator: str) -> list[str]:

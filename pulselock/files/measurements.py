@@ -15,9 +15,20 @@ from maps.arrays import Floats, Integers
 from maps.errors import InputError, require_known
 from maps.responses.response import CURVES
 from maps.responses.smoothing import MIN_POINTS
-from pulselock.files.headings import CELLS, SECONDS, Heading, key_of, keys, time_factor, unit_of
+from pulselock.files.cell_units import Column
+from pulselock.files.headings import (
+    CELLS,
+    SECONDS,
+    Heading,
+    is_known_unit,
+    key_of,
+    keys,
+    time_factor,
+    unit_factor,
+    unit_of,
+)
 from pulselock.files.numerals import is_number, read_numbers
-from pulselock.files.tables import Column, Table
+from pulselock.files.tables import Table
 
 Columns = Mapping[str, str | int] | Sequence[str]
 Roles = Mapping[str, Sequence[str]]
@@ -44,7 +55,12 @@ UNITS = (*_CYCLE, "time")
 _LEVEL = re.compile(
     r"(?:(?:strength|amplitude|conductance|g\w*|phase)[ =_:]*)?"
     r"([-+\N{MINUS SIGN}]?[0-9][0-9.,eE+-]*|\.[0-9]+)"
-    r" ?(?:[pnum\N{GREEK SMALL LETTER MU}]?[SAV]|%)?(?:[ _]+([a-z]+))?",
+    r" ?([pnum\N{GREEK SMALL LETTER MU}]?[SAV]|%)?(?:[ _]+([a-z]+))?",
+    re.IGNORECASE,
+)
+_ADVANCE_IS_POSITIVE = re.compile(
+    r"(an? |phase )*advances?($|(\W+| is | are )(positive|\+|> ?0))"
+    r"|(positive|\+)( values?)?(\W+| is | are | means? | for )(an? |phase )*advance",
     re.IGNORECASE,
 )
 # With fewer inner points on each curve, a smooth one may turn as often as noise does.
@@ -173,6 +189,13 @@ def _refuse_ambiguity(table: Table, index: int, names: Sequence[str], role: str)
 def _renamed(table: Table, names: Sequence[str]) -> Table:
     headings = [Heading.of(name) for name in names]
     if len(names) == len(table.columns):
+        # A new name leaves the unit that the file states, in a heading or in the cells.
+        headings = [
+            dataclasses.replace(new, unit=old.unit)
+            if not new.unit and is_known_unit(old.unit)
+            else new
+            for new, old in zip(headings, table.headings, strict=True)
+        ]
         return dataclasses.replace(table, headings=headings, named=True)
     if len(table.columns) > 1:
         raise InputError(
@@ -200,9 +223,10 @@ def _stacked(table: Table, places: Mapping[str, int]) -> Table | None:
     # The column of the values, and that of the error bars, at each level.
     values: dict[float, int] = {}
     bars: dict[float, int] = {}
+    level_units = set()
     for index, heading in enumerate(table.headings):
         level = _LEVEL.fullmatch(re.sub(r" ?[(\[].*", "", heading.text))
-        if level and is_number(level[1]) and key_of(level[2] or "se") in _ERRORS:
+        if level and is_number(level[1]) and key_of(level[3] or "se") in _ERRORS:
             line = table.lines[:1] - 1
             (value,) = read_numbers(
                 [level[1]],
@@ -212,13 +236,18 @@ def _stacked(table: Table, places: Mapping[str, int]) -> Table | None:
                 decimal=table.decimal,
                 shown=table.shown_marks,
             )
-            column_at = bars if level[2] else values
+            level_units.add((level[2] or "").lower())
+            column_at = bars if level[3] else values
             if column_at.setdefault(value, index) != index:
                 raise InputError(f"two columns have the heading '{heading.text}'. Remove one.")
     if not values:
         return None
     if bars and bars.keys() != values.keys():
         raise InputError("only some columns have error bars. Give them for all, or for none.")
+    if len(level_units - {""}) > 1:
+        raise InputError(
+            "the numbers in its headings are in different units. Give them all in one."
+        )
     wide_columns = {*values.values(), *bars.values()}
     kept = [index for index in range(len(table.columns)) if index not in wide_columns]
     narrow = dataclasses.replace(
@@ -230,13 +259,23 @@ def _stacked(table: Table, places: Mapping[str, int]) -> Table | None:
     added: dict[Heading, Column] = {across: np.repeat(list(values), len(table.lines))}
     for name, column_at in (("response", values), ("error", bars)):
         if column_at:
-            stacked = np.concatenate(
-                [table.numbers(column_at[level], holes=True) for level in values]
-            )
+            stacked = np.concatenate([_in_unit(table, column_at[level], unit) for level in values])
             added[Heading(name, name, unit if "phase" in places else "")] = stacked
     return dataclasses.replace(
         narrow, headings=[*narrow.headings, *added], columns=[*narrow.columns, *added.values()]
     )
+
+
+def _in_unit(table: Table, index: int, unit: str) -> Floats:
+    """One column of a wide table, in the `unit` of the first."""
+    heading = table.headings[index]
+    factor = unit_factor(heading.unit, unit) if heading.unit in (*_CYCLE, *SECONDS) else 1.0
+    if factor is None:
+        raise InputError(
+            f"'{heading.text}' is in {heading.unit}, and the first column of values is not. Give "
+            "them all one unit."
+        )
+    return factor * table.numbers(index, holes=True)
 
 
 def cycle_in(unit: str, period: float, period_unit: str) -> float:
@@ -266,7 +305,8 @@ def sign_of(heading: Heading, stated: str | None, noted: str) -> float:
     if stated is not None:
         require_known("sign", [str(stated)], ("advance", "delay"))
         return 1.0 if stated == "advance" else -1.0
-    if heading.key in DELAYS or re.match(r"(an? )?delay", noted.lower()):
+    is_confirmed = bool(_ADVANCE_IS_POSITIVE.match(noted))
+    if heading.key in DELAYS or (re.search("delay|negative", noted.lower()) and not is_confirmed):
         raise InputError(
             "it speaks of a delay, and pulselock counts an advance as positive. Give the option "
             "sign: delay if a delay is positive in this file, or else advance."

@@ -38,9 +38,8 @@ def read_profile(
         require_flags(smooth=smooth)
         table = read_table(source, known_names(PROFILE, columns), sheet=sheet, decimal=decimal)
         measured = assign(table.where(where), PROFILE, ("period", "factor"), columns)
-        periods = measured.numbers("period") * time_factor(
-            measured.heading("period").unit, time_unit or ""
-        )
+        stated = measured.heading("period").unit or table.notes.get("time_unit", "")
+        periods = measured.numbers("period") * time_factor(stated, time_unit or "")
         full_scale = 100 if measured.heading("factor").unit == "percent" else 1
         factors, bars = measured.numbers("factor") / full_scale, measured.bars("factor")
         if smooth is None:

@@ -6,44 +6,40 @@ import dataclasses
 import re
 import warnings
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
 
 from maps.arrays import Floats
-from maps.errors import InputError, concerning, number
+from maps.errors import InputError, concerning
 from neurons.recordings import Bursts, Spikes, Trace
-from neurons.recordings.spikes import common_unit
 from pulselock.files.acquisition import read_abf, read_nwb
-from pulselock.files.headings import CELLS, SECONDS, Heading, key_of, keys, time_factor
-from pulselock.files.tables import Source, Table, Where, read_table, reading, suffix_of
-
-SPIKE_HEADINGS = keys("spike_time spike_times peak_time time_of_peak")
-_STIMULUS_HEADINGS = keys(
-    "stimulus_time stimulus_times stim_time stim_times pulse_time pulse_times stimuli onset onsets"
+from pulselock.files.headings import (
+    CELLS,
+    SECONDS,
+    SWEEP_HEADINGS,
+    Heading,
+    keys,
+    time_factor,
 )
-TIME_HEADINGS = keys("time times t timestamp timestamps event_time")
-# Beside a time, such a column only counts the events.
-_LOOSE_SPIKES = keys("spike spikes")
-_LOOSE_STIMULI = keys("stimulus stim pulse start start_time")
-_SIGNALS = keys("v vm voltage potential membrane_potential signal")
-_CURRENTS = keys("i current input stimulus stim command")
-SWEEP_HEADINGS = keys("sweep sweep_number trial trial_number episode")
-_KINDS = keys("event type kind")
-_STRENGTHS = keys("strength amplitude")
+from pulselock.files.selection import (
+    KNOWN_HEADINGS,
+    LOOSE_SPIKE_HEADINGS,
+    LOOSE_STIMULUS_HEADINGS,
+    SIGNAL_HEADINGS,
+    SPIKE_HEADINGS,
+    STIMULUS_HEADINGS,
+    TIME_HEADINGS,
+    Selection,
+    identity_columns,
+    is_row_counter,
+    named_column,
+    time_scale,
+    warn_of_pooling,
+)
+from pulselock.files.tables import Source, Table, Where, read_table, reading, suffix_of
+from pulselock.files.traces import trace_in
+
 _EDGE = re.compile("(?:burst)?(start|onset|begin|end|offset|stop)s?(?:time)?([a-z]{0,2}|[0-9]+)")
-_EDGES = keys("start end onset offset stop burst_start burst_end")
-KNOWN_HEADINGS = {
-    *SPIKE_HEADINGS,
-    *_LOOSE_SPIKES,
-    *_STIMULUS_HEADINGS,
-    *TIME_HEADINGS,
-    *_SIGNALS,
-    *_CURRENTS,
-    *SWEEP_HEADINGS,
-    *_EDGES,
-    *CELLS,
-}
 
 Recorded = Spikes | Bursts | Trace
 # Fewer rows may be evenly spaced by chance, and would be of no use as a trace.
@@ -52,20 +48,6 @@ _MIN_TRACE_ROWS = 20
 _EVEN_SPACING = 0.02
 # Times fall only where a sweep begins, but unordered values fall at half of their rows.
 _MAX_FALLING = 0.2
-
-
-@dataclass(frozen=True, kw_only=True)
-class Selection:
-    """What to take from a file. With `sampled` it is a trace, and with `stimulus` an input."""
-
-    column: str | int | None = None
-    where: Where | None = None
-    sheet: str | int | None = None
-    decimal: str | None = None
-    time_unit: str | None = None
-    sampling_interval: float | None = None
-    sampled: bool = False
-    stimulus: bool = False
 
 
 def read_spikes(
@@ -85,8 +67,12 @@ def read_spikes(
     choice = Selection(
         column=column, where=where, time_unit=time_unit, sheet=sheet, decimal=decimal
     )
+    return spikes_in(source, choice)
+
+
+def spikes_in(source: Source, choice: Selection) -> Spikes:
     with reading(source):
-        table, choice = _load(source, choice)
+        table, choice = load_table(source, choice)
         if _restarts(table, choice):
             table.require_single(table.named_any(SWEEP_HEADINGS))
         return _spikes(table, choice)
@@ -103,7 +89,7 @@ def read_bursts(
     """Marked bursts: a row for each under `start` and `end`, or one row of many such pairs."""
     choice = Selection(where=where, time_unit=time_unit, sheet=sheet, decimal=decimal)
     with reading(source):
-        return _bursts(*_load(source, choice))
+        return _bursts(*load_table(source, choice))
 
 
 def read_trace(
@@ -130,9 +116,9 @@ def read_trace(
         sampled=True,
     )
     with reading(source):
-        table, choice = _load(source, choice)
+        table, choice = load_table(source, choice)
         table.require_single(table.named_any(SWEEP_HEADINGS))
-        return _trace(table, choice)
+        return trace_in(table, choice)
 
 
 def read_sweeps(
@@ -143,11 +129,11 @@ def read_sweeps(
     Without such a column, or without `split`, the one entry has the label None.
     """
     with reading(source):
-        table, choice = _load(source, choice)
+        table, choice = load_table(source, choice)
         marked = not (choice.sampled or choice.stimulus or choice.column) and _edges(table)
         read: Callable[[Table, Selection], Recorded] = _bursts if marked else _spikes
         if choice.sampled:
-            read = _trace
+            read = trace_in
         index = table.find(SWEEP_HEADINGS)
         if by is not None:
             index = table.find(keys(by.replace(" ", "_"))) if choice.stimulus else table.pick(by)
@@ -160,7 +146,7 @@ def read_sweeps(
             return {None: read(table, choice)}
         order = np.argsort(codes, kind="stable")
         parts = np.split(order, np.cumsum(np.bincount(codes))[:-1])
-        table.require_single(i for i in _identities(table, choice) if i != index)
+        table.require_single(i for i in identity_columns(table, choice) if i != index)
         sweeps: dict[str | None, Recorded] = {}
         for label, rows in zip(labels, parts, strict=True):
             if not label:
@@ -170,16 +156,18 @@ def read_sweeps(
         return sweeps
 
 
-def _load(source: Source, choice: Selection) -> tuple[Table, Selection]:
+def load_table(source: Source, choice: Selection) -> tuple[Table, Selection]:
+    """The chosen rows of a file of any format, and the choice as it applies to that table."""
     suffix = suffix_of(source)
+    if suffix in (".nwb", ".abf") and choice.sheet is not None:
+        raise InputError("only an .xlsx file has sheets. Leave out the option sheet.")
     if suffix == ".nwb":
-        name = None if choice.column is None else str(choice.column)
-        table = read_nwb(source, name, sampled=choice.sampled, stimulus=choice.stimulus)
-        choice = dataclasses.replace(choice, column=None)
+        table, column = read_nwb(source, choice)
+        choice = dataclasses.replace(choice, column=column)
     elif suffix == ".abf":
         if not choice.sampled:
-            raise InputError("it is a sampled trace. Give the option threshold to find its spikes.")
-        table = read_abf(source)
+            raise InputError(f"it is a sampled trace. To find its spikes, {choice.trace_advice}.")
+        table = read_abf(source, choice)
     else:
         named = [str(name) for name in (choice.column, *(choice.where or ())) if name is not None]
         known = KNOWN_HEADINGS | {Heading.of(name).key for name in named}
@@ -187,18 +175,13 @@ def _load(source: Source, choice: Selection) -> tuple[Table, Selection]:
     return table.where(choice.where), choice
 
 
-def _identities(table: Table, choice: Selection) -> list[int]:
-    """The columns whose values must not be pooled."""
-    columns = table.named_any({*CELLS, *(_STRENGTHS if choice.stimulus else ())})
-    columns += [index for index in table.named_any(_KINDS) if not table.is_numeric(index)]
-    return [i for i in columns if choice.column is None or i != table.pick(choice.column)]
-
-
 def _time_column(table: Table, choice: Selection) -> int:
     if choice.column is not None:
-        return table.pick(choice.column)
+        return named_column(table, choice)
     exact, loose = (
-        (_STIMULUS_HEADINGS, _LOOSE_STIMULI) if choice.stimulus else (SPIKE_HEADINGS, _LOOSE_SPIKES)
+        (STIMULUS_HEADINGS, LOOSE_STIMULUS_HEADINGS)
+        if choice.stimulus
+        else (SPIKE_HEADINGS, LOOSE_SPIKE_HEADINGS)
     )
     if (index := table.find((*exact, *TIME_HEADINGS))) is not None:
         return index
@@ -213,15 +196,21 @@ def _time_column(table: Table, choice: Selection) -> int:
     for candidates in (numeric, timed, [i for i in numeric if not is_row_counter(table, i)]):
         if len(candidates) == 1:
             key = table.headings[candidates[0]].key
-            if key in _SIGNALS or key in keys("isi isis interval intervals"):
+            if key in SIGNAL_HEADINGS or key in keys("isi isis interval intervals"):
                 raise InputError(
                     f"'{table.headings[candidates[0]].text}' names no times. Give times; or for a "
-                    "sampled trace, the option threshold."
+                    f"sampled trace, {choice.trace_advice}."
+                )
+            if choice.stimulus and key in (*SPIKE_HEADINGS, *LOOSE_SPIKE_HEADINGS):
+                warnings.warn(
+                    f"'{table.headings[candidates[0]].text}' was taken for the times of the stimuli. "
+                    "Check that this is the right file.",
+                    stacklevel=2,
                 )
             return candidates[0]
     raise InputError(
         f"it is not clear where the times are: {table.listing()}. Name one with the option column, "
-        "or for a sampled trace give the option threshold."
+        f"or for a sampled trace {choice.trace_advice}."
     )
 
 
@@ -235,22 +224,17 @@ def _restarts(table: Table, choice: Selection) -> bool:
     return np.count_nonzero(np.diff(codes[order])) > codes.max()
 
 
-def _scale(table: Table, index: int, choice: Selection) -> tuple[float, str]:
-    stated = table.headings[index].unit or table.notes.get("time_unit", "")
-    return time_factor(stated, choice.time_unit or ""), choice.time_unit or stated
-
-
 def _spikes(table: Table, choice: Selection) -> Spikes:
     if len(table.lines) == 1 and not table.named and choice.column is None:
         table = table.transposed()
     index = _time_column(table, choice)
-    table.require_single(i for i in _identities(table, choice) if i != index)
+    table.require_single(i for i in identity_columns(table, choice) if i != index)
     times, lines = table.numbers(index, holes=True), table.lines
     missing = np.isnan(times)
     # Beside a longer column, a list of times simply ends early.
     size = len(times) - int(np.argmin(missing[::-1])) if not missing.all() else 0
-    paired = table.named_any(SPIKE_HEADINGS + _LOOSE_SPIKES) and table.named_any(
-        _STIMULUS_HEADINGS + _LOOSE_STIMULI
+    paired = table.named_any(SPIKE_HEADINGS + LOOSE_SPIKE_HEADINGS) and table.named_any(
+        STIMULUS_HEADINGS + LOOSE_STIMULUS_HEADINGS
     )
     if missing[:size].any() or (size < len(times) and choice.column is None and not paired):
         if not (paired or choice.column is not None):
@@ -264,9 +248,10 @@ def _spikes(table: Table, choice: Selection) -> Spikes:
             stacklevel=2,
         )
     if choice.column is None:
-        _refuse_trace(table, index, times)
+        _refuse_trace(table, index, times, choice.trace_advice)
     _refuse_blocks(table, index, times)
-    factor, unit = _scale(table, index, choice)
+    warn_of_pooling(table.rows(~missing) if missing.any() else table, index)
+    factor, unit = time_scale(table, index, choice)
     spikes = Spikes(times[~missing] * factor, time_unit=unit)
     twice = spikes.times[1:][np.diff(spikes.times) == 0]
     if len(twice):
@@ -278,10 +263,10 @@ def _spikes(table: Table, choice: Selection) -> Spikes:
     return spikes
 
 
-def _refuse_trace(table: Table, index: int, times: Floats) -> None:
+def _refuse_trace(table: Table, index: int, times: Floats, advice: str) -> None:
     if len(times) < _MIN_TRACE_ROWS or table.headings[index].key in (
         *SPIKE_HEADINGS,
-        *_STIMULUS_HEADINGS,
+        *STIMULUS_HEADINGS,
     ):
         return
     steps = np.diff(np.sort(times))
@@ -290,8 +275,8 @@ def _refuse_trace(table: Table, index: int, times: Floats) -> None:
         len(table.groups(i)[0]) > 1 and not is_row_counter(table, i) for i in others
     ):
         raise InputError(
-            "its times are evenly spaced, as in a sampled trace. Give the option threshold to "
-            "find the events in it, or name the times of events with the option column."
+            f"its times are evenly spaced, as in a sampled trace. To find the events in it, {advice}; "
+            "or name the times of events with the option column."
         )
     if (
         table.headings[index].key not in TIME_HEADINGS
@@ -299,16 +284,9 @@ def _refuse_trace(table: Table, index: int, times: Floats) -> None:
     ):
         warnings.warn(
             "The values are out of order, and were sorted as times. They must not be intervals, "
-            "and a sampled trace needs the option threshold.",
+            f"and for a sampled trace, {advice}.",
             stacklevel=2,
         )
-
-
-def is_row_counter(table: Table, index: int) -> bool:
-    """Whether a column only numbers the rows."""
-    labels = table.groups(index)[0]
-    size = len(table.lines)
-    return any(set(labels) == set(map(str, range(first, first + size))) for first in (0, 1))
 
 
 def _refuse_blocks(table: Table, index: int, times: Floats) -> None:
@@ -332,9 +310,7 @@ def _edges(table: Table) -> list[tuple[int, int]]:
     """The columns of each start of a burst and of its end."""
     by_suffix: dict[str, dict[bool, int]] = {}
     for index, heading in enumerate(table.headings):
-        # The H of "Burst start H" is no unit.
-        plain = key_of(heading.text) if re.search(r" [A-Z]$", heading.text) else heading.key
-        if edge := _EDGE.fullmatch(plain):
+        if edge := _EDGE.fullmatch(heading.key):
             is_start = edge[1] in ("start", "onset", "begin")
             if by_suffix.setdefault(edge[2], {}).setdefault(is_start, index) != index:
                 raise InputError(f"two columns stand for '{heading.text}'. Rename one.")
@@ -357,56 +333,24 @@ def _bursts(table: Table, choice: Selection) -> Bursts:
         others = [index for index in range(len(table.columns)) if index not in edges]
         table.require_single(sorted(others, key=lambda i: -len(table.groups(i)[0])))
     table.require_single(table.named_any({*CELLS, *SWEEP_HEADINGS}))
-    units = {
-        table.headings[i].unit for i in edges if not re.search(" [A-Z]$", table.headings[i].text)
-    }
-    stated = common_unit(*units) or table.notes.get("time_unit", "")
-    starts, ends = (
-        np.concatenate([table.numbers(index, holes=True) for index in side])
-        * time_factor(stated, choice.time_unit or "")
-        for side in zip(*pairs, strict=True)
-    )
+    units = {table.headings[index].unit for index in edges}
+    # A heading without a unit shares that of the others.
+    shared = table.notes.get("time_unit", "") if units <= {""} else min(units - {""})
+    unit = choice.time_unit or shared
+
+    def times(index: int) -> Floats:
+        stated = table.headings[index].unit
+        is_mixed = len(units - {""}) > 1
+        if is_mixed and not stated:
+            raise InputError(
+                f"'{table.headings[index].text}' has no unit, and the others differ. Add it."
+            )
+        return table.numbers(index, holes=True) * time_factor(stated if is_mixed else shared, unit)
+
+    starts, ends = (np.concatenate(list(map(times, side))) for side in zip(*pairs, strict=True))
     lacking = np.isnan(starts) | np.isnan(ends)
     faulty = np.isnan(starts) != np.isnan(ends) if len(pairs) > 1 else lacking
     if faulty.any():
         line = np.tile(table.lines, len(pairs))[faulty][0]
         raise InputError(f"line {line}: a burst lacks its start or its end. Fill it in.")
-    return Bursts(starts[~lacking], ends[~lacking], time_unit=choice.time_unit or stated)
-
-
-def _trace(table: Table, choice: Selection) -> Trace:
-    time_column = table.find(TIME_HEADINGS)
-    if time_column is None and choice.sampling_interval is None:
-        timed = [i for i, heading in enumerate(table.headings) if heading.unit in SECONDS]
-        if len(timed) != 1 and (table.named or len(table.columns) == 1):
-            raise InputError(
-                f"no column has the time: {table.listing()}. Name one 'time', or give the option "
-                "sampling_interval."
-            )
-        time_column = timed[0] if timed else 0
-    if time_column is not None and choice.sampling_interval is not None:
-        raise InputError("it has its own times. Leave out the option sampling_interval.")
-    signals = [
-        index
-        for index, heading in enumerate(table.headings)
-        if index != time_column
-        and heading.key not in (*SWEEP_HEADINGS, *CELLS)
-        and table.is_numeric(index)
-    ]
-    if choice.column is not None:
-        signal: int | None = table.pick(choice.column)
-    else:
-        named = table.find(_CURRENTS if choice.stimulus else _SIGNALS)
-        signal = signals[0] if len(signals) == 1 else named
-    if signal is None or signal == time_column:
-        raise InputError(
-            f"it is not clear which is the signal: {table.listing()}. Name it with the option column."
-        )
-    table.require_single(index for index in table.named_any(CELLS) if index != signal)
-    if time_column is None:
-        step = number("the option sampling_interval", choice.sampling_interval, above=0)
-        time, unit = step * np.arange(len(table.lines)), choice.time_unit or ""
-    else:
-        factor, unit = _scale(table, time_column, choice)
-        time = table.numbers(time_column) * factor
-    return Trace(time, table.numbers(signal), unit=table.headings[signal].unit, time_unit=unit)
+    return Bursts(starts[~lacking], ends[~lacking], time_unit=unit)

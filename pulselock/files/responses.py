@@ -13,9 +13,10 @@ import numpy as np
 from maps import ResponseTable
 from maps.arrays import Floats
 from maps.errors import InputError, number, require_known
+from maps.responses.charge import is_charge
 from maps.responses.response import CURVES
 from maps.responses.smoothing import smooth_response
-from pulselock.files.headings import SECONDS, time_factor
+from pulselock.files.headings import SECONDS, time_factor, unit_of
 from pulselock.files.measurements import (
     RESPONSE,
     Columns,
@@ -28,6 +29,7 @@ from pulselock.files.measurements import (
     sign_of,
     unit_in,
 )
+from pulselock.files.numerals import DECIMALS, is_number, split_unit
 from pulselock.files.saved_responses import (
     GRID,
     assemble,
@@ -36,7 +38,7 @@ from pulselock.files.saved_responses import (
     noted,
 )
 from pulselock.files.stored import NETCDF, read_netcdf, require_readable
-from pulselock.files.tables import Source, Where, read_table, reading, suffix_of
+from pulselock.files.tables import Source, Table, Where, read_table, reading, suffix_of
 
 # Jitter carries the phases of single trials a little past the end of the cycle.
 _LATEST_TRIAL = 1.5
@@ -45,6 +47,7 @@ _PRINTED_ROUNDING = 1e-4
 # Phases that all lie this early were in cycles, though their heading names another unit: percent,
 # degrees or ms would shrink them further. A few points may lie there on purpose.
 _MIN_PHASE_SPAN, _MIN_POINTS_FOR_SPAN = 0.05, 5
+_TRUTH = {"yes": "yes", "true": "yes", "1": "yes", "no": "no", "false": "no", "0": "no"}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -145,10 +148,10 @@ def _facts(notes: Mapping[str, Any], options: ResponseOptions) -> dict[str, Any]
     if period is None:
         raise InputError("the table does not state the cell's free period. Give the option period.")
     linear = notes.get("infinitesimal") == "yes" if linear is None else linear
-    if linear and scale != 1:
+    if linear and scale != 1 and not is_charge(str(notes.get("strength_unit", ""))):
         raise InputError(
-            "an infinitesimal PRC is for a unit of charge, which depends on the unit of time. Convert "
-            f"the table itself, or estimate it again with --time-unit {options.time_unit}."
+            "an infinitesimal PRC is for a unit of charge, which depends on the unit of time. State it "
+            "in the heading, as in 'z (cycles/pC)', or convert the table itself."
         )
     units = {k: str(notes[f"{k}_unit"]) for k in ("time", "strength") if f"{k}_unit" in notes}
     return {
@@ -170,11 +173,39 @@ def _with_durations_converted(
     )
 
 
+def _with_times_read(table: Table) -> dict[str, Any]:
+    """The notes, with the period and the burst as numbers in the file's one unit of time."""
+    notes: dict[str, Any] = dict(table.notes)
+    for name in ("period", "burst"):
+        numeral, unit = split_unit(notes.get(name, ""))
+        if not unit and (measure := re.fullmatch(r"(\S+) +([^\W\d]+)", numeral)):
+            numeral, unit = measure[1], unit_of(measure[2])
+        if not is_number(numeral):
+            continue
+        if unit == "Hz":
+            raise InputError(f"the note '# {name}:' is in Hz. Give it as a time, such as 30 ms.")
+        if re.fullmatch("[1-9][0-9]{0,2},[0-9]{3}", numeral):
+            mark = DECIMALS.get(table.decimal or "") or "".join(table.shown_marks)
+            if mark != ",":
+                raise InputError(
+                    f"in the note '# {name}: {numeral}' the comma may mark decimals or thousands. "
+                    "Write it without one."
+                )
+        if unit:
+            notes.setdefault("time_unit", unit)
+        value = noted({name: numeral}, name) or 0.0
+        notes[name] = value * time_factor(unit, notes.get("time_unit", ""))
+    return notes
+
+
 def _notes_of(measured: Measurements, options: ResponseOptions) -> dict[str, Any]:
     """The file's notes, and what its columns say in their place."""
-    notes: dict[str, Any] = dict(measured.table.notes)
-    if measure := re.fullmatch(r"(\S+) +(\w+)", notes.get("period", "")):
-        notes["period"], notes["time_unit"] = measure[1], measure[2]
+    notes = _with_times_read(measured.table)
+    if "infinitesimal" in notes:
+        word = notes["infinitesimal"].strip().lower()
+        if word not in _TRUTH:
+            raise InputError(f"the note '# infinitesimal:' must say yes or no, not '{word[:40]}'.")
+        notes["infinitesimal"] = _TRUTH[word]
     if "period" in measured and options.period is None and "period" not in notes:
         periods = measured.numbers("period", holes=True)
         periods = periods[~np.isnan(periods)]
@@ -183,9 +214,10 @@ def _notes_of(measured: Measurements, options: ResponseOptions) -> dict[str, Any
                 f"{measured.heading('period').text} is not one number for all rows. Give the option "
                 "period, or pick one cell with the option where."
             )
-        notes["period"] = periods[0]
-        if measured.heading("period").unit:
-            notes["time_unit"] = measured.heading("period").unit
+        unit = measured.heading("period").unit
+        notes["period"] = periods[0] * time_factor(unit, notes.get("time_unit", ""))
+        if unit:
+            notes.setdefault("time_unit", unit)
     if "strength" in measured and measured.heading("strength").unit:
         notes.setdefault("strength_unit", measured.heading("strength").unit)
     heading = measured.heading(CURVES[0])

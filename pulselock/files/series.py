@@ -8,15 +8,16 @@ import numpy as np
 
 from maps.arrays import Floats
 from maps.errors import InputError
-from pulselock.files.headings import CELLS, Heading, keys
-from pulselock.files.recordings import (
+from pulselock.files.headings import CELLS, SWEEP_HEADINGS, Heading, keys
+from pulselock.files.recordings import spikes_in
+from pulselock.files.selection import (
     KNOWN_HEADINGS,
     SPIKE_HEADINGS,
-    SWEEP_HEADINGS,
     TIME_HEADINGS,
     Selection,
     is_row_counter,
-    read_spikes,
+    named_column,
+    warn_of_pooling,
 )
 from pulselock.files.tables import Source, Table, read_table, reading, suffix_of
 
@@ -25,7 +26,7 @@ _VALUES = keys("isi isis interval intervals interspike_interval value values ser
 
 def read_series(source: Source, choice: Selection, *, of_spikes: bool) -> tuple[Floats, bool]:
     """The series, and whether it is the intervals between spikes, as it is under such a heading."""
-    if not (of_spikes or suffix_of(source) == ".nwb"):
+    if not (of_spikes or suffix_of(source) in (".nwb", ".abf")):
         with reading(source):
             named = (str(name) for name in (choice.column, *(choice.where or ())) if name)
             known = {*KNOWN_HEADINGS, *_VALUES, *(Heading.of(name).key for name in named)}
@@ -33,13 +34,10 @@ def read_series(source: Source, choice: Selection, *, of_spikes: bool) -> tuple[
             table = table.where(choice.where)
             if len(table.lines) == 1 and not table.named and choice.column is None:
                 table = table.transposed()
-            index = _column(table) if choice.column is None else table.pick(choice.column)
+            index = _column(table) if choice.column is None else named_column(table, choice)
             if table.headings[index].key not in SPIKE_HEADINGS:
                 return _values(table, index), False
-    spikes = read_spikes(
-        source, column=choice.column, where=choice.where, sheet=choice.sheet, decimal=choice.decimal
-    )
-    return np.diff(spikes.times), True
+    return np.diff(spikes_in(source, choice).times), True
 
 
 def _column(table: Table) -> int:
@@ -68,6 +66,7 @@ def _values(table: Table, index: int) -> Floats:
         i for i in table.named_any(SWEEP_HEADINGS) if not is_row_counter(table, i)
     ]
     table.require_single(other for other in labels if other != index)
+    warn_of_pooling(table, index)
     values = table.numbers(index, holes=True)
     present = np.flatnonzero(~np.isnan(values))
     if not len(present):

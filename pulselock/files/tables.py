@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import math
+import numbers
 import os
 import re
 from collections.abc import Collection, Iterable, Mapping, Sequence
@@ -17,14 +18,21 @@ import numpy as np
 from maps.arrays import Flags, Floats, Integers
 from maps.errors import InputError, concerning, require_known, suggestion
 from pulselock.files import layout
-from pulselock.files.headings import Heading, is_unit, key_of, unit_of
-from pulselock.files.numerals import DECIMALS, MISSING, decimal_in, is_number, read_numbers
+from pulselock.files.cell_units import Column, lift_units
+from pulselock.files.headings import Heading, key_of
+from pulselock.files.numerals import (
+    DECIMALS,
+    MISSING,
+    StoredNumber,
+    decimal_in,
+    is_quantity,
+    read_numbers,
+)
 from pulselock.files.text import PathLike, read_text
 
 Source = PathLike | Any
 """A file, a data frame, a mapping of names to columns, or an array with a row for each record."""
 
-Column = list[str] | Floats
 Where = Mapping[str, object]
 
 # A spreadsheet's limit on columns, and as many cells as take some gigabytes as strings.
@@ -84,7 +92,13 @@ class Table:
         column, name = self.columns[index], self.headings[index].text or f"column {index + 1}"
         if isinstance(column, list):
             return read_numbers(
-                column, self.lines, name, holes=holes, decimal=self.decimal, shown=self.shown_marks
+                column,
+                self.lines,
+                name,
+                holes=holes,
+                decimal=self.decimal,
+                shown=self.shown_marks,
+                unit=self.headings[index].unit,
             )
         invalid = np.isinf(column) if holes else ~np.isfinite(column)
         if invalid.any():
@@ -119,9 +133,13 @@ class Table:
 
     def transposed(self) -> Table:
         """A single row as a single column."""
-        cells = [self.text(index)[0] for index in range(len(self.columns))]
+        cells: list[str] = []
+        for heading, column in zip(self.headings, self.columns, strict=True):
+            cell = column[0] if isinstance(column, list) else _stored(column[0])
+            cells.append(type(cell)(f"{cell} {heading.unit}") if heading.unit else cell)
+        headings, columns = lift_units([Heading("column 1", "")], [cells])
         lines = np.repeat(self.lines, len(cells))
-        return dataclasses.replace(self, headings=self.headings[:1], columns=[cells], lines=lines)
+        return dataclasses.replace(self, headings=headings, columns=columns, lines=lines)
 
     def where(self, wanted: Where | None) -> Table:
         """The rows in which each named column has the given value."""
@@ -161,7 +179,9 @@ class Table:
         column = self.columns[index]
         if not isinstance(column, list):
             return True
-        return is_number(next((c.strip() for c in column if c.strip().lower() not in MISSING), ""))
+        return is_quantity(
+            next((c.strip() for c in column if c.strip().lower() not in MISSING), "")
+        )
 
 
 def _first_few(texts: Sequence[str], count: int) -> str:
@@ -218,6 +238,8 @@ def read_table(
         _check_size(text.count("\n"), 1)
         lines = text.split("\n")
         separator = layout.find_separator(lines, known, decimal)
+        if separator == layout.BLANKS:
+            lines = layout.with_units_attached(lines)
         # A first estimate, since finding the layout of a huge table is itself slow.
         sample = lines[: layout.SAMPLE_ROWS]
         widths = sorted(len(x.split()) if separator == " " else x.count(separator) for x in sample)
@@ -229,8 +251,8 @@ def read_table(
     else:
         return dataclasses.replace(_in_memory(source), decimal=decimal)
     table = _gather(rows, table_layout, aligned=separator == layout.BLANKS)
-    starts = (cell for column in table.columns[:20] for cell in column[:100])
-    return dataclasses.replace(table, decimal=decimal, shown_marks=decimal_in(map(str, starts)))
+    starts = (c for column in table.columns[:20] for c in column[:100] if isinstance(c, str))
+    return dataclasses.replace(table, decimal=decimal, shown_marks=decimal_in(starts))
 
 
 def _check_size(rows: int, columns: int) -> None:
@@ -269,27 +291,12 @@ def _gather(
     kept = [
         i for i in range(width) if any(columns[i]) or (table_layout.headings and headings[i].text)
     ]
-    table = Table(
-        [headings[i] for i in kept],
-        [columns[i] for i in kept],
+    return Table(
+        *lift_units([headings[i] for i in kept], [columns[i] for i in kept]),
         np.array(lines),
         table_layout.headings is not None,
         table_layout.notes,
     )
-    return _with_units_lifted(table)
-
-
-def _with_units_lifted(table: Table) -> Table:
-    """A unit in every cell of a column, such as a percent sign, belongs to its heading."""
-    headings, columns = list(table.headings), list(table.columns)
-    for index, column in enumerate(columns):
-        measure = re.fullmatch(r"[-+.,0-9]+( ?[^-+.,0-9 ]{1,7})", next(filter(None, column), ""))
-        if measure and is_unit(suffix := measure[1]):
-            agrees = headings[index].unit in ("", unit_of(suffix))
-            if agrees and all(cell.endswith(suffix) for cell in column if cell):
-                columns[index] = [cell.removesuffix(suffix) for cell in column]
-                headings[index] = dataclasses.replace(headings[index], unit=unit_of(suffix))
-    return dataclasses.replace(table, headings=headings, columns=columns)
 
 
 def _in_memory(source: Any) -> Table:
@@ -314,7 +321,7 @@ def _in_memory(source: Any) -> Table:
         Heading.of(str(names[n])) if named else Heading(f"column {n + 1}", "")
         for n in range(len(columns))
     ]
-    return Table(headings, columns, np.arange(1, len(columns[0]) + 1), named)
+    return Table(*lift_units(headings, columns), np.arange(1, len(columns[0]) + 1), named)
 
 
 def _column(array: Any) -> Column:
@@ -322,8 +329,19 @@ def _column(array: Any) -> Column:
     if values.ndim != 1:
         raise InputError("each column must be flat, with a name of its own.")
     if values.dtype.kind in "fiu":
-        return values.astype(np.float64)
-    return ["" if (text := str(x)) in ("None", "nan", "<NA>") else text for x in values]
+        # A masked entry is a hole, whatever lies under the mask.
+        masked = np.ma.getmaskarray(array) if np.ma.isMaskedArray(array) else False
+        return np.where(masked, np.nan, values.astype(np.float64))
+    # NumPy turns the numbers of a mixed list into text.
+    return [_stored(value) for value in (array if isinstance(array, list | tuple) else values)]
+
+
+def _stored(value: object) -> str:
+    """The cell for a value in memory."""
+    text = str(value)
+    if text in ("None", "nan", "<NA>"):
+        return ""
+    return StoredNumber(text) if isinstance(value, numbers.Real) else text
 
 
 def write_table(

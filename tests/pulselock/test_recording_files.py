@@ -12,7 +12,8 @@ from numpy.testing import assert_allclose
 
 from maps import InputError, PulselockError
 from pulselock import read_bursts, read_profile, read_response, read_spikes, read_trace
-from pulselock.files.recordings import Selection, read_sweeps
+from pulselock.files.recordings import read_sweeps
+from pulselock.files.selection import Selection
 
 TIMES = [0.5, 12.25, 1300.125]
 
