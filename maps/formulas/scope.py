@@ -87,13 +87,13 @@ class Scope:
     def __init__(self, symbols: Iterable[str], definitions: Iterable[Definition] = ()) -> None:
         self.symbols = {**CONSTANTS, **{name: symbol(name) for name in symbols}}
         self.definitions = {definition.token.text: definition for definition in definitions}
-        self._expanded: dict[tuple[str, tuple[Expr, ...]], Expr] = {}
+        self.expansions: dict[tuple[str, tuple[Expr, ...]], Expr] = {}
         # The chain of definitions that is being expanded, to find one that uses itself.
         self.expanding: list[str] = []
         self.term_count = 0
         for name, definition in self.definitions.items():
             # An unused definition is checked too.
-            self._expand(
+            self.expand(
                 definition.token, tuple(symbol(f"{name}.{a}") for a in definition.arguments)
             )
 
@@ -116,10 +116,10 @@ class Scope:
             if self.term_count > MAX_TERMS:
                 raise syntax.token.error(f"the formulas expand to more than {MAX_TERMS} terms.")
             first = len(values) - len(syntax.parts)
-            values[first:] = [self._combine(syntax, tuple(values[first:]), local)]
+            values[first:] = [self.combine(syntax, tuple(values[first:]), local)]
         return values[0]
 
-    def _combine(self, syntax: Syntax, parts: tuple[Expr, ...], local: Mapping[str, Expr]) -> Expr:
+    def combine(self, syntax: Syntax, parts: tuple[Expr, ...], local: Mapping[str, Expr]) -> Expr:
         token, name = syntax.token, syntax.token.text
         if syntax.kind == "number":
             return constant(float(name))
@@ -132,7 +132,7 @@ class Scope:
                 )
             return local[name] if name in local else self.symbols[name]
         if name in self.definitions:
-            return self._expand(token, parts)
+            return self.expand(token, parts)
         if name in self.functions:
             wanted, function = self.functions[name]
             check_count(token, wanted, len(parts))
@@ -142,7 +142,7 @@ class Scope:
             f"unknown {'function' if parts else 'name'} '{name}'. {suggestion(name, known)}"
         )
 
-    def _expand(self, token: Token, arguments: tuple[Expr, ...]) -> Expr:
+    def expand(self, token: Token, arguments: tuple[Expr, ...]) -> Expr:
         name = token.text
         definition = self.definitions[name]
         check_count(token, len(definition.arguments), len(arguments))
@@ -151,12 +151,12 @@ class Scope:
             raise token.error(f"'{name}' is defined through itself: {circle}.")
         if len(self.expanding) > MAX_NESTING:
             raise token.error(f"definitions nest more than {MAX_NESTING} deep.")
-        if (name, arguments) not in self._expanded:
+        if (name, arguments) not in self.expansions:
             self.expanding.append(name)
             local = dict(zip(definition.arguments, arguments, strict=True))
-            self._expanded[name, arguments] = self.resolve_syntax(definition.body, local)
+            self.expansions[name, arguments] = self.resolve_syntax(definition.body, local)
             self.expanding.pop()
-        return self._expanded[name, arguments]
+        return self.expansions[name, arguments]
 
 
 def check_count(token: Token, wanted: int, actual: int) -> None:

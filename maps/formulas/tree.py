@@ -124,6 +124,8 @@ OPERATIONS: dict[str, Callable[..., float]] = {
 
 # Beyond this, repeated multiplication loses more accuracy than the library's pow.
 _LARGEST_EXPANDED_POWER = 16
+# A remainder within this fraction of its divisor is zero. That covers the rounding of a million wraps.
+_WRAPPED = 1e-9
 
 _nodes: WeakValueDictionary[tuple[object, ...], Expr] = WeakValueDictionary()
 _lock = threading.Lock()
@@ -202,9 +204,39 @@ def _simplify(operation: str, arguments: tuple[Expr, ...]) -> Expr | None:
             return first.arguments[0]
         case "power" if is_constant(last):
             return _constant_power(first, last.value)
+        case "at_least" | "equal" if ZERO in arguments:
+            return _remainder_against_zero(operation, first, last)
         case "select" if is_constant(first) or arguments[1] is last:
             return last if first is ZERO else arguments[1]
     return None
+
+
+def divisor_of(node: Expr) -> Expr | None:
+    """The ``size`` of a remainder ``x - size*floor(x/size)``, or None for any other formula."""
+    if node.operation != "subtract":
+        return None
+    x, whole = node.arguments
+    factors = whole.arguments if whole.operation == "multiply" else (ONE, whole)
+    for size, count in (factors, factors[::-1]):
+        if count.operation == "floor" and count.arguments[0] is x / size:
+            return size
+    return None
+
+
+def _remainder_against_zero(operation: str, first: Expr, last: Expr) -> Expr | None:
+    """As it wraps, a remainder is zero only to rounding, which must not decide a comparison."""
+    remainder = first if last is ZERO else last
+    size = divisor_of(remainder)
+    if size is None:
+        return None
+    has_just_wrapped = remainder / size <= _WRAPPED
+    if operation == "equal":
+        return has_just_wrapped
+    # Otherwise it has the sign of its divisor.
+    has_that_sign = size >= 0 if last is ZERO else size <= 0
+    if is_constant(has_that_sign):
+        return select(has_that_sign, ONE, has_just_wrapped)
+    return has_that_sign | has_just_wrapped
 
 
 def _constant_power(base: Expr, exponent: float) -> Expr | None:

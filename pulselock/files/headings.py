@@ -33,7 +33,7 @@ _UNITS = {spelling: unit for unit, text in _SPELLINGS.items() for spelling in te
 _BRACKETS = re.compile(r"\(([^()]*)\)|\[([^\[\]]*)\]")
 _LAST_WORD = re.compile(r"(.*?\w)(?:[ _]in)?[\s_./,-]+([^\s_./,-]+)\.?")
 # Where words meet in a heading such as timeMs or TimeInSeconds.
-_CAMEL_CASE = re.compile(r"(?<=[a-z]{2})(?=[A-Z][a-z]|S$)")
+_CAMEL_CASE = re.compile(r"(?<=[A-Za-z][a-z])(?=[A-Z][a-z]|S$)")
 # Spellings that mean a unit of time wherever they stand, unlike "s", "min" or "second".
 _TIME_WORD = re.compile(
     r"(?<![a-z0-9])(?<![0-9][ _])(ms|[mu]?secs?|(?:milli|micro)?seconds|minutes|hours)(?![a-z0-9])",

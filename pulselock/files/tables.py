@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import itertools
 import math
 import numbers
 import os
@@ -37,6 +38,8 @@ Where = Mapping[str, object]
 
 # A spreadsheet's limit on columns, and as many cells as take some gigabytes as strings.
 MAX_COLUMNS, MAX_CELLS = 16_384, 50_000_000
+# Enough values to outvote a mistyped one.
+_SAMPLE_VALUES = 9
 # Text that a spreadsheet would run, or that would be read back as a comment or as escaped.
 _ACTIVE = re.compile(r"'*(\s*[-=+@#]|[\t\r])")
 
@@ -175,13 +178,14 @@ class Table:
         return [index for index, heading in enumerate(self.headings) if heading.key in names]
 
     def is_numeric(self, index: int) -> bool:
-        """Whether the first value of a column is a number."""
+        """Whether the first value of a column is a number or a formula, or most of its first few are."""
         column = self.columns[index]
         if not isinstance(column, list):
             return True
-        return is_quantity(
-            next((c.strip() for c in column if c.strip().lower() not in MISSING), "")
-        )
+        values = (cell.strip() for cell in column if cell.strip().lower() not in MISSING)
+        first = list(itertools.islice(values, _SAMPLE_VALUES))
+        numeric = [is_quantity(value) or value.startswith("=") for value in first]
+        return any(numeric[:1]) or 2 * sum(numeric) > len(numeric)
 
 
 def _first_few(texts: Sequence[str], count: int) -> str:

@@ -74,7 +74,8 @@ def test_units_in_the_cells_of_other_tables(saved):
     bursts = read_bursts(saved("start,end // 1 s,1500 ms // 3 s,3500 ms"), time_unit="s")
     assert_allclose([bursts.start, bursts.end], [[1, 3], [1.5, 3.5]])
     for text in ("1 s,50 % // 2 s,100 %", "# time_unit: s // period,factor // 1,0.5 // 2,1"):
-        assert read_profile(saved(text), time_unit="ms")(1000) == pytest.approx(0.5)
+        profile = read_profile(saved(text), time_unit="ms")
+        assert profile.profile(1000) == pytest.approx(0.5)
 
 
 @pytest.mark.parametrize(
@@ -96,7 +97,7 @@ def test_units_that_do_not_fit_are_refused(saved, text, message):
     [
         ("1.5,PD // 2.5,LP // 3.5,PD", "differ in column 2 .* were pooled"),
         ("time,who // 1.5,PD // 2.5,LP // 3.5,PD", "as in who=pd"),
-        ("spike time cell // 1.5 PD // 2.5 LP", "3 words over 2 columns"),
+        ("time cell // 1.5 left PD // 2.5 right LP", "2 words over 3 columns"),
         ("time;x // 1.234;a // 2,5;b", "'1.234' was read as 1234"),
         ("#DIV/0! // 1.5 // 2.5", "Line 1 .* taken as a title"),
         ("a,1.5x // b,2.5 // c,3.5", "Line 1 .* taken as a title"),

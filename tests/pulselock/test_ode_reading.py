@@ -103,7 +103,7 @@ def test_surprises_follow_xppaut_with_a_warning(ode, text, value, warning):
     ("text", "expected"),
     [
         ("p a=1 b=2 c=3 # set in May / x'=a+b+c", {"x": 6}),
-        ("params a = 2, b= 3,c, / num k=4 / dx/dt=a+b+c+k", {"x": 9}),
+        ("params a = 2, b =3,c, / num k=4 / dx/dt=a+b+c+k", {"x": 9}),
         ("p =2 / d=3 / n'=p*d / i n=1", {"n": 6}),
         ("p'=2 / d / q'=3 / anything", {"p": 2}),
         ("x'=1 / DONE / y'=nonsense(", {"x": 1}),
@@ -176,7 +176,8 @@ def test_names_match_in_any_case(ode):
 
 
 def test_start_values_follow_parameters(ode):
-    model = read_model(ode("par el=-60 / v'=0 / w'=0 / init w=2 / global 0 t {v=el+w;w=v/2}"))
+    with pytest.warns(UserWarning, match="XPPAUT may set them twice"):
+        model = read_model(ode("par el=-60 / v'=0 / w'=0 / init w=2 / global 0 t {v=el+w;w=v/2}"))
     assert model.initial == {"v": -58, "w": -29}
     assert model.with_values(el=-70).initial == {"v": -68, "w": -34}
 

@@ -89,22 +89,33 @@ class _Parser(Parser):
     def _product(self) -> Syntax:
         left = self._signed(tight=False)
         while self.next.text in ("*", "/", "&"):
-            left = self._join(self.take(), left, self._signed(tight=False))
+            left = self._join(self._take_operator(), left, self._signed(tight=False))
         return left
+
+    def _take_operator(self) -> Token:
+        """An operator that binds at least as tightly as ``not``, and so cannot precede it in XPPAUT."""
+        token = self.take()
+        if self.next.text == "not" and token.text != "+":
+            self._notes.add(
+                self.next,
+                f"this 'not' is applied first, though after '{token.text}' XPPAUT computes something "
+                "else. Put it in brackets, as in a&(not(b)).",
+            )
+        return token
 
     def _signed(self, *, tight: bool) -> Syntax:
         """A sign covers a whole power, but after a `tight` operator only the next operand."""
         if self.next.text not in ("-", "+", "not"):
             return self._single() if tight else self._chain()
         self.descend()
-        token, inner = self.take(), self._signed(tight=tight)
+        token, inner = self._take_operator(), self._signed(tight=tight)
         self._depth -= 1
         return inner if token.text == "+" else self._join(token, inner)
 
     def _chain(self) -> Syntax:
         left, chained = self._single(), False
         while self.next.text in _TIGHTEST:
-            token = self.take()
+            token = self._take_operator()
             # In x^2<1 the order is the usual one.
             if chained and (token.text not in COMPARISONS or left in self._unbracketed):
                 self._notes.add(

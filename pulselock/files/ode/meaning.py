@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import functools
-import itertools
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
@@ -20,24 +18,22 @@ from maps.formulas.tree import (
     Expr,
     Operand,
     constant,
+    divisor_of,
     is_constant,
-    nodes,
-    rewrite,
     substitute,
     symbol,
 )
 from neurons.models.equations import Equations, Reset, refuse_repeats, symbols_of
 from neurons.models.model import Model
+from pulselock.files.ode.conditions import can_rest_at_zero, fixed_sign
 from pulselock.files.ode.division import STAND_IN, guard_divisions
 from pulselock.files.ode.names import NO_DELAY, TAKEN, Names
 from pulselock.files.ode.options import Options
+from pulselock.files.ode.order import note_early_uses
 from pulselock.files.ode.statements import Global, Statements
 
 # Targets of a reset that steer only XPPAUT's output.
 _IGNORED_TARGETS = ("out_put", "no_interp")
-# Each outcome of these comparisons is tried, so the cost doubles with each. It only affects a
-# warning.
-_MAX_COMPARISONS = 4
 
 
 def equations_of(statements: Statements, options: Options) -> Equations:
@@ -47,22 +43,8 @@ def equations_of(statements: Statements, options: Options) -> Equations:
     for token in statements.defined:
         if token.text in TAKEN:
             raise token.error(f"the name '{token.text}' is taken. Choose another.")
+    note_early_uses(statements, options.start)
     return _EquationBuilder(statements, options).equations()
-
-
-def _decide(outcomes: Mapping[Expr, Expr], node: Expr) -> Expr:
-    return outcomes.get(node, node)
-
-
-def _can_rest_at_zero(level: Expr) -> bool:
-    """Whether some outcome of its first few comparisons makes `level` zero throughout."""
-    comparisons = [node for node in nodes([level]) if node.operation in ("at_least", "equal")]
-    comparisons = comparisons[:_MAX_COMPARISONS]
-    for outcome in itertools.product((ZERO, ONE), repeat=len(comparisons)):
-        decided = dict(zip(comparisons, outcome, strict=True))
-        if rewrite([level], functools.partial(_decide, decided))[0] is ZERO:
-            return True
-    return False
 
 
 class _EquationBuilder:
@@ -75,13 +57,21 @@ class _EquationBuilder:
             name: self._start(*statement) for name, statement in statements.initial.items()
         }
         self.assigned: dict[str, Token] = {}  # parameters that resets change
+        self.stated_initial = dict(self.initial)
+        # The states that the resets read so far assign, by their sign and condition.
+        self.states_set_at: dict[tuple[int, Expr], dict[str, Expr]] = {}
 
     def equations(self) -> Equations:
         statements, options = self.statements, self.options
         self._check_derived()
         outputs = self._outputs()
         self.names.keep_quantities_as_symbols()
-        resets = [reset for statement in statements.globals if (reset := self._reset(statement))]
+        sets_by_condition: dict[Expr, dict[str, Expr]] = {}
+        for reset in filter(None, map(self._reset, statements.globals)):
+            sets_by_condition.setdefault(reset.condition, {}).update(reset.sets)
+        resets = [Reset(condition, sets) for condition, sets in sets_by_condition.items()]
+        self._note_resets_by_start_values(resets)
+        self._note_stale_tables()
         if not options.discrete:
             resets += self._wraps()
             for token in self.names.time_equalities:
@@ -124,6 +114,32 @@ class _EquationBuilder:
             equations.rewritten(fill_removable_points), noises=self._noises(equations)
         )
         return equations if options.discrete else self._guarded(equations)
+
+    def _note_resets_by_start_values(self, resets: Sequence[Reset]) -> None:
+        starters = [statement for statement in self.statements.globals if statement.sign == 0]
+        if not starters:
+            return
+        values = {**self.statements.parameters, TIME.name: self.options.start}
+        conditions, zeros = [reset.condition for reset in resets], dict.fromkeys(self.rates, ZERO)
+        before, after = (
+            substitute(substitute(conditions, zeros | initial), values)
+            for initial in (self.stated_initial, self.initial)
+        )
+        if (ZERO, ONE) in zip(before, after, strict=True):
+            self.notes.add(
+                starters[0].token,
+                "these start values fire no reset, though in XPPAUT they carry the condition of "
+                "one through zero.",
+            )
+
+    def _note_stale_tables(self) -> None:
+        for name, table in self.statements.tables.items():
+            if changed := self.names.parameters_in(name) & self.assigned.keys():
+                self.notes.add(
+                    table.token,
+                    f"this table follows '{min(changed)}' when a reset changes it, though XPPAUT "
+                    "keeps its first values.",
+                )
 
     def _check_derived(self) -> None:
         statements = self.statements
@@ -188,7 +204,11 @@ class _EquationBuilder:
 
     def _reset(self, statement: Global) -> Reset | None:
         level = self._expanded(self.names.as_written(statement.condition), {})
-        sets = self._assignments(statement)
+        # Resets with one condition act in turn, as if they were one.
+        earlier = (
+            self.states_set_at.setdefault((statement.sign, level), {}) if statement.sign else {}
+        )
+        sets = self._assignments(statement, earlier)
         if statement.sign == 0:
             self._set_at_start(statement, level, sets)
             return None
@@ -201,7 +221,20 @@ class _EquationBuilder:
                 "Write v-1 for v>1.",
             )
             return None
-        if _can_rest_at_zero(level):
+        if statement.sign < 0 and divisor_of(level) is not None:
+            self.notes.add(
+                statement.token,
+                "this reset fires each time the remainder returns to zero, where XPPAUT needs a "
+                "step to land exactly there. Offset it, as in 'global 1 mod(t,p)-p/2'.",
+            )
+        elif fixed_sign(level):
+            self.notes.add(
+                statement.token,
+                "this reset never fires: its condition only touches zero, and XPPAUT needs it to "
+                "pass through. Offset it, as in 'global 1 mod(t,p)-p/2'.",
+            )
+            return None
+        if can_rest_at_zero(level):
             self.notes.add(
                 statement.token,
                 "this condition can stay at exactly zero. The reset fires on reaching zero, where "
@@ -216,9 +249,11 @@ class _EquationBuilder:
         known = {n: self.quantities[n] for n in formula.symbols if n in self.quantities}
         return substitute([formula], {**known, **states})[0]
 
-    def _assignments(self, statement: Global) -> dict[str, Expr]:
-        """Each sees the states assigned before it. Parameters and fixed quantities lag behind."""
-        states: dict[str, Expr] = {}
+    def _assignments(self, statement: Global, states: dict[str, Expr]) -> dict[str, Expr]:
+        """Each sees the `states` assigned before it, and joins them.
+
+        Parameters and fixed quantities lag behind.
+        """
         parameters: dict[str, Expr] = {}
         for token, syntax in statement.assignments:
             formula = self.names.as_written(syntax)
@@ -254,6 +289,12 @@ class _EquationBuilder:
             )
         before = dict.fromkeys(self.rates, ZERO) | self.initial
         targets = {token.text: token for token, _ in statement.assignments}
+        if symbols_of(sets.values()) & sets.keys():
+            self.notes.add(
+                statement.token,
+                "these start values are set once. XPPAUT may set them twice, and they use their "
+                "own results.",
+            )
         for name, formula in sets.items():
             self.initial[name] = self._at_start(targets[name], formula, before)
             if name in self.statements.parameters:

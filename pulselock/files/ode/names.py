@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import itertools
+import math
 import random
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 from maps.formulas import special
 from maps.formulas.calculus import derivative
@@ -17,6 +18,7 @@ from maps.formulas.tree import (
     constant,
     is_constant,
     nodes,
+    select,
     substitute,
     symbol,
     total,
@@ -72,34 +74,44 @@ class Names(Scope):
         self._named = [*statements.derived, *statements.fixed]
         self._quantities_as_symbols = False
         self._serial = itertools.count(1)
+        # XPPAUT has one counter for all sums, so an inner sum leaves it at its last value.
+        self._counter_is_overwritten = False
         super().__init__(
             [TIME.name, *statements.rates, *statements.parameters, *self.noises],
             [*self._named, *statements.functions],
         )
 
     def quantities(self) -> dict[str, Expr]:
-        named = {d.token.text: self._expand(d.token, ()) for d in self._named}
+        named = {d.token.text: self.expand(d.token, ()) for d in self._named}
         return {name: constant(value) for name, value in self._statements.numbers.items()} | named
 
     def keep_quantities_as_symbols(self) -> None:
         """From now on, leave fixed and derived quantities as symbols."""
         self._quantities_as_symbols = True
-        self._expanded = {key: tree for key, tree in self._expanded.items() if not key[1]}
+        self.expansions = {key: tree for key, tree in self.expansions.items() if not key[1]}
 
-    def _combine(self, syntax: Syntax, parts: tuple[Expr, ...], local: Mapping[str, Expr]) -> Expr:
+    def combine(self, syntax: Syntax, parts: tuple[Expr, ...], local: Mapping[str, Expr]) -> Expr:
         token, name, statements = syntax.token, syntax.token.text, self._statements
         if isinstance(syntax, Sum):
             return self._sum(syntax, parts, local)
         if name in ("==", "!=") and derivative(parts[0] - parts[1], TIME.name) is not ZERO:
             self.time_equalities.append(token)
+        if name == COUNTER and self._counter_is_overwritten:
+            statements.notes.add(
+                token,
+                "this is the counter of the outer sum, though in XPPAUT the inner sum before it "
+                "has overwritten that. Put it before the inner sum.",
+            )
         if syntax.kind not in ("name", "call") or name in local:
-            return super()._combine(syntax, parts, local)
+            return super().combine(syntax, parts, local)
         self.term_count += _COSTS.get(name, 0)
         if name in statements.numbers:
-            return super()._combine(syntax, parts, {name: constant(statements.numbers[name])})
+            return super().combine(syntax, parts, {name: constant(statements.numbers[name])})
         if name in statements.tables:
             check_count(token, 1, len(parts))
             return self._look_up(statements.tables[name], parts[0])
+        if name == "mod" and len(parts) == 2:
+            return self._mod(*parts)
         if name in _SPECIAL_ARITIES:
             check_count(token, _SPECIAL_ARITIES[name], len(parts))
             return self._call(syntax, parts)
@@ -124,9 +136,9 @@ class Names(Scope):
                     f"'{name}' is an aux quantity, which formulas cannot use. Define it on a line "
                     "of its own as well."
                 )
-        return super()._combine(syntax, parts, local)
+        return super().combine(syntax, parts, local)
 
-    def _expand(self, token: Token, arguments: tuple[Expr, ...]) -> Expr:
+    def expand(self, token: Token, arguments: tuple[Expr, ...]) -> Expr:
         user = next((name for name in reversed(self.expanding) if name in self._rank), None)
         if user is not None and self._rank.get(token.text, -1) > self._rank[user]:
             self._statements.notes.add(
@@ -135,10 +147,23 @@ class Names(Scope):
                 "taken, where XPPAUT takes that of the evaluation before.",
             )
         draws = len(self.noises)
-        tree = super()._expand(token, arguments)
+        tree = super().expand(token, arguments)
         if arguments and len(self.noises) > draws:
-            del self._expanded[token.text, arguments]  # Each call draws for itself.
+            del self.expansions[token.text, arguments]  # Each call draws for itself.
         return tree
+
+    def _mod(self, x: Expr, size: Expr) -> Expr:
+        """XPPAUT adds `size` to C's remainder if that is negative: the usual rule for a positive size."""
+        quantities = self.quantities() if self._quantities_as_symbols else {}
+        (present,) = substitute(substitute([size], quantities), self._statements.parameters)
+        if is_constant(x) and is_constant(size) and size is not ZERO and math.isfinite(x.value):
+            remainder = math.fmod(x.value, size.value)
+            return constant(remainder + size.value if remainder < 0 else remainder)
+        usual = FUNCTIONS["mod"][1]
+        if is_constant(present) and present.value >= 0:
+            return usual(x, size)
+        of_negative = usual(x, size) + select(usual(x, size) < 0, size, ZERO)
+        return select(size >= 0, usual(x, size), select(x >= 0, usual(x, -size), of_negative))
 
     def _call(self, syntax: Syntax, parts: tuple[Expr, ...]) -> Expr:
         token = syntax.token
@@ -159,7 +184,7 @@ class Names(Scope):
         if not 0 <= place < len(order_of_names):
             raise token.error(f"this shift leaves the names declared with '{first.token.text}'.")
         target = Token("name", order_of_names[place], token.position, token.source, token.origin)
-        return self._combine(Syntax("name", target), (), {})
+        return self.combine(Syntax("name", target), (), {})
 
     def _draw(self, kind: str, token: Token) -> Expr:
         names = (f"{token.text}{serial}" for serial in self._serial)
@@ -215,10 +240,15 @@ class Names(Scope):
             return symbol("sum.unknown")
         if self.term_count + last - first > MAX_TERMS:
             raise syntax.token.error(f"the formulas expand to more than {MAX_TERMS} terms.")
-        counts = range(first, last + 1)
-        return self._inner(
-            syntax.token, ((syntax.term, {**local, COUNTER: constant(i)}) for i in counts)
-        )
+
+        def terms(term: Syntax) -> Iterator[tuple[Syntax, Mapping[str, Expr]]]:
+            for count in range(first, last + 1):
+                self._counter_is_overwritten = False
+                yield term, {**local, COUNTER: constant(count)}
+
+        result = self._inner(syntax.token, terms(syntax.term))
+        self._counter_is_overwritten = True
+        return result
 
     def _look_up(self, table: Table, x: Expr) -> Expr:
         spacing = (table.high - table.low) / (table.points - 1)
@@ -239,6 +269,10 @@ class Names(Scope):
             return substitute([formula], {TIME.name: table.low + spacing * index, **values})[0]
 
         return special.interpolate(sample, table.points, (x - table.low) / spacing)
+
+    def parameters_in(self, table: str) -> frozenset[str]:
+        """Those on which the points of a table depend, if it is used."""
+        return self._sampled[table][0].symbols if table in self._sampled else frozenset()
 
     def _formula_of(self, table: Table, syntax: Syntax) -> tuple[Expr, dict[str, list[float]]]:
         if table.token.text not in self._sampled:

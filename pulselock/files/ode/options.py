@@ -73,10 +73,17 @@ def read_options(statements: Statements) -> Options:
             raise value.error(f"'{state}' is not a state. {suggestion(state, statements.rates)}")
         angles[state] = 0.0
     period = last("tor_per", math.tau, positive=True) if angles else 0.0
+    discrete, step = statements.steps or method == "d", last("dt", 0.05)
+    if step < 0 and not discrete:
+        notes.add(
+            [value for name, value in statements.options if name == "dt"][-1].token(),
+            "time runs forwards here, though with a negative dt XPPAUT runs it backwards. For "
+            "that, change the sign of each rate.",
+        )
     return Options(
-        discrete=statements.steps or method == "d",
+        discrete=discrete,
         euler=method == "e",
-        step=abs(last("dt", 0.05)),
+        step=abs(step),
         start=last("t0", 0.0),
         angles=dict.fromkeys(angles, period),
     )

@@ -47,7 +47,7 @@ def read_ode(path: PathLike, *, named_set: str | None = None) -> OdeFile:
     notes = Notes()
     with concerning(str(path)):
         source = read_text(path, max_bytes=4 * MAX_CHARACTERS)
-        lines = expand(Reader(notes).lines(Path(path), source))
+        lines = expand(Reader(notes).lines(Path(path), source), notes)
         spell = Spellings(read_long_names(source) | {name: name for name in TAKEN})
         statements = Statements(spell, notes)
         for line, from_array in lines:

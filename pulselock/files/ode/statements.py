@@ -12,7 +12,7 @@ from neurons.models.equations import refuse_repeats
 from pulselock.files.ode.grammar import Spellings, parse, without_blanks
 from pulselock.files.ode.lines import Line, Notes
 from pulselock.files.ode.tables import MAX_VALUES, Table, read_table
-from pulselock.files.ode.values import NAME, items, leading_number, name_of
+from pulselock.files.ode.values import NAME, items, leading_number, listed_items, name_of
 
 # Far more than a published model has. Compiling a larger one would seem to hang.
 MAX_NAMES = 5000
@@ -24,6 +24,7 @@ _LEFT_SIDE = re.compile(
     rf"|!(?P<derived>{NAME})|(?P<function>{NAME})\((?P<arguments>[\w,]+)\)|(?P<fixed>{NAME})",
     re.IGNORECASE,
 )
+_LOST_START = re.compile(r"\w+\s+\(|[^=]*=\s*\+")
 _UNSUPPORTED = {
     "sp": "'special' (network sums) is not supported. Write the sum with sum(...)of(...).",
     "ma": "'markov' chains are not supported. Write equations for the fraction in each state.",
@@ -51,9 +52,10 @@ class Statements:
         self.spell, self.notes = spell, notes
         self.defined: list[Token] = []
         self.parameters: dict[str, float] = {}
-        self.constants: list[str] = []  # parameters, numbers and derived parameters
+        self.constants: list[str] = []  # what a shift from a parameter counts: noises too
         self.numbers: dict[str, float] = {}
         self.initial: dict[str, tuple[Token, float | Syntax]] = {}
+        self._set_by_array: set[str] = set()
         self.rates: dict[str, Syntax] = {}
         self.fixed: list[Definition] = []
         self.derived: list[Definition] = []
@@ -77,6 +79,12 @@ class Statements:
         elif keyword and not (form and line.text[keyword.end()] in "('/"):
             self._read_keyword(line, keyword[1].lower(), line.part(keyword.end()))
         elif form:
+            if form["start"] and _LOST_START.match(line.text) and not from_array:
+                self.notes.add(
+                    line.token(),
+                    "this initial value is read, though XPPAUT takes 0 if a blank stands before "
+                    "'(0)' or the value begins with '+'.",
+                )
             self._read_equation(side, form, line.part(len(left) + 1), from_array)
         elif side.text == "0" and equals:
             raise line.error(_UNSUPPORTED["so"])
@@ -112,8 +120,11 @@ class Statements:
         written = left.part(*form.span(kind))
         if kind == "start":
             name = self._name(written)
-            value = self._formula(right) if array else leading_number(right, self.notes)
-            self.initial[name.text] = name, value
+            if array:
+                self.initial[name.text] = name, self._formula(right)
+                self._set_by_array.add(name.text)
+            else:
+                self._set_initial(name, leading_number(right, self.notes))
             return
         name = self._define(written)
         if kind == "function":
@@ -136,7 +147,7 @@ class Statements:
             "p": lambda rest: self._read_constants(rest, self.parameters),
             "n": lambda rest: self._read_constants(rest, self.numbers),
             "i": self._read_initial,
-            "w": lambda rest: self.wieners.extend(self._define(name) for name, _ in items(rest)),
+            "w": self._read_noises,
             "au": self._read_output,
             "g": self._read_global,
             "ta": self._read_table,
@@ -145,6 +156,8 @@ class Statements:
         start = next((start for start in (*readers, *_UNSUPPORTED) if word.startswith(start)), "")
         # A lone word is more likely a stray name than a keyword with nothing to say.
         alone = not rest.text and word not in ("par", "param", "params", "init", "number")
+        if start == "i":
+            self._note_tab(line)
         if start in readers and not alone:
             readers[start](rest)
         elif start and not alone:
@@ -160,7 +173,7 @@ class Statements:
             )
 
     def _read_constants(self, line: Line, kind: dict[str, float]) -> None:
-        for written, value in items(line):
+        for written, value in listed_items(line, self.notes):
             if written.text.endswith("(0)"):
                 self.notes.add(
                     written.token(),
@@ -172,9 +185,29 @@ class Statements:
             self.constants.append(name)
 
     def _read_initial(self, line: Line) -> None:
-        for written, value in items(line):
-            name = self._name(written)
-            self.initial[name.text] = name, leading_number(value, self.notes)
+        for written, value in listed_items(line, self.notes):
+            self._set_initial(self._name(written), leading_number(value, self.notes))
+
+    def _set_initial(self, name: Token, value: float) -> None:
+        if name.text in self._set_by_array:
+            self.notes.add(
+                name,
+                f"this value of '{name.text}' replaces that of its array's formula. In XPPAUT the "
+                "formula wins, wherever it stands.",
+            )
+        self.initial[name.text] = name, value
+
+    def _note_tab(self, line: Line) -> None:
+        if tab := re.search(r"(?<![, \t])\t+[^ \t,]", line.text):
+            self.notes.add(
+                line.token(tab.start()),
+                "this tab is read as a blank, though XPPAUT loses what follows it. Use a blank.",
+            )
+
+    def _read_noises(self, line: Line) -> None:
+        for written, _ in items(line):
+            self.wieners.append(self._define(written))
+            self.constants.append(self.wieners[-1].text)
 
     def _read_output(self, line: Line) -> None:
         name, value = _sides(line)
@@ -204,7 +237,7 @@ class Statements:
     def _read_table(self, line: Line) -> None:
         end = len(line.text.split()[0])
         name = self._define(line.part(0, end))
-        self.tables[name.text] = read_table(name, line.part(end), self._formula)
+        self.tables[name.text] = read_table(name, line.part(end), self._formula, self.notes)
         listed = (table for table in self.tables.values() if isinstance(table.values, tuple))
         if sum(table.points for table in listed) > 4 * MAX_VALUES:
             raise line.error(f"the tables in files hold more than {4 * MAX_VALUES} points in all.")
@@ -216,6 +249,7 @@ class Statements:
         self.sets[parts[1].strip()] = line.part(*parts.span(2))
 
     def _read_options(self, line: Line) -> None:
+        self._note_tab(line)
         if line.text[1:2].strip() or re.search(r"\s=|=\s", line.text):
             self.notes.add(
                 line.token(),

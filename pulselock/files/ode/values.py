@@ -36,6 +36,16 @@ def items(line: Line) -> Iterator[tuple[Line, Line | None]]:
         yield line.part(*item.span(1)), None if item[2] is None else line.part(*item.span(2))
 
 
+def listed_items(line: Line, notes: Notes) -> Iterator[tuple[Line, Line | None]]:
+    """The items of a list of values, with a warning where XPPAUT would lose one."""
+    if gap := re.search(r"(?<=\S)=\s+[-+.0-9]", line.text):
+        notes.add(
+            line.token(gap.start()),
+            "this value is read, though XPPAUT takes 0 if a blank follows the '='. Remove the blank.",
+        )
+    return items(line)
+
+
 def leading_number(value: Line | None, notes: Notes) -> float:
     if value is None:
         return 0.0
