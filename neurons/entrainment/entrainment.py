@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from maps import display
 from maps.arrays import TINY, Floats, Integers, Reasons, floats
 from maps.display import Block, Column, Table
-from maps.errors import InputError, count
+from maps.errors import InputError, count, number
 from maps.patterns.spike_pattern import find_pattern
 from maps.progress import Report
 from maps.responses.response import Response
@@ -21,6 +21,7 @@ from maps.solvers.grids import MAX_INTEGRATIONS, Points, collect, grid_of, sweep
 from maps.visibility import internal
 from neurons.engine.integrate import TOLERANCE, check_options, integrate
 from neurons.engine.layout import Status
+from neurons.entrainment.pulse_train import PulseTrain, is_tabulated
 from neurons.entrainment.stroboscope import AMPLITUDE, FREQUENCY, Driven
 from neurons.models.model import Model
 from neurons.responses.pulse import Pulse
@@ -101,7 +102,7 @@ class Entrainment(Grid):
             row | {"locking": row["locking"] or None, "reason": row["reason"] or None}
             for row in self.rows()
         ]
-        return {"responses": responses}
+        return {"responses": responses, "amplitude_unit": self.amplitude_unit or None}
 
     def blocks(self) -> list[Block]:
         columns = self.columns()
@@ -110,7 +111,10 @@ class Entrainment(Grid):
             names.insert(0, "amplitude")
         shown = [Column(name.replace("_", " "), columns[name]) for name in names]
         shown.append(Column("locking", columns["locking"], format=lambda ratio: ratio or "-"))
-        return [Table([*shown, Column("", columns["reason"])])]
+        table = Table([*shown, Column("", columns["reason"])])
+        if not self.amplitude_unit:
+            return [table]
+        return [table, "", f"The amplitude is taken in {self.amplitude_unit}."]
 
 
 def entrain(
@@ -128,15 +132,23 @@ def entrain(
     The drive is the current ``amplitude*sin(2*pi*frequency*t)``, or with `pulse` one of that strength
     at phase 0. A run starts at the cell's onset and lasts about so many `cycles` of the cell, and a
     third as many of the drive at least. Its first third is left out.
+
+    A table of the responses to whole pulses takes ``Pulse()``, which then stands for its own pulse.
     """
     check_options(tolerance, workers)
     vary = {"amplitude": amplitude, "frequencies": frequencies}
     axes = grid_of(vary, max_points=MAX_INTEGRATIONS)
     amplitudes, frequency = floats("amplitude", amplitude), axes["frequencies"]
-    driven = Driven(cell, pulse, tolerance)
-    driven.check(amplitudes, frequency)
     count("cycles", cycles, least=_MIN_CYCLES)
-    free_period = driven.cycle.period if driven.cycle else 0.0
+    driven: Driven | PulseTrain
+    if isinstance(cell, Response) and pulse is not None and is_tabulated(cell, pulse, amplitudes):
+        number("frequency", float(frequency.min()), above=0)
+        driven = PulseTrain(cell, pulse.duration, amplitudes)
+        free_period, unit = cell.period, cell.units.get("strength", "")
+    else:
+        driven = Driven(cell, pulse, tolerance)
+        driven.check(amplitudes, frequency)
+        free_period, unit = driven.cycle.period if driven.cycle else 0.0, driven.amplitude_unit
 
     def run_length(frequency: Floats) -> Floats:
         return np.maximum(np.ceil(cycles * free_period * frequency), cycles // 3) / frequency
@@ -150,22 +162,14 @@ def entrain(
 
     def measure(points: Points, _: Report) -> Arrays:
         frequency, lengths = points["frequencies"], run_length(points["frequencies"])
-        runs = integrate(
-            driven.system,
-            {AMPLITUDE: points["amplitude"], FREQUENCY: frequency},
-            until=lengths,
-            log=driven.cell.events[:1],
-            logged=(),
-            max_steps=_MAX_STEPS,
-            tolerance=tolerance,
-            workers=workers,
-        )
-        log, finished = runs.logs[driven.cell.events[0]], runs.ended(Status.TIME_UP)
-        trains = np.split(log.time, np.searchsorted(log.trial, np.arange(1, len(lengths))))
+        if isinstance(driven, PulseTrain):
+            trains = list(map(driven.spike_times, points["amplitude"], frequency, lengths))
+        else:
+            trains = _integrated(
+                driven, points["amplitude"], frequency, lengths, tolerance, workers
+            )
         outcomes = (
-            _measure(times, frequency[run], lengths[run])
-            if finished[run]
-            else "the run blows up or is caught at a switch"
+            times if isinstance(times, str) else _measure(times, frequency[run], lengths[run])
             for run, times in enumerate(trains)
         )
         return collect(outcomes, _FAILED)
@@ -173,8 +177,32 @@ def entrain(
     arrays = sweep_grid(axes, measure, "driving", _BATCH_SIZE)
     if not amplitudes.ndim:
         arrays = {name: values[0] for name, values in arrays.items()}
-    unit = pulse.strength_unit(driven.model) if pulse else driven.model.units.get("current", "")
     return Entrainment(frequency, amplitudes, **arrays, model=driven.model, amplitude_unit=unit)
+
+
+def _integrated(
+    driven: Driven,
+    amplitude: Floats,
+    frequency: Floats,
+    lengths: Floats,
+    tolerance: float,
+    workers: int | None,
+) -> list[Floats | str]:
+    """The spike times of each run, or the reason why it fails."""
+    runs = integrate(
+        driven.system,
+        {AMPLITUDE: amplitude, FREQUENCY: frequency},
+        until=lengths,
+        log=driven.cell.events[:1],
+        logged=(),
+        max_steps=_MAX_STEPS,
+        tolerance=tolerance,
+        workers=workers,
+    )
+    log, finished = runs.logs[driven.cell.events[0]], runs.ended(Status.TIME_UP)
+    trains = np.split(log.time, np.searchsorted(log.trial, np.arange(1, len(lengths))))
+    failure = "the run blows up or is caught at a switch"
+    return [times if finished[run] else failure for run, times in enumerate(trains)]
 
 
 def _measure(times: Floats, frequency: float, length: float) -> dict[str, Any]:

@@ -21,7 +21,7 @@ from neurons.cycles.return_map import ReturnMap
 from neurons.engine.integrate import TOLERANCE, check_options
 from neurons.engine.layout import Status
 from neurons.engine.system import System
-from neurons.entrainment.phase_model import phase_model
+from neurons.entrainment.phase_model import amplitude_unit, phase_model, warn_of_strong_drive
 from neurons.models.membrane import Membrane
 from neurons.models.model import Model
 from neurons.responses.pulse import Pulse, connect
@@ -46,6 +46,13 @@ class Driven:
             raise InputError("expected a Pulse that is a kick, or has a duration or a decay.")
         if self.is_phase and pulse is not None and pulse.reversal is not None:
             raise InputError("a PRC has no voltage, so its pulse cannot have a reversal.")
+        self.response = None if isinstance(cell, Model) else cell
+        if self.response is not None:
+            self.amplitude_unit = amplitude_unit(self.response, pulse)
+        else:
+            self.amplitude_unit = (
+                pulse.strength_unit(model) if pulse else model.units.get("current", "")
+            )
         self.cycle: LimitCycle | None
         try:
             self.cycle = limit_cycle(model, tolerance=tolerance)
@@ -77,6 +84,8 @@ class Driven:
             self.pulse.check_strength(float(amplitudes.min()))
             if (self.pulse.duration or 0) * frequencies.max() >= 1:
                 raise InputError("the pulses last as long as the drive's period. Shorten them.")
+        if self.response is not None:
+            warn_of_strong_drive(self.response, float(np.abs(amplitudes).max()), self.pulse)
 
 
 class StroboscopicMap(ReturnMap):

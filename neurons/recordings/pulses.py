@@ -149,12 +149,15 @@ def estimate_response(
     period: float | None = None,
     strength: float = 1.0,
     latency: float = 0.0,
+    other_stimuli: Spikes | ArrayLike | Mapping[Any, Spikes | ArrayLike] | None = None,
 ) -> PulseEstimate:
     """The PRC from the times of `spikes` and `stimuli`, and the BRC too if `spikes` are `Bursts`.
 
     For several sweeps, give a mapping of labels to each. The free period is followed through the
     cycles that no stimulus touched, unless `period` fixes it. `strength` labels the fit. `latency`
     is the least time in which a stimulus can fire the cell, and moves the causal limit.
+    `other_stimuli` are the times of any of another size or kind. They give no trials, but the cycles
+    that they touch are not free.
     """
     cycles = cycles_of(spikes)
     fixed = None if period is None else number("period", period, above=0)
@@ -162,6 +165,9 @@ def estimate_response(
     number("latency", latency, least=0)
     time, cycle, unit = _assign_to_cycles(cycles, stimuli, fixed)
     received = np.bincount(cycle[cycle >= 0], minlength=len(cycles.start))
+    if other_stimuli is not None:
+        touched = _assign_to_cycles(cycles, other_stimuli, fixed)[1]
+        received += np.bincount(touched[touched >= 0], minlength=len(cycles.start))
     follows_stimulus = np.roll(received > 0, 1) & (np.diff(cycles.sweep, prepend=-1) == 0)
     baseline = _Baseline(cycles, (received == 0) & ~follows_stimulus, fixed)
     used = (cycle >= 0) & (received[cycle] == 1)

@@ -7,15 +7,22 @@ from pathlib import Path
 
 from maps import InputError, Response, display
 from maps.display import Verbatim, counted
+from maps.errors import concerning
 from maps.results import Columns
 from neurons import Entrainment, Model, Pulse, entrain
+from neurons.entrainment.phase_model import is_of_whole_pulses
 from pulselock.answers.answer import Answer, Arguments, Subject, csv_file, picked, specified
+from pulselock.answers.recordings import naming_flags
 from pulselock.answers.sentences import listed
 from pulselock.answers.subjects import SETTINGS, described, model_of
-from pulselock.files.responses import read_response
+from pulselock.files.responses import ResponseOptions, read_response_and_notes
 
 _SHAPE = ("duration", "decay", "rise", "reversal")
-_OF_TABLES = ("period", "sign", "where", "sheet", "column")
+_OF_READING = (
+    *("period", "sign", "where", "sheet", "decimal", "phase_unit", "response_unit", "time_unit"),
+    *("infinitesimal", "smooth"),
+)
+_OF_TABLES = (*_OF_READING, "column", "columns")
 
 
 def _cell(arguments: Arguments) -> Model | Response:
@@ -27,9 +34,39 @@ def _cell(arguments: Arguments) -> Model | Response:
             raise InputError(f"--{flag} is for a {'table' if is_model else 'model'}. Leave it out.")
     if is_model:
         return model_of(arguments)
-    options = picked(arguments, "period", "sign", "where", "sheet")
-    columns = arguments["column"] and {"first_order": arguments["column"]}
-    return read_response(name, infinitesimal=True, columns=columns, **options)
+    options = ResponseOptions(**picked(arguments, *_OF_READING), columns=_columns(arguments))
+    with naming_flags(path=name):
+        table, _ = read_response_and_notes(name, options, presume_infinitesimal=True)
+    if is_of_whole_pulses(table):
+        with concerning(name):
+            _require_its_pulses(table, arguments)
+    return table
+
+
+def _columns(arguments: Arguments) -> dict[str, str] | list[str] | None:
+    columns: dict[str, str] | list[str] | None = arguments["columns"]
+    if arguments["column"] is None:
+        return columns
+    if isinstance(columns, list) or "first_order" in (columns or {}):
+        raise InputError("--columns already says which is the PRC. Leave out --column.")
+    return {**(columns or {}), "first_order": arguments["column"]}
+
+
+def _require_its_pulses(table: Response, arguments: Arguments) -> None:
+    """A table of the responses to whole pulses says nothing of any other drive."""
+    if arguments["sine"] is not None:
+        raise InputError(
+            "it holds the responses to whole pulses, and a sine needs an infinitesimal PRC. Give "
+            "--strengths for a train of those pulses; or if it is for each unit of charge, give "
+            "--infinitesimal."
+        )
+    for flag in specified(arguments, *_SHAPE):
+        if flag != "duration" or table.duration is None:
+            raise InputError(
+                f"its pulse has the shape that it was measured with. Leave out --{flag}."
+            )
+    for strength in arguments["strengths"]:
+        table.check_input(strength, None)
 
 
 def answer(arguments: Arguments) -> Answer:

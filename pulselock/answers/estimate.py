@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -28,6 +29,7 @@ from pulselock.answers.answer import (
 )
 from pulselock.answers.recordings import events_in, grouped, naming_flags, recorded
 from pulselock.answers.sentences import span
+from pulselock.answers.stimuli import BySweep, stimuli_of
 from pulselock.files.saved_responses import write_response
 
 Estimate = PulseEstimate | RegressionEstimate
@@ -38,24 +40,40 @@ def answer(arguments: Arguments) -> Answer:
     path, continuous = arguments["subject"], arguments["current"] is not None
     if continuous == (arguments["stimuli"] is not None):
         raise InputError("give either --stimuli, with their times, or a continuous --current.")
-    if continuous and (unused := specified(arguments, "strength", "latency", "stimulus_threshold")):
+    if continuous and (
+        unused := specified(
+            arguments, "strength", "latency", "stimulus_threshold", "stimulus_height"
+        )
+    ):
         flag = next(iter(unused)).replace("_", "-")
         raise InputError(f"--{flag} goes with --stimuli, not with --current.")
+    recordings = recorded(path, arguments, split=True)
     trains = {
         label: grouped(events_in(recording, arguments), arguments["burst_gap"])
-        for label, recording in recorded(path, arguments, split=True).items()
+        for label, recording in recordings.items()
     }
     unit = next(iter(trains.values())).time_unit
     source = arguments["current"] or arguments["stimuli"]
-    sweeps = recorded(
-        source, arguments, "stimulus_", time_unit=unit, sampled=continuous, split=None not in trains
-    )
-    if not continuous:
-        sweeps = {label: events_in(x, arguments, "stimulus_") for label, x in sweeps.items()}
+    warnings, split = [], None not in trains
+    sweeps: Mapping[str | None, Any]
+    others: BySweep = {}
+    if continuous:
+        sweeps = recorded(source, arguments, "stimulus_", time_unit=unit, sampled=True, split=split)
+    else:
+        cycles = sum(max(len(train) - 1, 0) for train in trains.values())
+        sweeps, others = stimuli_of(arguments, time_unit=unit, split=split, cycles=cycles)
     inputs: Any = sweeps.get(None, sweeps)
-    warnings = []
+    if count := sum(map(len, others.values())):
+        warnings.append(
+            f"{source} has {count} other stimuli. They give no trials, and the cycles that they "
+            "touch were not counted as free."
+        )
     if None in sweeps and len(trains) > 1:
         warnings.append(f"{source} names no sweeps, so its times were applied to each of them.")
+    if arguments["burst_gap"] is not None and any(
+        isinstance(x, Bursts) for x in recordings.values()
+    ):
+        warnings.append("The file marks its own bursts, so --burst-gap was not used.")
     if lone := sum(len(x.lone_spikes) for x in trains.values() if isinstance(x, Bursts)):
         warnings.append(f"{lone} lone spikes belong to no burst, and were not counted as onsets.")
     result: Estimate
@@ -64,6 +82,7 @@ def answer(arguments: Arguments) -> Answer:
             result = regress_response(trains, inputs, period=arguments["period"])
         else:
             options = specified(arguments, "strength", "latency")
+            options["other_stimuli"] = others.get(None, others) if count else None
             result = estimate_response(trains, inputs, period=arguments["period"], **options)
     warnings += result.notes()
     return Answer(

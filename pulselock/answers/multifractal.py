@@ -2,14 +2,12 @@
 
 from __future__ import annotations
 
-import warnings
-
 from maps import display
 from maps.errors import concerning
 from maps.results import Columns
 from neurons.intervals import MultifractalSpectrum, multifractal
 from pulselock.answers.answer import Answer, Arguments, Subject, csv_file, picked
-from pulselock.answers.recordings import naming_flags, with_flags
+from pulselock.answers.recordings import naming_flags
 from pulselock.files.selection import Selection
 from pulselock.files.series import read_series
 
@@ -20,10 +18,8 @@ def answer(arguments: Arguments) -> Answer:
         **picked(arguments, "column", "where", "sheet", "decimal"),
         trace_advice="first save its spikes with `pulselock bursts`",
     )
-    with naming_flags(), warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", UserWarning)
+    with naming_flags(path=path):
         series, of_spikes = read_series(path, choice, of_spikes=arguments["spikes"])
-    notes = [f"{path}: {with_flags(warning.message)}" for warning in caught]
     if arguments["scales"] is not None:
         # An even range seldom falls on whole numbers.
         options["scales"] = sorted({round(scale) for scale in arguments["scales"]})
@@ -40,7 +36,6 @@ def answer(arguments: Arguments) -> Answer:
             *spectrum.blocks(),
         ],
         spectrum.record() | {"of_spikes": of_spikes},
-        notes,
         subject=Subject.of_text(path),
         files={"spectrum.csv": csv_file(lambda: _by_moment(spectrum))},
         result=spectrum,

@@ -15,6 +15,7 @@ from pulselock.files.selection import Selection
 
 # Each file that a command reads has these flags to itself, such as --versus-column.
 _FLAGS_OF_ONE_FILE = ("column", "where", "sheet", "threshold")
+_FLAGS_OF_TRACES = ("threshold", "versus_threshold", "stimulus_threshold", "current")
 
 
 def with_flags(message: object, prefix: str = "") -> str:
@@ -24,16 +25,42 @@ def with_flags(message: object, prefix: str = "") -> str:
         option = prefix + match[1] if match[1] in _FLAGS_OF_ONE_FILE else match[1]
         return f"--{option}".replace("_", "-")
 
-    return re.sub(r"the option (\w+)", flag, str(message))
+    return re.sub(r"[Tt]he option (\w+)", flag, str(message))
 
 
 @contextmanager
-def naming_flags(prefix: str = "") -> Iterator[None]:
-    """Make errors name the flag that stands for an option of the library."""
+def naming_flags(prefix: str = "", path: str = "") -> Iterator[None]:
+    """Make errors and warnings name the flag that stands for an option of the library.
+
+    Warnings also name the file at `path`, as errors already do.
+    """
     try:
-        yield
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", UserWarning)
+            yield
     except InputError as error:
         raise InputError(with_flags(error, prefix)) from None
+    for warning in caught:
+        message = with_flags(warning.message, prefix)
+        warnings.warn(f"{path}: {message}" if path else message, warning.category, stacklevel=3)
+
+
+def selection_of(
+    arguments: Arguments, prefix: str = "", *, time_unit: str = "", sampled: bool = False
+) -> Selection:
+    """What the flags that begin with `prefix` pick from their file."""
+    sampled = sampled or arguments[f"{prefix}threshold"] is not None
+    return Selection(
+        column=arguments[f"{prefix}column"],
+        where=arguments[f"{prefix}where"],
+        sheet=arguments[f"{prefix}sheet"],
+        decimal=arguments["decimal"],
+        time_unit=arguments["time_unit"] or time_unit or None,
+        sampling_interval=arguments["sampling_interval"],
+        sampled=sampled,
+        stimulus=prefix == "stimulus_",
+        trace_advice="give the option threshold",
+    )
 
 
 def recorded(
@@ -46,28 +73,14 @@ def recorded(
     split: bool = False,
 ) -> dict[str | None, Recorded]:
     """The sweeps of a file, picked by the flags that begin with `prefix`."""
-    sampled = sampled or arguments[f"{prefix}threshold"] is not None
     if arguments["threshold"] is None and arguments["hysteresis"] is not None:
         raise InputError("--hysteresis is for a sampled trace. Give --threshold too.")
-    choice = Selection(
-        column=arguments[f"{prefix}column"],
-        where=arguments[f"{prefix}where"],
-        sheet=arguments[f"{prefix}sheet"],
-        decimal=arguments["decimal"],
-        time_unit=arguments["time_unit"] or time_unit or None,
-        sampling_interval=arguments["sampling_interval"],
-        sampled=sampled,
-        stimulus=prefix == "stimulus_",
-        trace_advice="give the option threshold",
-    )
-    with naming_flags(prefix), warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", UserWarning)
-        sweeps = read_sweeps(path, choice, by=arguments.get("by"), split=split)
-    for warning in caught:
-        warnings.warn(
-            f"{path}: {with_flags(warning.message, prefix)}", warning.category, stacklevel=2
-        )
-    return sweeps
+    has_trace = any(arguments.get(flag) is not None for flag in _FLAGS_OF_TRACES)
+    if arguments["sampling_interval"] is not None and not has_trace:
+        raise InputError("--sampling-interval is for a sampled trace. Give --threshold too.")
+    choice = selection_of(arguments, prefix, time_unit=time_unit, sampled=sampled)
+    with naming_flags(prefix, path):
+        return read_sweeps(path, choice, by=arguments.get("by"), split=split)
 
 
 def events_in(recording: Recorded, arguments: Arguments, prefix: str = "") -> Spikes | Bursts:

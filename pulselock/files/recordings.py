@@ -5,7 +5,7 @@ from __future__ import annotations
 import dataclasses
 import re
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Collection, Sequence
 
 import numpy as np
 
@@ -40,6 +40,9 @@ from pulselock.files.tables import Source, Table, Where, read_table, reading, su
 from pulselock.files.traces import trace_in
 
 _EDGE = re.compile("(?:burst)?(start|onset|begin|end|offset|stop)s?(?:time)?([a-z]{0,2}|[0-9]+)")
+_LIKE_STIMULUS_TIMES = re.compile(
+    "(weak|strong|small|large)?(stim|stimuli|stimulus|pulses?)(times?)?([a-z]|[0-9]+|weak|strong|small|large)?(times?)?"
+)
 
 Recorded = Spikes | Bursts | Trace
 # Fewer rows may be evenly spaced by chance, and would be of no use as a trace.
@@ -72,7 +75,7 @@ def read_spikes(
 
 def spikes_in(source: Source, choice: Selection) -> Spikes:
     with reading(source):
-        table, choice = load_table(source, choice)
+        table, choice = _chosen_rows(source, choice)
         if _restarts(table, choice):
             table.require_single(table.named_any(SWEEP_HEADINGS))
         return _spikes(table, choice)
@@ -89,7 +92,7 @@ def read_bursts(
     """Marked bursts: a row for each under `start` and `end`, or one row of many such pairs."""
     choice = Selection(where=where, time_unit=time_unit, sheet=sheet, decimal=decimal)
     with reading(source):
-        return _bursts(*load_table(source, choice))
+        return _bursts(*_chosen_rows(source, choice))
 
 
 def read_trace(
@@ -116,7 +119,7 @@ def read_trace(
         sampled=True,
     )
     with reading(source):
-        table, choice = load_table(source, choice)
+        table, choice = _chosen_rows(source, choice)
         table.require_single(table.named_any(SWEEP_HEADINGS))
         return trace_in(table, choice)
 
@@ -129,14 +132,12 @@ def read_sweeps(
     Without such a column, or without `split`, the one entry has the label None.
     """
     with reading(source):
-        table, choice = load_table(source, choice)
+        table, choice = _chosen_rows(source, choice)
         marked = not (choice.sampled or choice.stimulus or choice.column) and _edges(table)
         read: Callable[[Table, Selection], Recorded] = _bursts if marked else _spikes
         if choice.sampled:
             read = trace_in
-        index = table.find(SWEEP_HEADINGS)
-        if by is not None:
-            index = table.find(keys(by.replace(" ", "_"))) if choice.stimulus else table.pick(by)
+        index = _sweep_column(table, choice, by)
         if index is None or not split:
             if index is not None and (choice.sampled or _restarts(table, choice)):
                 table.require_single([index])
@@ -156,8 +157,47 @@ def read_sweeps(
         return sweeps
 
 
-def load_table(source: Source, choice: Selection) -> tuple[Table, Selection]:
-    """The chosen rows of a file of any format, and the choice as it applies to that table."""
+def read_other_stimuli(
+    source: Source, choice: Selection, kinds: Collection[str], *, by: str | None, split: bool
+) -> list[dict[str | None, Floats]]:
+    """The times, by sweep, of the rows that `choice` leaves out for their values of the columns `kinds`.
+
+    Each combination of those values is a group of its own.
+    """
+    where = dict(choice.where or {})
+    with reading(source), warnings.catch_warnings(action="ignore"):
+        table, choice = _whole_table(source, choice)
+        table = table.where({name: value for name, value in where.items() if name not in kinds})
+        chosen = table.where(where)
+        index = _time_column(chosen, choice)
+        times = table.numbers(index, holes=True) * time_scale(table, index, choice)[0]
+        is_other = ~np.isin(table.lines, chosen.lines) & ~np.isnan(times)
+        codes = np.column_stack([table.groups(table.pick(name))[1] for name in kinds])
+        kind = np.unique(codes, axis=0, return_inverse=True)[1].ravel()
+        sweep_column = _sweep_column(table, choice, by) if split else None
+        labels: Sequence[str | None] = [None]
+        sweep = np.zeros(len(times), dtype=np.int64)
+        if sweep_column is not None:
+            labels, sweep = table.groups(sweep_column)
+    groups = (is_other & (kind == code) for code in np.unique(kind[is_other]))
+    return [
+        {labels[n]: times[rows & (sweep == n)] for n in np.unique(sweep[rows])} for rows in groups
+    ]
+
+
+def _sweep_column(table: Table, choice: Selection, by: str | None) -> int | None:
+    if by is None:
+        return table.find(SWEEP_HEADINGS)
+    return table.find(keys(by.replace(" ", "_"))) if choice.stimulus else table.pick(by)
+
+
+def _chosen_rows(source: Source, choice: Selection) -> tuple[Table, Selection]:
+    table, choice = _whole_table(source, choice)
+    return table.where(choice.where), choice
+
+
+def _whole_table(source: Source, choice: Selection) -> tuple[Table, Selection]:
+    """A file of any format as a table, and the choice as it applies to that."""
     suffix = suffix_of(source)
     if suffix in (".nwb", ".abf") and choice.sheet is not None:
         raise InputError("only an .xlsx file has sheets. Leave out the option sheet.")
@@ -172,7 +212,7 @@ def load_table(source: Source, choice: Selection) -> tuple[Table, Selection]:
         named = [str(name) for name in (choice.column, *(choice.where or ())) if name is not None]
         known = KNOWN_HEADINGS | {Heading.of(name).key for name in named}
         table = read_table(source, known, sheet=choice.sheet, decimal=choice.decimal)
-    return table.where(choice.where), choice
+    return table, choice
 
 
 def _time_column(table: Table, choice: Selection) -> int:
@@ -250,6 +290,8 @@ def _spikes(table: Table, choice: Selection) -> Spikes:
     if choice.column is None:
         _refuse_trace(table, index, times, choice.trace_advice)
     _refuse_blocks(table, index, times)
+    if choice.stimulus:
+        _warn_of_other_columns(table, index)
     warn_of_pooling(table.rows(~missing) if missing.any() else table, index)
     factor, unit = time_scale(table, index, choice)
     spikes = Spikes(times[~missing] * factor, time_unit=unit)
@@ -261,6 +303,23 @@ def _spikes(table: Table, choice: Selection) -> Spikes:
             stacklevel=2,
         )
     return spikes
+
+
+def _warn_of_other_columns(table: Table, taken: int) -> None:
+    """Stimuli of several kinds may stand side by side, under headings such as stim_a and stim_b."""
+    for index, heading in enumerate(table.headings):
+        if (
+            index != taken
+            and _LIKE_STIMULUS_TIMES.fullmatch(heading.key)
+            and table.is_numeric(index)
+            and not is_row_counter(table, index)
+        ):
+            warnings.warn(
+                f"If '{heading.text}' has the times of other stimuli, the cycles that they touch count "
+                "as free. To avoid that, list all in one column, and pick some with the option where.",
+                stacklevel=2,
+            )
+            return
 
 
 def _refuse_trace(table: Table, index: int, times: Floats, advice: str) -> None:

@@ -106,8 +106,16 @@ def read_response(
 
 
 def read_response_and_notes(
-    source: Source, options: ResponseOptions
+    source: Source, options: ResponseOptions, *, presume_infinitesimal: bool = False
 ) -> tuple[ResponseTable, Mapping[str, Any]]:
+    """With `presume_infinitesimal`, a file is taken as such unless it shows that it is not."""
+
+    def presumed(notes: Mapping[str, Any], strengths: Any, has_durations: bool) -> ResponseOptions:
+        is_open = options.infinitesimal is None and not {"infinitesimal", "pulse"} & notes.keys()
+        if presume_infinitesimal and is_open and np.all(strengths == 1) and not has_durations:
+            return dataclasses.replace(options, infinitesimal=True)
+        return options
+
     with reading(source):
         require_flags(smooth=options.smooth, infinitesimal=options.infinitesimal)
         if options.time_unit is not None:
@@ -116,6 +124,8 @@ def read_response_and_notes(
             stored = read_netcdf(source, "response")
             _refuse_conversion(options)
             arrays = {name: values for name, (_, values) in stored.arrays.items()}
+            strengths = np.asarray(stored.axes.get("strength", 1))
+            options = presumed(stored.attributes, strengths, "duration" in stored.axes)
             facts = _facts(stored.attributes, options)
             axes, notes = _with_durations_converted(stored.axes, stored.attributes, options)
             return assemble(axes, arrays, notes, **facts), stored.attributes
@@ -125,6 +135,9 @@ def read_response_and_notes(
         measured = assign(
             table.where(options.where), RESPONSE, ("phase", CURVES[0]), options.columns
         )
+        if presume_infinitesimal:
+            strengths = measured.numbers("strength") if "strength" in measured else np.ones(1)
+            options = presumed(table.notes, strengths, "duration" in measured)
         with np.errstate(over="ignore"):
             return _response(measured, options), table.notes
 
@@ -299,7 +312,10 @@ def _curves(
             )
         reference_time = facts["burst"] if curve.startswith("burst") else facts["period"]
         if unit in ("time", *SECONDS) and not reference_time:
-            raise InputError(f"'{heading.text}' is a time, so it needs the option burst.")
+            raise InputError(
+                f"'{heading.text}' is a time, so it needs the free burst. State it above the "
+                "header, as in '# burst: 5'."
+            )
         time_unit = facts["units"].get("time", "")
         curves[curve] = measured.numbers(curve, holes=True) / cycle_in(
             unit or "cycles", reference_time, time_unit

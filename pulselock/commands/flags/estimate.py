@@ -25,6 +25,11 @@ from pulselock.commands.options import (
 @click.option("--latency", type=TIME, help="The least time a stimulus takes to fire the cell.")
 @click.option("--by", metavar="COLUMN", help="What numbers the sweeps.  [default: sweep or trial]")
 @options.train_selection("stimulus-", "the input's file", "the stimuli")
+@click.option(
+    "--stimulus-height",
+    type=NUMBER,
+    help="With --stimulus-threshold: use only the pulses of this height over the baseline.",
+)
 @options.for_recordings
 def command(**arguments: Any) -> None:
     """Estimate a phase response from a recording.
