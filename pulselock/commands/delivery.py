@@ -7,42 +7,60 @@ import shutil
 import textwrap
 import warnings
 from collections.abc import Callable, Mapping
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
 import click
 
 from maps import display
+from maps.cores import limited_to, workers_or_all
+from maps.errors import InputError
 from pulselock.answers.answer import Answer, Arguments, settings_among
 from pulselock.commands.command_line import command_line
 from pulselock.commands.progress_bar import progress_bar
+from pulselock.files.folders import drafting, reserved
 from pulselock.files.plain import json_pieces, to_json
 from pulselock.files.stored import stamp
-from pulselock.files.text import drafting
 
 _MAX_WIDTH = 100
 
 
 def deliver(command: str, work: Callable[[Arguments], Answer], arguments: Arguments) -> None:
-    with progress_bar(), warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", UserWarning)
-        answer = work(arguments)
-        raised = [str(warning.message) for warning in caught if warning.category is UserWarning]
-    answer = dataclasses.replace(answer, warnings=[*dict.fromkeys(raised), *answer.warnings])
-    # The answer is shown first, so that a folder that cannot be written does not lose it.
-    if arguments["as_json"]:
-        click.echo("".join(json_pieces(answer.data)))
-    else:
-        click.echo(display.as_text(answer.blocks))
-    width = min(shutil.get_terminal_size().columns, _MAX_WIDTH)
-    for warning in answer.warnings:
-        click.echo(textwrap.fill(f"warning: {warning}", width, subsequent_indent="  "), err=True)
     folder: Path | None = arguments.get("out")
-    if folder is not None:
-        settings = {"command": command, **settings_among(arguments), **answer.subject.values}
-        with progress_bar():
-            _save(command, answer, settings, folder)
-        click.echo(f"wrote {folder / 'report.html'}", err=True)
+    with ExitStack() as stack:
+        stack.enter_context(limited_to(workers_or_all(arguments.get("workers"))))
+        with progress_bar(), warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", UserWarning)
+            if folder is not None:
+                stack.enter_context(reserved(folder, ("result.json", "report.html")))
+            answer = work(arguments)
+            raised = [str(warning.message) for warning in caught if warning.category is UserWarning]
+        answer = dataclasses.replace(answer, warnings=[*dict.fromkeys(raised), *answer.warnings])
+        # Neither a folder nor a terminal that fails may keep the answer from the other.
+        failure = _show(answer, arguments["as_json"])
+        if folder is not None:
+            settings = {"command": command, **settings_among(arguments), **answer.subject.values}
+            with progress_bar():
+                _save(command, answer, settings, folder)
+            click.echo(f"wrote {folder / 'report.html'}", err=True)
+    if isinstance(failure, BrokenPipeError):
+        raise failure  # The reader has seen enough, and click ends the program quietly.
+    if failure is not None:
+        raise InputError(f"cannot print the answer: {failure.strerror}. Send it somewhere else.")
+
+
+def _show(answer: Answer, as_json: bool) -> OSError | None:
+    """Print the answer and its warnings. Returns the error if they cannot be printed."""
+    width = min(shutil.get_terminal_size().columns, _MAX_WIDTH)
+    try:
+        click.echo("".join(json_pieces(answer.data)) if as_json else display.as_text(answer.blocks))
+        for warning in answer.warnings:
+            text = textwrap.fill(f"warning: {warning}", width, subsequent_indent="  ")
+            click.echo(text, err=True)
+    except OSError as error:
+        return error
+    return None
 
 
 def _save(command: str, answer: Answer, settings: Mapping[str, Any], folder: Path) -> None:

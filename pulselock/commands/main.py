@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import gc
 import importlib
+import io
 import os
 import pkgutil
 import sys
@@ -35,6 +36,10 @@ def _fail(status: int, message: str) -> int:
 
 def run(arguments: list[str] | None = None) -> int:
     """Exit status 0 is an answer, 2 bad input and 1 a computation without an answer."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            # A name may have a letter that the terminal's encoding lacks.
+            stream.reconfigure(errors="backslashreplace")
     try:
         cli.main(arguments, prog_name="pulselock", standalone_mode=False)
     except click.ClickException as error:

@@ -6,9 +6,10 @@ from pathlib import Path
 
 from maps.errors import InputError, concerning
 from neurons import Model, builtin
+from pulselock.files.folders import drafting
 from pulselock.files.ode.reading import OdeFile, read_ode
 from pulselock.files.ode.writing import ode_text
-from pulselock.files.text import PathLike, drafting
+from pulselock.files.text import PathLike
 
 
 def read_model(path: PathLike, *, named_set: str | None = None) -> Model:

@@ -13,6 +13,7 @@ from maps import InputError, LockingRegion
 from maps.errors import concerning
 from maps.patterns.rhythm import Field
 from maps.results import columns_of
+from pulselock.files.folders import drafting
 from pulselock.files.plain import notes_as_json
 from pulselock.files.states import from_text, records_of, state_columns, state_from
 from pulselock.files.stored import (
@@ -24,7 +25,7 @@ from pulselock.files.stored import (
     write_netcdf,
 )
 from pulselock.files.tables import read_table, suffix_of, write_table
-from pulselock.files.text import PathLike, drafting
+from pulselock.files.text import PathLike
 
 
 def write_region(

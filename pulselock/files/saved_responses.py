@@ -14,10 +14,11 @@ from maps.arrays import Floats, Integers
 from maps.errors import InputError
 from maps.responses.response import BURST_CONVENTION, CONVENTION, CURVES
 from maps.responses.smoothing import MeasuredResponse
+from pulselock.files.folders import drafting
 from pulselock.files.plain import notes_as_json
 from pulselock.files.stored import NETCDF, Stored, stamp, write_netcdf
 from pulselock.files.tables import Table, write_table
-from pulselock.files.text import PathLike, drafting
+from pulselock.files.text import PathLike
 
 GRID = ("duration", "strength", "phase")
 

@@ -18,8 +18,9 @@ from numpy.typing import ArrayLike
 from maps.errors import InputError
 from pulselock import __version__
 from pulselock.files.extras import library
+from pulselock.files.folders import drafting
 from pulselock.files.plain import notes_as_json
-from pulselock.files.text import PathLike, drafting
+from pulselock.files.text import PathLike
 
 FORMAT = 1
 NETCDF = (".nc", ".nc4", ".netcdf")
@@ -78,7 +79,7 @@ def write_netcdf(stored: Stored, path: PathLike) -> None:
     # Some builds give a false alarm on import, which NumPy's own filter would hide.
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "numpy.ndarray size changed")
-        import netCDF4  # noqa: F401
+        import netCDF4
 
     attributes = {**stamp(), "kind": stored.kind, **stored.attributes}
     nested = [
@@ -99,8 +100,13 @@ def write_netcdf(stored: Stored, path: PathLike) -> None:
     )
     with drafting(Path(path).parent) as draft:
         try:
-            dataset.to_netcdf(draft / Path(path).name, engine="netcdf4")
-        except RuntimeError as error:  # That is how the library reports a full disk.
+            # `to_netcdf` would ask Dask for a lock, and fail if Dask's scheduler is out of reach.
+            with netCDF4.Dataset(draft / Path(path).name, "w") as file:
+                dataset.dump_to_store(xarray.backends.NetCDF4DataStore(file))
+        except RuntimeError as error:
+            if "HDF error" not in str(error):
+                raise
+            # The library says no more than that, whatever the system's reason was.
             raise OSError(f"{error}, as when the disk is full") from None
 
 

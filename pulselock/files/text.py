@@ -1,12 +1,10 @@
-"""Text files as people save them, and writing that leaves nothing half done."""
+"""Text files as people save them."""
 
 from __future__ import annotations
 
 import codecs
 import os
 import re
-import shutil
-import tempfile
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -82,21 +80,3 @@ def _decode(raw: bytes, path: PathLike) -> str:
                 stacklevel=2,
             )
         return raw.decode("cp1252", errors="replace")
-
-
-@contextmanager
-def drafting(folder: Path) -> Iterator[Path]:
-    """A scratch folder whose files move into `folder` only once all of them are complete."""
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        draft = Path(tempfile.mkdtemp(prefix=".draft-", dir=folder))
-        try:
-            yield draft
-            for file in sorted(draft.iterdir()):
-                file.replace(folder / file.name)
-        finally:
-            shutil.rmtree(draft, ignore_errors=True)
-    except OSError as error:
-        raise InputError(
-            f"cannot write to '{folder}': {error.strerror or error}. Choose another folder."
-        ) from None

@@ -12,9 +12,10 @@ from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import Any
 
-from maps import ComputationError, progress
+from maps import ComputationError, InputError, progress
 from maps.cores import limited_to, workers_or_all
 from pulselock import __version__
+from pulselock.files.folders import reserved
 from pulselock.sweeps.journal import Journal
 from pulselock.sweeps.tasks import Job, Outcome, Tile, pack, perform
 from pulselock.sweeps.workers import Cluster, Processes, Workers
@@ -38,7 +39,11 @@ def run_job(
 ) -> dict[int, str]:
     """The encoded outcome of each point, by its place in the flattened grid."""
     cores, size = workers_or_all(workers), math.prod(job.shape)
+    if scheduler is not None and workers is not None:
+        raise InputError("a scheduler has its own workers. Leave out workers, or the scheduler.")
     with ExitStack() as stack:
+        if out is not None:
+            stack.enter_context(reserved(out))
         cluster = None if scheduler is None else stack.enter_context(closing(Cluster(scheduler)))
         journal = None if out is None else Journal(out, job, description)
         done = journal.done if journal else {}

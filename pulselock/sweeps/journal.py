@@ -19,9 +19,10 @@ from typing import Any
 
 from maps import display
 from maps.errors import InputError, concerning
+from pulselock.files.folders import drafting
 from pulselock.files.plain import decode, encode
 from pulselock.files.stored import require_readable, stamp
-from pulselock.files.text import drafting, opened
+from pulselock.files.text import opened
 from pulselock.sweeps.fingerprint import FORM
 from pulselock.sweeps.reproduction import first_unreproduced
 from pulselock.sweeps.tasks import Job
@@ -140,4 +141,7 @@ def _differences(stored: Mapping[str, Any], wanted: Mapping[str, Any], part: str
 
 
 def _as_text(data: Any) -> str:
+    if isinstance(data, Mapping):
+        # An option that was not given may be one that the other version did not have.
+        data = {name: value for name, value in data.items() if value is not None}
     return json.dumps(data, sort_keys=True, default=str)

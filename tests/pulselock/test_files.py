@@ -13,7 +13,7 @@ from neurons import lock
 from pulselock import read_circuit, read_response, write_response
 from pulselock.commands.main import run
 from pulselock.files.circuits import builtin_circuits
-from pulselock.files.text import drafting
+from pulselock.files.folders import drafting
 from references import DEPRESSION
 
 QIF_PAIR = builtin_circuits()["qif-pair"]
