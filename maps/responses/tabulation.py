@@ -199,6 +199,6 @@ def _mark_unresolved(table: ResponseTable, errors: Sequence[Floats], tolerance: 
         if fraction > _WARNING_FRACTION:
             warnings.warn(
                 f"{curve} misses the tolerance over {fraction:.0%} of the table and is NaN there. "
-                "Raise max_points or the tolerance, or narrow the ranges.",
+                "Narrow the ranges, or allow a larger error. In Python, max_points can be raised.",
                 stacklevel=3,
             )

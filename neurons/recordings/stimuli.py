@@ -49,7 +49,9 @@ def find_pulses(trace: Trace, threshold: float) -> RecordedPulses:
             stacklevel=2,
         )
     upright = Trace(trace.time, sign * trace.values, time_unit=trace.time_unit)
-    onsets = find_spikes(upright, threshold=sign * threshold)
+    onsets = find_spikes(
+        upright, threshold=sign * threshold, hysteresis=abs(threshold - baseline) / 2
+    )
     size = sign * (trace.values - baseline)
     noise = float(np.median(np.abs(size))) / MEDIAN_DEVIATION
     ends = np.nan_to_num(onsets.ends, nan=trace.time[-1])

@@ -82,7 +82,7 @@ class FunctionalResponse(Response):
         except NoRhythmError as error:
             rests = [rest for rest in equilibria(self.model) if rest.stable]
             if period is None or not rests:
-                advice = f"{error.advice} If it fires on rebound, give period=.".lstrip()
+                advice = f"{error.advice} If it fires on rebound, give period= in Python.".lstrip()
                 raise NoRhythmError(error.problem, advice=advice) from None
             self._start, self.fires_alone = dict(rests[0].state), False
         else:

@@ -86,10 +86,9 @@ def recorded(
 def events_in(recording: Recorded, arguments: Arguments, prefix: str = "") -> Spikes | Bursts:
     if not isinstance(recording, Trace):
         return recording
-    hysteresis = None if prefix == "stimulus_" else arguments["hysteresis"]
     with concerning("--hysteresis"):
         return find_spikes(
-            recording, threshold=arguments[f"{prefix}threshold"], hysteresis=hysteresis
+            recording, threshold=arguments[f"{prefix}threshold"], hysteresis=arguments["hysteresis"]
         )
 
 

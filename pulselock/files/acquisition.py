@@ -15,7 +15,7 @@ from pulselock.files.headings import Heading, key_of, unit_factor, unit_of
 from pulselock.files.selection import CURRENT_HEADINGS, SIGNAL_HEADINGS, Selection, is_pulse_size
 from pulselock.files.tables import MAX_CELLS, Table
 from pulselock.files.text import PathLike, opened
-from pulselock.files.traces import is_temperature
+from pulselock.files.traces import is_electrical, is_temperature
 
 _UNITS = {
     f"{prefix}{name}{plural}": f"{letter}{symbol}"
@@ -126,17 +126,13 @@ def read_nwb(path: PathLike, choice: Selection) -> tuple[Table, str | None]:
                 "that name. Give a file that has the input."
             )
         table, signal = _samples(offered[picked]), _signal(picked, first.unit)
-    if not (name or choice.stimulus or _is_electrical(signal) or signal.key in SIGNAL_HEADINGS):
+    if not (name or choice.stimulus or is_electrical(signal) or signal.key in SIGNAL_HEADINGS):
         warnings.warn(
             f"'{picked}', in '{signal.unit}', is no voltage, but was taken as the only series. To "
             "confirm that, name it with the option column.",
             stacklevel=2,
         )
     return table, "signal"
-
-
-def _is_electrical(signal: Heading) -> bool:
-    return any(unit_factor(signal.unit, unit) for unit in ("V", "A"))
 
 
 def _only_series(recorded: Mapping[str, Any], applied: Mapping[str, Any], *, stimulus: bool) -> str:

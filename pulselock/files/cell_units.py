@@ -46,9 +46,9 @@ def _joined(values: Column, heading: Heading, units: Column) -> list[str] | None
     may_hold_units = not heading.key or heading.key.endswith(("unit", "units"))
     if not may_hold_units or not isinstance(units, list):
         return None
-    # A lone capital is more likely the label of a sorted unit than seconds or hours.
+    # Such a letter is more likely the label of a sorted unit than seconds or hours.
     first = _first_value(units)
-    if unit_of(first) not in SECONDS or first in ("S", "H"):
+    if unit_of(first) not in SECONDS or (first in ("S", "H", "h") and "time" not in heading.key):
         return None
     cells = values if isinstance(values, list) else [StoredNumber(x) for x in values.tolist()]
     if not is_number(_first_value(cells)) or not all(is_known_unit(u) for u in units if u.strip()):

@@ -37,9 +37,10 @@ _LIKE_A_ROW = re.compile(
     r"[-+]?[0-9]|[^#]{0,2}[.,][0-9]|#[\w/]+[!?]$|[-+]?inf(inity)?$", re.IGNORECASE
 )
 _FORMULA = re.compile(r"=[^=\s]")
-# A remark such as "Times are in seconds", "Spike times (ms)" or "Units: s".
+# A whole remark such as "All times are in seconds", "Spike times (ms)" or "Units: s".
 _STATED_UNIT = re.compile(
-    r"\b(?:times?|timestamps|units?)\b(?: are| given| of time)*(?: in |\s*[:=(\[,;\t]\s*)([^\W\d]+)\b(?!/)",
+    r"\W*(?:(?:all|spike|stimulus|event|burst) )*(?:times?|timestamps|(?:time )?units?)"
+    r"(?: are| is| given| of time)*(?: in |\s*[:=(\[,;\t]\s*)([^\W\d]+)(?![\w/])\D*",
     re.IGNORECASE,
 )
 _NUMBER_AND_WORD = re.compile(r"(?<=[0-9.]) +([^\s0-9]+)(?!\S)")
@@ -125,57 +126,76 @@ def find_separator(lines: Sequence[str], known: Collection[str], decimal: str | 
                 break
     votes = Counter(dict.fromkeys(("\t", ";", "|", ",", NO_SEPARATOR, BLANKS), 0))
     pairs = []
+    # The votes for blanks when each separator was first seen. Those lines may be titles.
+    blanks_above: dict[str, int] = {}
     for number, text in sample:
-        words = [word for word in _cells(text, BLANKS) if not is_known_unit(word)]
-        only_numbers = all(map(is_quantity, words))
-        is_one_value = only_numbers and len(words) == 1
-        for separator in ("\t", ";", "|", ",", BLANKS):
-            cells = _cells(text, separator) if separator in text else []
-            if separator == "," and only_numbers and len(cells) > 1:
-                # These commas may be decimal marks, so they get no vote.
-                if is_one_value:
-                    pairs.append((number, text))
-            elif len(cells) > 1 and any(map(is_quantity, cells)):
-                votes[separator] += 1
-        if is_one_value:
-            votes[NO_SEPARATOR] += 1
+        separators = _separators_in(text)
+        for separator in separators:
+            blanks_above.setdefault(separator, votes[BLANKS])
+        votes.update(separators)
+        if NO_SEPARATOR in separators and len(_cells(text, ",")) > 1:
+            pairs.append((number, text))
     ((best, _),) = votes.most_common(1)
     if best == NO_SEPARATOR and pairs:
         return _comma_or_decimal(sample, pairs, known, decimal)
+    runner_up = max(("\t", ";", "|", ","), key=votes.__getitem__)
     if best == BLANKS:
+        titles = blanks_above.get(runner_up, 0)
+        if votes[runner_up] > titles and votes[runner_up] + titles >= votes[BLANKS]:
+            return runner_up
         return _separator_of_header(sample) or BLANKS
     # Rows of a table whose columns differ in length may end after their first cell.
-    runner_up = max(("\t", ";", "|", ","), key=votes.__getitem__)
     return runner_up if best == NO_SEPARATOR and votes[runner_up] > 1 else best
+
+
+def _separators_in(text: str) -> list[str]:
+    """Those that set a number apart on this line."""
+    words = _cells(_NUMBER_AND_WORD.sub(_attach_unit, text), BLANKS)
+    # Commas that stand only within numbers may be decimal marks, so they do not count.
+    marks = ["\t", ";", "|"]
+    if not all(is_quantity(word) for word in words if "," in word):
+        marks.append(",")
+    separators = [
+        mark
+        for mark in marks
+        if mark in text and len(cells := _cells(text, mark)) > 1 and any(map(is_quantity, cells))
+    ]
+    if len(words) > 1 and any(map(is_quantity, words)):
+        separators.append(BLANKS)
+    if len(words) == 1 and is_quantity(words[0]):
+        separators.append(NO_SEPARATOR)
+    return separators
 
 
 def _separator_of_header(sample: Sequence[tuple[int, str]]) -> str | None:
     """A separator that splits a header and every row under it alike, whatever their cells hold."""
-    texts = [text for _, text in sample]
-    first = next(n for n, text in enumerate(texts) if any(map(is_quantity, _cells(text, BLANKS))))
     for separator in (";", "|", ","):
-        widths = {len(_cells(text, separator)) for text in texts[max(first - 1, 0) :]}
-        has_decimal_commas = separator == "," and re.search(r"[0-9],[0-9]", texts[first])
-        if first and len(widths) == 1 and widths != {1} and not has_decimal_commas:
+        widths = [len(_cells(text, separator)) for _, text in sample]
+        others = [row for row, width in enumerate(widths) if width != widths[-1]]
+        header = sample[others[-1] + 1 if others else 0][1]
+        # A comma in a title has a blank after it.
+        is_header = not any(map(is_quantity, _cells(header, BLANKS))) and ", " not in header
+        if widths[-1] > 1 and is_header and header != sample[-1][1]:
             return separator
     return None
 
 
+def _attach_unit(match: re.Match[str]) -> str:
+    return match[1] if is_known_unit(match[1]) else match[0]
+
+
 def with_units_attached(lines: list[str]) -> list[str]:
     """Lines that are split at blanks, with ``1 ms`` as one cell unless its unit has a heading."""
-
-    def attach(match: re.Match[str]) -> str:
-        return match[1] if is_known_unit(match[1]) else match[0]
-
     rows = [cells for _, cells in sample_of(lines, BLANKS)]
     body = [cells for cells in rows if not is_comment(cells) and any(map(is_number, cells))]
     with_units = [cells for cells in body if any(map(is_known_unit, cells[1:]))]
     if 2 * len(with_units) <= len(body):
         return lines
-    above = rows[: rows.index(with_units[0])]
-    if above and len(_titles(above[-1], BLANKS)) == len(with_units[0]):
+    width = _most_common(map(len, with_units))
+    above = rows[: rows.index(next(cells for cells in with_units if len(cells) == width))]
+    if above and not any(map(is_number, above[-1])) and len(_titles(above[-1], BLANKS)) == width:
         return lines
-    return [line if line[:1] == "#" else _NUMBER_AND_WORD.sub(attach, line) for line in lines]
+    return [line if line[:1] == "#" else _NUMBER_AND_WORD.sub(_attach_unit, line) for line in lines]
 
 
 def _comma_or_decimal(
@@ -327,7 +347,7 @@ def _notes(preamble: Sequence[Row], separator: str, header: int | None) -> dict[
     texts = [joiner.join(filter(None, cells)) for _, cells in preamble]
     notes = {note[1].lower(): note[2] for note in map(_NOTE.fullmatch, texts) if note}
     remarks = (text[:_MAX_LINE_LENGTH] for text in texts[:header])
-    stated = {unit_of(word) for text in remarks for word in _STATED_UNIT.findall(text)}
+    stated = {unit_of(remark[1]) for remark in map(_STATED_UNIT.fullmatch, remarks) if remark}
     stated &= SECONDS.keys()
     if "pulselock" in notes:
         return notes
@@ -361,7 +381,9 @@ def _named_header(
     """The index of the first row with the most `known` names, by preference over numbers."""
     ranks = []
     for index, (_, cells) in enumerate(rows):
-        if _NOTE.match(cells[0]) or (separator == BLANKS and len(titles[index]) != width):
+        if _NOTE.match(" ".join(cells[:2])) or (
+            separator == BLANKS and len(titles[index]) != width
+        ):
             continue
         places = [
             place

@@ -37,7 +37,7 @@ from pulselock.files.selection import (
     warn_of_pooling,
 )
 from pulselock.files.tables import Source, Table, Where, read_table, reading, suffix_of
-from pulselock.files.traces import trace_in
+from pulselock.files.traces import is_electrical, trace_in
 
 _EDGE = re.compile("(?:burst)?(start|onset|begin|end|offset|stop)s?(?:time)?([a-z]{0,2}|[0-9]+)")
 _LIKE_STIMULUS_TIMES = re.compile(
@@ -232,11 +232,14 @@ def _time_column(table: Table, choice: Selection) -> int:
         for index, heading in enumerate(table.headings)
         if table.is_numeric(index) and heading.key not in (*SWEEP_HEADINGS, *CELLS) and heading.text
     ]
+    # A column in volts or amperes holds no times. If there is no other, it is refused below.
+    numeric = [i for i in numeric if not is_electrical(table.headings[i])] or numeric
     timed = [index for index in numeric if table.headings[index].unit in SECONDS]
     for candidates in (numeric, timed, [i for i in numeric if not is_row_counter(table, i)]):
         if len(candidates) == 1:
             key = table.headings[candidates[0]].key
-            if key in SIGNAL_HEADINGS or key in keys("isi isis interval intervals"):
+            is_signal = key in SIGNAL_HEADINGS or is_electrical(table.headings[candidates[0]])
+            if is_signal or key in keys("isi isis interval intervals"):
                 raise InputError(
                     f"'{table.headings[candidates[0]].text}' names no times. Give times; or for a "
                     f"sampled trace, {choice.trace_advice}."

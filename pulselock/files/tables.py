@@ -8,6 +8,8 @@ import math
 import numbers
 import os
 import re
+import unicodedata
+import warnings
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
@@ -159,6 +161,13 @@ class Table:
             label = _label(value)
             if label not in labels:
                 raise InputError(f"no row has {name} = {value}. {suggestion(label, labels)}")
+            for other in labels:
+                if other != label and other.strip(" .,;:") == label and not is_quantity(other):
+                    warnings.warn(
+                        f"Line {table.lines[codes == labels.index(other)][0]} has {name} = '{other}', "
+                        f"and was left out. If it means {value}, correct it.",
+                        stacklevel=2,
+                    )
             table = table.rows(codes == labels.index(label))
         return table
 
@@ -195,7 +204,7 @@ def _first_few(texts: Sequence[str], count: int) -> str:
 
 def _label(value: object) -> str:
     """A label, the same for 3, 3.0 and 3,0, and for either case."""
-    text = str(value).strip().casefold()
+    text = unicodedata.normalize("NFKC", str(value)).strip().casefold()
     if re.fullmatch(r"[-+]?[0-9]{1,15}([.,][0-9]*)?(e[-+]?[0-9]+)?", text):
         return f"{float(text.replace(',', '.')):.15g}"
     return text

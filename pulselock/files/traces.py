@@ -8,7 +8,7 @@ import numpy as np
 
 from maps.errors import InputError, number
 from neurons.recordings import Trace
-from pulselock.files.headings import CELLS, SECONDS, SWEEP_HEADINGS, Heading
+from pulselock.files.headings import CELLS, SECONDS, SWEEP_HEADINGS, Heading, unit_factor
 from pulselock.files.selection import (
     CURRENT_HEADINGS,
     SIGNAL_HEADINGS,
@@ -25,6 +25,10 @@ _TEMPERATURE_UNIT = re.compile(
     r"(\N{DEGREE SIGN}|deg(rees?)?)[ _.]*[cf]|c|k|.*(celsius|centigrade|kelvin|fahrenheit)",
     re.IGNORECASE,
 )
+
+
+def is_electrical(signal: Heading) -> bool:
+    return any(unit_factor(signal.unit, unit) for unit in ("V", "A"))
 
 
 def is_temperature(signal: Heading) -> bool:

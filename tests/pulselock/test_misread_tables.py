@@ -30,6 +30,8 @@ def saved(tmp_path):
         "time (s),cell // 1 s,PD // 2 s,LP // 3 s,PD",
         "cell;time // PD;1,0 s // LP;2,0 s // PD;3,0 s",
         "time\tcell // 1 sec\tPD // 2 s\tLP // 3s\tPD",
+        "time cell // 1,0 s PD // 2,0 s LP // 3,0 s PD",
+        "Cell 3, 4 May // time,cell // 1 sec,PD // 2 sec,LP // 3 sec,PD",
         "time cell // 1 s PD // 2 s LP // 3 s PD",
         "time unit cell // 1 s PD // 2 s LP // 3000 ms PD",
         "time,cell // 1000 ms,PD // 2 s,LP // 0.05 min,PD",
@@ -66,6 +68,25 @@ def test_a_lone_train_with_units(saved, text):
     assert_allclose(read_spikes(saved(text), time_unit="ms"), [900, 1500])
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Recording time (min),5 // time,x // 0.5,a // 1.5,b",
+        "# total time in minutes: 5 // 0.5 // 1.5",
+        "time,unit // 0.5,h // 1.5,h",
+        "time,type // 0.5,s // 1.5,s",
+    ],
+)
+def test_what_only_looks_like_a_unit_is_none(saved, text):
+    assert read_spikes(saved(text), time_unit="ms").times.tolist() == [0.5, 1.5]
+
+
+def test_labels_that_nearly_agree(saved):
+    path = saved("time,cell // 1,PD // 2,PD. // 3,\N{FULLWIDTH LATIN CAPITAL LETTER P}D")
+    with pytest.warns(UserWarning, match="Line 3 has cell = 'pd.', and was left out"):
+        assert read_spikes(path, where={"cell": "PD"}).times.tolist() == [1, 3]
+
+
 def test_units_in_the_cells_of_other_tables(saved):
     frame = pd.DataFrame({"time": ["900 ms", "1.5 s"]})
     assert_allclose(read_spikes(frame, time_unit="s"), [0.9, 1.5])
@@ -84,6 +105,7 @@ def test_units_in_the_cells_of_other_tables(saved):
         ("time // 1 // 2 // 3 s", "line 4: time is '3 s', but other cells have no unit"),
         ("time // 1 s // 2 mV", "line 3: time is '2 mV', but the column is in s"),
         ("time,cell // 1 beat,PD // 2 beats,PD", "no row of numbers"),
+        ("-60 mV // -50 mV", "names no times"),
         ("time_samples // 10 // 20", "'samples' cannot be converted"),
     ],
 )
@@ -114,6 +136,7 @@ PRC = "phase,advance // 0,0 // 0.5,0.1 // 1,0"
 def test_the_notes_of_a_response(saved):
     response = read_response(saved(f"# period: 0.1s // # burst: 20 ms // {PRC}"), time_unit="ms")
     assert (response.period, response.burst) == pytest.approx((100, 20))
+    assert read_response(saved("# period: 30 // 0 0 // 1 0"), sign="advance").period == 30
     assert read_response(saved(f"# infinitesimal: True // {PRC}"), period=1).infinitesimal
     for note, message in {
         "period: 1,000": "decimals or thousands",
