@@ -29,7 +29,7 @@ from pulselock.answers.answer import (
 )
 from pulselock.answers.recordings import events_in, grouped, naming_flags, recorded
 from pulselock.answers.sentences import span
-from pulselock.answers.stimuli import BySweep, stimuli_of
+from pulselock.answers.stimuli import BySweep, picks_sweeps, stimuli_of
 from pulselock.files.saved_responses import write_response
 
 Estimate = PulseEstimate | RegressionEstimate
@@ -62,6 +62,8 @@ def answer(arguments: Arguments) -> Answer:
     else:
         cycles = sum(max(len(train) - 1, 0) for train in trains.values())
         sweeps, others = stimuli_of(arguments, time_unit=unit, split=split, cycles=cycles)
+    if picks_sweeps(arguments) and trains.keys() & sweeps.keys():
+        trains = {label: train for label, train in trains.items() if label in sweeps}
     inputs: Any = sweeps.get(None, sweeps)
     if count := sum(map(len, others.values())):
         warnings.append(

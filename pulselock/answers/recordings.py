@@ -10,6 +10,7 @@ from contextlib import contextmanager
 from maps.errors import InputError, concerning, number
 from neurons.recordings import Bursts, Spikes, Trace, find_bursts, find_spikes
 from pulselock.answers.answer import Arguments
+from pulselock.files.headings import unit_factor
 from pulselock.files.recordings import Recorded, read_sweeps
 from pulselock.files.selection import Selection
 
@@ -80,7 +81,25 @@ def recorded(
         raise InputError("--sampling-interval is for a sampled trace. Give --threshold too.")
     choice = selection_of(arguments, prefix, time_unit=time_unit, sampled=sampled)
     with naming_flags(prefix, path):
-        return read_sweeps(path, choice, by=arguments.get("by"), split=split)
+        sweeps = read_sweeps(path, choice, by=arguments.get("by"), split=split)
+        first = next(iter(sweeps.values()))
+        if isinstance(first, Trace) and choice.column is None:
+            _warn_of_unusual_unit(first.unit, is_input=choice.stimulus, is_current=sampled)
+    return sweeps
+
+
+def _warn_of_unusual_unit(unit: str, *, is_input: bool, is_current: bool) -> None:
+    """Spikes can be seen in a current, and a command is a voltage, but a wrong file is as likely."""
+    if is_current and unit_factor(unit, "V"):
+        taken_for = "the current"
+    elif not is_input and unit_factor(unit, "A"):
+        taken_for = "the cell's activity"
+    else:
+        return
+    warnings.warn(
+        f"A signal in {unit} was taken for {taken_for}. To confirm that, name it with the option column.",
+        stacklevel=2,
+    )
 
 
 def events_in(recording: Recorded, arguments: Arguments, prefix: str = "") -> Spikes | Bursts:

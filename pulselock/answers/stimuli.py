@@ -48,6 +48,12 @@ def stimuli_of(
     return chosen, others
 
 
+def picks_sweeps(arguments: Arguments) -> bool:
+    """Whether --stimulus-where leaves out whole sweeps, whose stimuli are then unknown."""
+    of_sweeps = {*SWEEP_HEADINGS, Heading.of(arguments["by"] or "sweep").key}
+    return any(Heading.of(name).key in of_sweeps for name in arguments["stimulus_where"] or ())
+
+
 def _in_other_rows(arguments: Arguments, time_unit: str, split: bool) -> list[BySweep]:
     def key(name: str) -> str:
         return Heading.of(name).key

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import pulselock as pl
-from pulselock.commands.main import cli
+from pulselock.commands.main import cli, run
 
 DELAYS = {1: 0.02, 2: 0.2, -1: 0.2}
 
@@ -67,6 +67,25 @@ def test_spikes_and_the_stimuli_of_other_cells_are_no_other_stimuli(command):
     assert_delay(command(f"estimate all.csv --stimuli all.csv {flags}"), 0.02)
 
 
+def test_sweeps_whose_stimuli_are_left_out_are_left_out(command):
+    spike_rows, stimulus_rows = [], []
+    for sweep in (1, 2):
+        spikes, stimuli = experiment([sweep, sweep])
+        spike_rows += [(sweep, time) for time in spikes[:201]]
+        stimulus_rows += [(sweep, time) for time, _ in stimuli[:50]]
+    write("spikes.csv", "sweep,time", spike_rows)
+    write("stimuli.csv", "sweep,time", stimulus_rows)
+    assert_delay(
+        command("estimate spikes.csv --stimuli stimuli.csv --stimulus-where sweep=1"), 0.02
+    )
+
+
+def test_spikes_are_not_sought_in_a_current_unannounced(command, capsys):
+    write("trace.csv", "time,IN 0 (pA)", [(t, math.sin(t)) for t in range(100)])
+    assert run(["bursts", "trace.csv", "--threshold", "0.5", "--burst-gap", "8"]) == 0
+    assert "trace.csv: A signal in pA was taken" in capsys.readouterr().err
+
+
 @pytest.mark.parametrize("noise", [0, 0.03])
 def test_pulses_of_several_heights_are_not_pooled(command, noise):
     write_channel(*experiment([1, 2]), noise)
@@ -98,7 +117,7 @@ def write_prc(notes, heading, size=1.0):
     write("prc.csv", f"{notes}\nphase,{heading}", rows)
 
 
-def test_the_unit_of_an_amplitude_is_told(command, capsys):
+def test_the_unit_of_an_amplitude_is_told(command):
     write_prc("# period: 30.3 ms", "advance (cycles/pC)")
     in_ms = command("entrain prc.csv --sine 0.02 --frequencies 0.034")
     in_s = command("entrain prc.csv --sine 20 --frequencies 34 --time-unit s")
