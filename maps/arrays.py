@@ -26,13 +26,15 @@ def floats(name: str, values: ArrayLike) -> Floats:
         raise InputError(f"{name} must be numbers, not {values!r}.") from None
 
 
-def axis(name: str, values: ArrayLike) -> Floats:
-    """`values` as the finite, strictly increasing nodes of a grid."""
+def axis(name: str, values: ArrayLike, *, either_way: bool = False) -> Floats:
+    """`values` as the finite nodes of a grid. They must rise, or with `either_way` they may fall."""
     nodes = np.atleast_1d(floats(name, values))
     if nodes.ndim != 1 or nodes.size == 0 or not np.isfinite(nodes).all():
         raise InputError(f"{name} must be a flat list of finite numbers, with at least one.")
-    if (np.diff(nodes) <= 0).any():
-        raise InputError(f"{name} must increase, with no value repeated. Sort the list.")
+    steps = np.diff(nodes)
+    if not ((steps > 0).all() or (either_way and (steps < 0).all())):
+        order = "increase or decrease" if either_way else "increase"
+        raise InputError(f"{name} must {order}, with no value repeated. Sort the list.")
     return nodes.copy()
 
 

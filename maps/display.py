@@ -69,7 +69,7 @@ def assignments(values: Mapping[str, object]) -> str:
     return ", ".join(f"{name} = {show(value)}" for name, value in values.items())
 
 
-def _first_few(texts: Sequence[str], max_items: int, separator: str = ", ") -> str:
+def first_few(texts: Sequence[str], max_items: int, separator: str = ", ") -> str:
     if len(texts) > max_items:
         texts = [*texts[:max_items], "..."]
     return separator.join(texts)
@@ -77,14 +77,14 @@ def _first_few(texts: Sequence[str], max_items: int, separator: str = ", ") -> s
 
 def show_multipliers(multipliers: Iterable[complex], max_items: int = 5) -> str:
     rounded = [complex(round(m.real, DECIMALS), round(m.imag, DECIMALS)) for m in multipliers]
-    return _first_few([show(m, 5) for m in rounded], max_items)
+    return first_few([show(m, 5) for m in rounded], max_items)
 
 
 def ratio(rates: Iterable[float]) -> str:
     """Rates relative to the highest."""
     listed = list(rates)
     highest = max(listed, default=0) or 1
-    return _first_few([f"{rate / highest:.3g}" for rate in listed], _MAX_ITEMS, " : ")
+    return first_few([f"{rate / highest:.3g}" for rate in listed], _MAX_ITEMS, " : ")
 
 
 def brief(value: object) -> str:
@@ -95,9 +95,9 @@ def brief(value: object) -> str:
         value = value.tolist()
     if isinstance(value, Mapping):
         items = [f"{name}: {brief(item)}" for name, item in value.items()]
-        return "{" + _first_few(items, _MAX_ITEMS) + "}"
+        return "{" + first_few(items, _MAX_ITEMS) + "}"
     if isinstance(value, list | tuple):
-        return "[" + _first_few([brief(item) for item in value], _MAX_ITEMS) + "]"
+        return "[" + first_few([brief(item) for item in value], _MAX_ITEMS) + "]"
     if isinstance(value, Shown):
         lines = repr(value).splitlines()
         return lines[0] if len(lines) == 1 else f"<{type(value).__name__}>"
@@ -127,10 +127,14 @@ class Column(NamedTuple):
 
 @dataclass(frozen=True)
 class Table:
-    """Of a table with more than `max_rows`, only the first and the last rows are shown."""
+    """Of a table with more than `max_rows`, only the first and the last rows are shown.
+
+    `omitted` has the headings of columns that there is no room for.
+    """
 
     columns: Sequence[Column]
     max_rows: int = 60
+    omitted: Sequence[str] = ()
 
     @staticmethod
     def of_columns(
@@ -151,6 +155,14 @@ class Table:
     @property
     def hidden_rows(self) -> int:
         return max(len(self.columns[0].values) - self.max_rows, 0)
+
+    def remarks(self) -> list[str]:
+        """What is not shown."""
+        remarks = [f"({self.hidden_rows} rows not shown)"] if self.hidden_rows else []
+        if self.omitted:
+            columns = counted(len(self.omitted), "column")
+            remarks.append(f"({columns} not shown: {first_few(self.omitted, _MAX_ITEMS)})")
+        return remarks
 
     def cells(self) -> list[list[str]]:
         """The headings, and then each row that is shown."""
@@ -212,8 +224,7 @@ def as_text(blocks: Iterable[Block]) -> str:
 def _block_as_text(block: Block) -> str:
     match block:
         case Table():
-            hidden = f"\n({block.hidden_rows} rows not shown)" if block.hidden_rows else ""
-            return _aligned(block.cells()) + hidden
+            return "\n".join([_aligned(block.cells()), *block.remarks()])
         case Facts():
             if not block.title:
                 return _aligned(block.cells())
@@ -239,7 +250,7 @@ def _block_as_html(block: Block) -> str:
     match block:
         case Table():
             headings, *rows = block.cells()
-            hidden = f"<p>({block.hidden_rows} rows not shown)</p>" if block.hidden_rows else ""
+            hidden = "".join(f"<p>{escape(remark)}</p>" for remark in block.remarks())
             head = f"<thead>{_html_row(headings, [])}</thead>"
             return _html_table(head, [_html_row([], row) for row in rows]) + hidden
         case Facts():

@@ -1,4 +1,4 @@
-"""Options that have two spellings, because a released one can never be withdrawn."""
+"""The names of options: those that are passed on, and those that have two spellings."""
 
 from __future__ import annotations
 
@@ -12,8 +12,17 @@ from maps.errors import InputError
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
+def keyword_options(function: Callable[..., Any]) -> list[str]:
+    """The keyword-only options of a function or a class."""
+    parameters = inspect.signature(function).parameters.values()
+    return [parameter.name for parameter in parameters if parameter.kind is parameter.KEYWORD_ONLY]
+
+
 def also_spelt(option: str, synonym: str) -> Callable[[Function], Function]:
-    """Let a function take its keyword-only `option` under the name `synonym` too."""
+    """Let a function take its keyword-only `option` under the name `synonym` too.
+
+    A released name can never be withdrawn.
+    """
 
     def decorate(function: Function) -> Function:
         @functools.wraps(function)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import inspect
 from collections.abc import Callable, Mapping
 from typing import Any, overload
 
@@ -10,6 +9,7 @@ import maps
 import neurons
 from maps import Bifurcation, Branch, Branches, InputError, Map
 from maps.errors import suggestion
+from maps.spellings import keyword_options
 from neurons import BifurcationDiagram, FlowBranch, Model
 
 Intervals = Mapping[str, tuple[float, float]]
@@ -102,8 +102,7 @@ def _choose(
             f"{for_map.__name__} needs a map or a model, not a {type(subject).__name__}. "
             "For a circuit, give its pair_map or its event_map."
         )
-    parameters = inspect.signature(analysis).parameters.values()
-    known = [parameter.name for parameter in parameters if parameter.kind is parameter.KEYWORD_ONLY]
+    known = keyword_options(analysis)
     for name in options:
         if name not in known:
             raise InputError(

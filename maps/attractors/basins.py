@@ -101,7 +101,7 @@ def basins(
     require_known("coordinate", specified, require_map(map).names)
     fractions = (np.arange(count("size", size, least=2)) + 0.5) / size
     axes = {
-        name: axis(name, specified[name])
+        name: axis(name, specified[name], either_way=True)
         if name in specified
         else np.interp(fractions, (0, 1), map.plot_interval(name))
         for name in map.names

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import itertools
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -67,7 +68,8 @@ def _table(bifurcations: Sequence[Bifurcation]) -> Table:
         for bifurcation in bifurcations
     )
     headings = ["kind", "of", *parameters, "period", *coordinates, ""]
-    return Table.of_rows(headings, rows, max_rows=200)
+    omitted = list(bifurcations[0].point)[_MAX_SHOWN:]
+    return dataclasses.replace(Table.of_rows(headings, rows, max_rows=200), omitted=omitted)
 
 
 def _rising(values: Floats) -> Flags:

@@ -224,7 +224,10 @@ class LockedStates(Tabular, Generic[State]):
         return Table([*self.state_columns(), *self.rhythm_columns(self.states)], max_rows=300)
 
     def blocks(self) -> list[Block]:
-        return [self.headline(), "", self.table()] if self.states else [self.headline()]
+        if not self.states:
+            return [self.headline()]
+        omitted = [f"lag of {cell}" for cell in self.cells[1 + _MAX_LAGS :]]
+        return [self.headline(), "", replace(self.table(), omitted=omitted)]
 
     def notes(self) -> list[str]:
         notes = [f"State {n}: {text}" for n, state in enumerate(self, 1) for text in state.warnings]

@@ -52,7 +52,10 @@ def grid_of(
     max_points: int = MAX_POINTS,
     example: str = "{'r': np.linspace(1, 4, 50)}",
 ) -> Axes:
-    """Lists of values for some names, or for exactly `count`, checked."""
+    """Lists of values for some names, or for exactly `count`, checked. They keep their order.
+
+    Where neighbours are compared or drawn, each list must be monotonic.
+    """
     if not isinstance(vary, Mapping) or not vary or count not in (None, len(vary)):
         raise InputError(f"give values for {count or 'some'} parameter(s), as in {example}.")
     axes = {name: np.atleast_1d(floats(name, values)).copy() for name, values in vary.items()}
@@ -60,7 +63,7 @@ def grid_of(
         if values.ndim != 1 or not len(values) or not np.isfinite(values).all():
             raise InputError(f"the values of '{name}' must be a flat list of finite numbers.")
         if increasing:
-            axis(f"the values of '{name}'", values)
+            axis(f"the values of '{name}'", values, either_way=True)
     if math.prod(shape_of(axes)) > max_points:
         raise InputError(f"the grid has more than {max_points} points. Give fewer values.")
     return axes

@@ -27,6 +27,7 @@ from neurons.models.membrane import Membrane
 from neurons.models.model import Model
 from neurons.simulation.activity import Burst
 from neurons.simulation.bursts import burst_onsets, split_bursts
+from neurons.simulation.reach import first_steps
 
 KINDS = ("rest", "plateau", "tonic", "bursting", "single-burst", "mixed", "sigh-like")
 # A pattern is read from spike times to a few digits, over long runs, so this is looser than usual.
@@ -141,6 +142,7 @@ class PatternRuns:
         for event, (name, level) in levels.items():
             self.system.on(event, symbol(name) >= self.system.variable(f"@{event}", level))
             self.events.append(event)
+        first_steps(self.system, {}, until=self.until, tolerance=tolerance)
 
     def run(self, values: Mapping[str, ArrayLike], *, detailed: bool = False) -> tuple[Runs, Runs]:
         """The transients, and the runs after them. If `detailed`, those log each spike's peak and end."""

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from maps import progress
 from maps.arrays import Floats, Integers, Reasons, grid
 from maps.display import Block, Table
-from maps.errors import InputError, count, number
+from maps.errors import InputError, count, number, require_known
 from maps.progress import Report
 from maps.results import Arrays, Grid, Record, Units
 from maps.solvers.brackets import narrow, neighbours_that_differ
@@ -27,6 +27,7 @@ from maps.solvers.grids import (
     in_batches,
     sweep_grid,
 )
+from maps.spellings import keyword_options
 from neurons.bifurcations.field import parameters_in
 from neurons.bursting.patterns import FiringPattern, PatternRuns, firing_pattern
 from neurons.fast_slow.subsystems import rescale, states_among
@@ -95,6 +96,7 @@ def regime_map(
     """
     if not isinstance(vary, Mapping) or not 1 <= len(vary) <= 2:
         raise InputError("give the values of one or two parameters, as in {'g_syn': [0, 1, 2]}.")
+    require_known("option", options, [*keyword_options(PatternRuns), "halvings"])
     runs, names = PatternRuns(model, until=until, **options), parameters_in(model, vary)
     spelt = dict(zip(names, vary.values(), strict=True))
     axes = grid_of(spelt, increasing=True, max_points=MAX_INTEGRATIONS)
@@ -151,6 +153,7 @@ def rescaling_experiment(
     """
     if len(groups) != 3:
         raise InputError("give three groups of states: the fast, the middle and the slow ones.")
+    require_known("option", options, [*keyword_options(firing_pattern), "factor"])
     fast, _, slow = (states_among(model, group) for group in groups)
     up, patterns = number("factor", factor, above=1), {}
     changes = {"as it is": (1, 1), "widened": (up, 1 / up)}

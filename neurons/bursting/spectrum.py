@@ -40,7 +40,7 @@ class PowerSpectrum(Tabular):
         return {"frequency": display.per(self.unit)}
 
     def blocks(self) -> list[Block]:
-        peaks = ", ".join(display.show(x, 4) for x in self.peaks[:6]) or "none"
+        peaks = display.first_few([display.show(x, 4) for x in self.peaks], 6) or "none"
         unit = f" per {self.unit}" if self.unit else ""
         return [f"<PowerSpectrum with peaks at {peaks}{unit}>"]
 

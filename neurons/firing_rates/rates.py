@@ -148,7 +148,10 @@ def rate_curve(
 
     Currents at which the cell does not fire are left out. The fit depends on those that remain.
     """
-    (model, name), currents = with_input(model), axis("currents", currents)
+    (model, name), currents = (
+        with_input(model),
+        np.sort(axis("currents", currents, either_way=True)),
+    )
     measured = frequency_map(model, {name: currents}, tolerance=tolerance, workers=workers)
     failed = np.flatnonzero(measured.reason != "")
     if len(failed):

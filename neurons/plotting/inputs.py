@@ -65,7 +65,7 @@ def plot_response_diagram(diagram: ResponseDiagram, /, *, ax: Axes | None = None
     ax.set(
         xlabel=labelled("strength", units.get("current")),
         ylabel=labelled("duration", units.get("time")),
-        ylim=(max(0, _borders(y)[0]), _borders(y)[-1]),
+        ylim=(max(0, _borders(y).min()), _borders(y).max()),
     )
     add_legend(ax, below=True)
     return ax

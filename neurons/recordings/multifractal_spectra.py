@@ -47,7 +47,9 @@ class MultifractalSpectrum(Grid):
     @property
     def dimension(self) -> Floats:
         """That of the set of points with each Hölder exponent."""
-        return self.q[:-1] * (self.holder - self.hurst[:-1]) + 1
+        # Each step is taken at its lower moment, whichever way they run.
+        lower = slice(-1) if self.q[0] < self.q[-1] else slice(1, None)
+        return self.q[lower] * (self.holder - self.hurst[lower]) + 1
 
     @property
     def width(self) -> float:
@@ -91,7 +93,7 @@ def multifractal(
     Its running sum is cut from the start into pieces of each length in `scales`, and with
     `both_ends` from the end too. A polynomial of this `order` is taken out of each piece.
     """
-    values, moments = flat_numbers("the series", series), axis("q", q)
+    values, moments = flat_numbers("the series", series), axis("q", q, either_way=True)
     number("the largest size of q", np.abs(moments).max(), most=1000)
     number("order", count("order", order, least=0), most=_MAX_ORDER)
     lengths = _lengths(scales, order, len(values))
@@ -109,7 +111,7 @@ def multifractal(
         starts = np.append(starts, starts + len(values) % length) if both_ends else starts
         residuals = _residuals(centred[starts[:, None] + np.arange(length)], order)
         flat = residuals == 0
-        if flat.all() or (flat.any() and moments[0] <= 0):
+        if flat.all() or (flat.any() and moments.min() <= 0):
             first = starts[flat][0] + 1
             cure = "a lower order" if flat.all() else "larger scales, or only q above 0"
             raise ComputationError(
@@ -122,7 +124,7 @@ def multifractal(
 
 
 def _lengths(scales: ArrayLike, order: int, size: int) -> Integers:
-    lengths = axis("scales", scales)
+    lengths = np.sort(axis("scales", scales, either_way=True))
     if len(lengths) < 2 or (lengths != np.rint(lengths)).any():
         raise InputError("scales must be two or more whole numbers, such as 16, 32, 64.")
     if lengths[0] < order + 2:

@@ -12,6 +12,7 @@ from maps.codegen.compiled import compute
 from maps.errors import InputError, count, number
 from maps.formulas.tree import TIME
 from neurons.engine.integrate import TOLERANCE, integrate
+from neurons.engine.layout import Status
 from neurons.engine.runs import Runs
 from neurons.engine.system import System
 from neurons.models.equations import symbols_of
@@ -19,6 +20,7 @@ from neurons.models.membrane import Membrane
 from neurons.models.model import Model
 from neurons.models.values import floored_resets, require_floors
 from neurons.simulation.activity import Activity, find_bursts
+from neurons.simulation.reach import first_steps
 
 SAMPLES = 5001
 # Each state then takes 160 MB in the log.
@@ -66,7 +68,10 @@ def record_activity(
     )
     system.on("@sample", taken * spacing < TIME, adds={taken.name: 1})
     events = [event for cell in cells.values() for event in (*cell.events, *floored_resets(cell))]
-    runs = integrate(system, start, until=until, log=["@sample", *events], tolerance=tolerance)
+    log = ["@sample", *events]
+    runs = first_steps(system, start, until=until, log=log, tolerance=tolerance)
+    if runs.ended(Status.OUT_OF_STEPS)[0]:
+        runs = integrate(system, start, until=until, log=log, tolerance=tolerance)
     for cell in cells.values():
         require_floors(cell, runs)
     check(runs)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import math
 import numbers
 from collections.abc import Iterator, Mapping
@@ -95,10 +96,11 @@ class Sweep(Grid):
     def blocks(self) -> list[Block]:
         solved = sum(result is not None for result in self.results.flat)
         columns = [Column(name, values) for name, values in self.single_values().items()]
+        table = self.point_table(columns[:_MAX_COLUMNS], max_rows=40)
         return [
             f"There is a result at {solved} of {self.results.size} points.",
             "",
-            self.point_table(columns[:_MAX_COLUMNS], max_rows=40),
+            dataclasses.replace(table, omitted=[x.heading for x in columns[_MAX_COLUMNS:]]),
         ]
 
     def notes(self) -> list[str]:

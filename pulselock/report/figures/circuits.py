@@ -17,7 +17,7 @@ from neurons.plotting import (
 from pulselock.answers.subjects import typical_point
 from pulselock.report.figures.cells import response_panels
 from pulselock.report.figures.maps import cobweb
-from pulselock.report.figures.picture import SQUARE, WIDE, Picture, pictures_of, single
+from pulselock.report.figures.picture import SQUARE, WIDE, Picture, only_first, pictures_of, single
 
 # Each state takes a run of the full circuit and two pictures.
 _MAX_STATES = 8
@@ -61,9 +61,12 @@ def _of_locking(result: Locking) -> Iterator[Picture]:
 
 
 def _of_states(result: Locking) -> Iterator[Picture]:
+    cut = only_first(_MAX_STATES, len(result), "states")
     for number, state in enumerate(result.states[:_MAX_STATES], 1):
         size = (7.0, 1.2 + 0.35 * len(result.cells))
-        yield single(f"raster-{number}", f"The onsets of state {number}.", size, plot_raster, state)
+        yield single(
+            f"raster-{number}", f"The onsets of state {number}.{cut}", size, plot_raster, state
+        )
         origin = "on its periodic orbit" if state.full else "from the prediction"
         caption = f"State {number} in the full circuit, started {origin}."
         # A run that fails has no picture; the warnings already say what went wrong.

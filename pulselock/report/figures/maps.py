@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import dataclasses
 import functools
 from collections.abc import Iterator
 
@@ -21,7 +22,7 @@ from maps.plotting import (
 from maps.plotting.style import add_units
 from pulselock.answers.branch import MapBranches
 from pulselock.answers.map import MapStudy
-from pulselock.report.figures.picture import SQUARE, USUAL, Picture, pictures_of, single
+from pulselock.report.figures.picture import SQUARE, USUAL, Picture, only_first, pictures_of, single
 
 _TALL = (6.0, 6.5)
 _MAX_PANELS = 3
@@ -67,6 +68,8 @@ def _of_map(study: MapStudy) -> Iterator[Picture]:
         if map.steps_in_threads:  # Any other map is too slow for its manifolds.
             for saddle in saddles[:_MAX_PANELS]:
                 plot_manifolds(saddle_manifolds(map, saddle), ax=picture.figure.axes[0])
+            cut = only_first(_MAX_PANELS, len(saddles), "saddles' manifolds")
+            picture = dataclasses.replace(picture, caption=picture.caption + cut)
         add_units(picture.figure.axes[0], map.known_units)
         yield picture
 
@@ -76,6 +79,7 @@ def _of_branches(study: MapBranches) -> Iterator[Picture]:
     branches, caption = study.branches, "Branches, solid where stable."
     if not len(branches):
         return
+    caption += only_first(_MAX_PANELS, len(branches[0].names), "coordinates")
     for number, name in enumerate(branches[0].names[:_MAX_PANELS], 1):
         plot = functools.partial(plot_branches, coordinate=name)
         yield single(f"branches-{number}", caption, USUAL, plot, branches)

@@ -32,6 +32,11 @@ class Picture:
     of_subject: bool = False
 
 
+def only_first(shown: int, total: int, things: str) -> str:
+    """The end of a caption, where there are more `things` than figures have room for."""
+    return f" Only the first {shown} of {total} {things} are drawn." if total > shown else ""
+
+
 def new_figure(size: tuple[float, float]) -> Figure:
     return Figure(figsize=size, layout="constrained")
 

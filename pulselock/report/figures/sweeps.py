@@ -9,7 +9,7 @@ import numpy as np
 from maps.arrays import Floats
 from maps.plotting.style import COLOURS, labelled
 from maps.solvers.grids import shape_of
-from pulselock.report.figures.picture import Picture, new_figure, pictures_of
+from pulselock.report.figures.picture import Picture, new_figure, only_first, pictures_of
 from pulselock.sweeps.results import Sweep
 
 _MAX_PANELS = 4
@@ -48,4 +48,5 @@ def _of_sweep(sweep: Sweep) -> Iterator[Picture]:
             figure.colorbar(mesh, label=label[name])
         horizontal, upright = (*axes, name)[:2]
         ax.set(xlabel=label[horizontal], ylabel=label[upright])
-    yield Picture("sweep", "The results at each point. One that failed is blank.", figure)
+    cut = only_first(_MAX_PANELS, len(varying or columns), "results")
+    yield Picture("sweep", f"The results at each point. One that failed is blank.{cut}", figure)
