@@ -16,6 +16,8 @@ from maps.formulas.tree import (
     select,
 )
 
+# Any finite value is below this, and NaN is not.
+_FINITE = 1e300
 # The derivative of each function of one argument, given that argument `x` and the value `y`.
 _DERIVATIVES: dict[str, Callable[[Expr, Expr], Expr]] = {
     "negate": lambda x, y: -ONE,
@@ -65,6 +67,30 @@ def along(roots: Sequence[Expr], direction: Mapping[str, Expr]) -> list[Expr]:
 
 def derivative(root: Expr, name: str) -> Expr:
     return along([root], {name: ONE})[0]
+
+
+def rounding_errors(roots: Sequence[Expr]) -> list[Expr]:
+    """First-order bounds on the error of computing `roots`, in units of one rounding.
+
+    Each symbol and each operation is rounded once (Higham 2002, section 3.3). A value below a few
+    times its bound cannot be told from zero, whatever the units.
+    """
+    errors: dict[Expr, Expr] = {}
+    for node in nodes(roots, lambda node: node.operation in TRUTH_OPERATIONS):
+        if node.operation in TRUTH_OPERATIONS:
+            errors[node] = ZERO
+        elif node.operation == "select":
+            condition, *choices = node.arguments
+            errors[node] = select(condition, *(errors[choice] for choice in choices))
+        else:
+            errors[node] = apply("magnitude", node)
+            for argument in dict.fromkeys(node.arguments):
+                if argument.symbols:
+                    change = dict.fromkeys(node.arguments, ZERO) | {argument: errors[argument]}
+                    inherited = apply("magnitude", _chain(node, change))
+                    # An overflow may leave the value finite, as in 1/(1 + exp(x)), but not its slope.
+                    errors[node] += select(apply("within", inherited, _FINITE), inherited, 0)
+    return [errors[root] for root in roots]
 
 
 def _chain(node: Expr, change: Mapping[Expr, Expr]) -> Expr:

@@ -20,7 +20,7 @@ from neurons.bifurcations import cycle_starts, cycles
 from neurons.bifurcations.cycle_curve import SHRUNK
 from neurons.bifurcations.cycles import HALVED, Path
 from neurons.bifurcations.equilibrium_curve import EquilibriumCurve, follow_equilibria
-from neurons.bifurcations.field import Frame, ModelField, Ranges, ranges_in, scales_of, state_vector
+from neurons.bifurcations.field import Frame, ModelField, Ranges, ranges_in, state_vector
 from neurons.bifurcations.mesh import CycleNode
 from neurons.bifurcations.results import CYCLE, HOPF, BifurcationDiagram, FlowBranch
 from neurons.bifurcations.segments import Shooter
@@ -28,6 +28,7 @@ from neurons.cycles.flow_map import ERROR_GROWTH
 from neurons.cycles.transient import ROUGH_TOLERANCE, uneven_push
 from neurons.cycles.turning_points import KICK, STAGES, Repetition, Settled, settle
 from neurons.engine.integrate import TOLERANCE, check_options
+from neurons.models.membrane import scales_of
 from neurons.models.model import Model
 from neurons.steady_states.equilibria import equilibria
 from neurons.steady_states.flow import rates_of
@@ -107,13 +108,13 @@ def branches(
             warnings.simplefilter("always", UserWarning)
             seeds = sampled_equilibria(model, ranges, within)
         notes = list(dict.fromkeys(str(warning.message) for warning in caught))
-        sizes = [state_vector(model.initial), *(state for state, _, _ in seeds)]
+        states = [state_vector(model.initial), *(state for state, _, _ in seeds)]
         if cycles and len(model.states) > _MAX_STATES:
             cycles = False
             notes.append(f"Cycles are followed only for up to {_MAX_STATES} states.")
-        runs = _runs(model, ranges, seeds, scales_of(sizes), len(STAGES) if cycles else 1)
-        sizes += [end.sizes for end, _ in runs if not end.resting]
-        frame = Frame(model.states, scales_of(sizes), ranges, within or {})
+        runs = _runs(model, ranges, seeds, scales_of(model, states), len(STAGES) if cycles else 1)
+        sizes = [end.sizes for end, _ in runs if not end.resting]
+        frame = Frame(model.states, scales_of(model, states, sizes), ranges, within or {})
         curve = EquilibriumCurve(ModelField(model, [name]), frame)
         guesses = [(state, values) for state, values, _ in seeds]
         guesses += [(_centre(end), values) for end, values in runs]

@@ -18,8 +18,6 @@ from neurons.models.model import Model
 from neurons.steady_states.flow import rates_of
 
 Ranges = Mapping[str, tuple[float, float]]
-# A state this much smaller than the largest is zero, but for rounding.
-_ZERO_STATE = 1e-12
 # As a fraction of a parameter's interval: finer than any continuation resolves.
 _ZERO_VALUE = 1e-10
 
@@ -39,12 +37,6 @@ def parameters_in(model: Model, names: Sequence[str] | Mapping[str, object]) -> 
             raise InputError(f"'{name}' is no parameter of '{model.name}'. Freeze it first.")
     require_known("parameter", spelt, model.parameters)
     return spelt
-
-
-def scales_of(sizes: Sequence[Floats]) -> Floats:
-    """A state that is zero wherever it was seen is given the size 1."""
-    largest = np.nanmax(np.abs(sizes), axis=0)
-    return np.where(largest > _ZERO_STATE * largest.max(), largest, 1.0)
 
 
 @dataclass(frozen=True)

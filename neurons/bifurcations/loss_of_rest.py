@@ -14,8 +14,9 @@ from maps.errors import ComputationError, InputError, number
 from maps.kinds.domain import Intervals
 from maps.results import Result
 from neurons.bifurcations.equilibrium_curve import EquilibriumCurve, bifurcation_at
-from neurons.bifurcations.field import Frame, ModelField, parameters_in, scales_of, state_vector
+from neurons.bifurcations.field import Frame, ModelField, parameters_in, state_vector
 from neurons.bifurcations.results import HOPF
+from neurons.models.membrane import scales_of
 from neurons.models.model import Model
 from neurons.steady_states.equilibria import equilibria
 
@@ -73,6 +74,6 @@ def loss_of_rest(
             f"'{model.name}' has no stable equilibrium at {parameter} = {first:g}. "
             "Start from a value at which it rests."
         )
-    scales = scales_of([state_vector(model.initial), *states])
+    scales = scales_of(model, [state_vector(model.initial), *states])
     end = end_of_rest(model, Frame(model.states, scales, {parameter: (first, limit)}, {}), rest)
     return None if end is None else LossOfRest(end.at[parameter], end.kind, end.point)

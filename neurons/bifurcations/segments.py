@@ -12,9 +12,10 @@ import numpy as np
 
 from maps.arrays import Floats
 from neurons.bifurcations.field import Frame, ModelField
-from neurons.cycles.flow_map import RETURNS_LEFT, FlowMap, stop_after_returns
+from neurons.cycles.flow_map import FlowMap
 from neurons.cycles.turning_points import at_voltage_minimum
 from neurons.engine.layout import Status
+from neurons.engine.returns import RETURNS_LEFT, stop_after_returns
 from neurons.engine.system import System
 from neurons.models.membrane import Membrane
 from neurons.models.model import Model

@@ -21,16 +21,17 @@ from maps.formulas.tree import exp, substitute, symbol
 from maps.kinds.domain import Intervals
 from maps.solvers.newton import solve
 from maps.solvers.stability import NEUTRAL
-from neurons.cycles.flow_map import RETURNS_LEFT, FlowMap, Linearisation
+from neurons.cycles.flow_map import FlowMap, Linearisation
 from neurons.cycles.poincare import Section, section_in, stop_at
 from neurons.cycles.silence import NoRhythmError
 from neurons.cycles.turning_points import KICK, Settled, settle
 from neurons.engine.integrate import integrate
 from neurons.engine.layout import Status
+from neurons.engine.returns import RETURNS_LEFT
 from neurons.engine.system import System
 from neurons.fast_slow.subsystems import freeze
 from neurons.models.equations import Reset
-from neurons.models.membrane import Membrane
+from neurons.models.membrane import Membrane, scales_of
 from neurons.models.model import Model
 from neurons.steady_states.flow import rates_of
 
@@ -143,9 +144,14 @@ def _with_passive_copies(model: Model, slow: Sequence[str]) -> Model:
     return freeze(model, *slow).with_equations(both)
 
 
-def _without_spike_events(model: Model) -> Membrane:
-    """The model's threshold means nothing here, and stopping at it would only cost time."""
-    cell = Membrane(System(), model)
+def _without_spike_events(model: Model, fast: Model) -> Membrane:
+    """The model's threshold means nothing here, and stopping at it would only cost time.
+
+    `model` has the states of `fast`, whose scales they keep.
+    """
+    system = System()
+    Membrane(system, fast)
+    cell = Membrane(System(origins=system.origins, units=system.units), model, with_scales=False)
     cell.system.events = [event for event in cell.system.events if event.name not in cell.events]
     return cell
 
@@ -175,7 +181,7 @@ class FastCycles:
         self.fast, self.scales, self.seed = fast.with_values(self.origin), end.sizes, end.repetition
         self._seed_guess = CycleGuesses.of([end])
 
-        cell = _without_spike_events(_with_passive_copies(model, self.slow))
+        cell = _without_spike_events(_with_passive_copies(model, self.slow), fast)
         stop_at(cell, section_in(model, section), cell.voltage >= cell.system.variable(_LEVEL))
         scales = dict(zip(fast.states, self.scales.tolist(), strict=True))
         self._flow_map = FlowMap(cell.system, Status.STOPPED, tolerance, _STEPS_PER_SPIKE, scales)
@@ -197,7 +203,7 @@ class FastCycles:
         equations = fast.equations.rewritten(lambda trees: substitute(trees, moving))
         origins = {f"@from {name}": fast.parameters[name] for name in values}
         equations = replace(equations, parameters={**equations.parameters, **origins})
-        system = _without_spike_events(fast.with_equations(equations)).system
+        system = _without_spike_events(fast.with_equations(equations), fast).system
         # The change keeps pace with the spikes, which grow rare where care is needed.
         frequency = system.variable("@frequency", 1 / self.seed.period)
         speed = system.rates[fast.voltage] / system.variable("@amplitude", self.seed.amplitude)
@@ -320,7 +326,8 @@ def _find_seed(fast: Model, within: Intervals) -> tuple[dict[str, float], Settle
     across = grid(np.linspace(*ends, side) for ends in within.values()).reshape(-1, len(within))
     initial = np.array([[fast.parameters[name] for name in within]])
     voltage = fast.initial[fast.voltage]
-    kicked = {fast.voltage: voltage + KICK * (abs(voltage) or 1)}
+    sizes = scales_of(fast, [np.array([*fast.initial.values()])])
+    kicked = {fast.voltage: voltage + KICK * sizes[fast.states.index(fast.voltage)]}
     for places, start in ((initial, {}), (across, {}), (across, kicked)):
         values = dict(zip(within, places.T, strict=True))
         ends = settle(fast, {**start, **values}, _SEED_TOLERANCE, _SETTLING_STAGES)

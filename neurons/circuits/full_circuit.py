@@ -83,7 +83,9 @@ class FullCircuit:
         self.assembly = Assembly(circuit, math.ceil(_FASTEST * max(under_way, default=0)) + 1)
         system, cells = self.assembly.system, self.assembly.cells
         self.scales = {
-            name: self.period if name in system.instants else max(1.0, abs(system.values[name]))
+            name: self.period
+            if name in system.instants
+            else max(system.units.get(name, 1.0), self._size(name, system.values[name]))
             for name in system.changing
         }
         for name, cycle in cycles.items():
@@ -93,6 +95,9 @@ class FullCircuit:
             {name: dynamics_key(cell.model) for name, cell in cells.items()},
             ((s.source, s.target, s.equivalence_key()) for s in self._synapses),
         )
+
+    def _size(self, name: str, value: float) -> float:
+        return abs(value - self.assembly.system.origins.get(name, 0.0))
 
     def quiet_moment(self, pattern: Pattern) -> float:
         """A moment of the pattern that is far from any spike and from the arrival of any pulse."""
@@ -173,13 +178,15 @@ class FullCircuit:
         idle = [synapse.name for synapse in self._synapses if synapse.source in silent]
         unchanging = [*assembly.variables_of({*silent, *idle}), *assembly.error_flags]
         held = start.keys() - assembly.system.rates.keys()
+        # A cell's scales are those at its spike, where a voltage may well be zero.
+        sizes = {n: max(self.scales[n], self._size(n, start[n])) for n in assembly.system.rates}
         return CircuitReturnMap(
             assembly,
             lead=pattern.lead,
             onsets=pattern.spikes[pattern.lead],
             offset=pattern.since_lead(moment),
             fixed_values={name: start[name] for name in unchanging if name in held},
-            scales=self.scales,
+            scales=self.scales | sizes,
             period=pattern.period,
             tolerance=self.tolerance,
         )

@@ -19,7 +19,7 @@ from maps.results import Record, Result
 from maps.solvers.recurrence import last_point_only, least_period
 from maps.solvers.settling import settle_one
 from maps.visibility import internal
-from neurons.cycles.forcing import Forcing, angles, without_time
+from neurons.cycles.forcing import Forcing, without_time
 from neurons.cycles.irregularity import irregularity
 from neurons.cycles.refinement import (
     LONG_STAY,
@@ -39,6 +39,7 @@ from neurons.cycles.transient import ROUGH_TOLERANCE, Transient
 from neurons.engine.integrate import MIN_TOLERANCE, TOLERANCE, check_options, integrate
 from neurons.engine.runs import Runs
 from neurons.engine.system import System
+from neurons.models.angles import angles
 from neurons.models.influence import acting_states, restricted
 from neurons.models.membrane import Membrane, require_model
 from neurons.models.model import Model

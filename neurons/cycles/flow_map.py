@@ -13,7 +13,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from maps.arrays import Flags, Floats
-from maps.formulas.tree import ONE, Expr, Operand
 from neurons.engine.integrate import integrate
 from neurons.engine.layout import Status
 from neurons.engine.runs import Runs
@@ -24,27 +23,9 @@ from neurons.engine.system import System
 ERROR_GROWTH = 10.0
 # Away from a cycle nothing need shrink them.
 ERROR_GROWTH_FROM_ANY_START = 10 * ERROR_GROWTH
-# With no known time scale, a run is limited by its steps. At rest they grow to reach any time, and
-# at this one a unit of time can still be resolved.
-FOREVER = 1e15
-RETURNS_LEFT = "@returns left"
 # Relative to the state's size: far above the error with which a crossing is located, and far below
 # the jump of any reset.
 _ON_SECTION = 1e-6
-
-
-def stop_after_returns(
-    system: System,
-    when: Expr,
-    *,
-    returns: float = 1,
-    provided: Expr = ONE,
-    sets: Mapping[str, Operand] | None = None,
-    name: str = "@return",
-) -> None:
-    """End a run when a condition has turned true so many times. A start may set `RETURNS_LEFT`."""
-    left = system.variable(RETURNS_LEFT, returns)
-    system.on(name, when, provided=provided, sets=sets, adds={RETURNS_LEFT: -1}, stop=left <= 1)
 
 
 @dataclass(frozen=True)
@@ -89,7 +70,8 @@ class FlowMap:
     def _arrived(self, runs: Runs) -> Flags:
         arrived = runs.ended(self.ending)
         for name, value in self.section.items():
-            size = abs(value) + runs.sizes[:, runs.states.index(name)]
+            origin, unit = self.system.origins.get(name, 0.0), self.system.units.get(name, 0.0)
+            size = abs(value - origin) + np.maximum(runs.sizes[:, runs.states.index(name)], unit)
             arrived &= np.abs(runs[name] - value) <= _ON_SECTION * size
         return arrived
 

@@ -12,11 +12,11 @@ from dataclasses import dataclass, replace
 
 from maps.errors import InputError
 from maps.formulas.calculus import along
-from maps.formulas.tree import ONE, TIME, ZERO, Expr, nodes, substitute, symbol
+from maps.formulas.tree import ONE, TIME, ZERO, Expr, substitute, symbol
 from maps.formulas.trends import Outlook
-from neurons.cycles.flow_map import FOREVER
 from neurons.engine.integrate import integrate
 from neurons.engine.layout import Status
+from neurons.engine.returns import FOREVER
 from neurons.engine.system import System
 from neurons.models.equations import Equations, Reset, symbols_of
 from neurons.models.influence import with_dynamics
@@ -121,18 +121,3 @@ def _counted_from_now(equations: Equations, instants: list[str]) -> Equations:
     )
     rates = {**equations.rates, **dict.fromkeys(instants, -ONE)}
     return replace(equations, rates=rates, resets=tuple(resets))
-
-
-def angles(model: Model) -> dict[str, float]:
-    """The period of each state that acts only through periodic functions, as a clock does."""
-    equations = model.equations
-    dynamics = equations.dynamics
-    turning = symbols_of(
-        x for x in nodes(dynamics) if x.operation in ("sin", "cos", "tan", "floor")
-    )
-    periods = {}
-    for name in filter(turning.__contains__, model.states):
-        outlook = Outlook(dynamics, name, model.parameters)
-        if not outlook.settled and outlook.period > 0:
-            periods[name] = outlook.period
-    return periods

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Self
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from maps.arrays import Floats
@@ -12,19 +13,14 @@ from maps.errors import InputError, count, number, require_known
 from maps.formulas.tree import Expr, symbol
 from maps.interface import Coordinate
 from maps.kinds.domain import Intervals, coordinates_of
-from neurons.cycles.flow_map import (
-    ERROR_GROWTH_FROM_ANY_START,
-    FOREVER,
-    RETURNS_LEFT,
-    FlowMap,
-    stop_after_returns,
-)
+from neurons.cycles.flow_map import ERROR_GROWTH_FROM_ANY_START, FlowMap
 from neurons.cycles.return_map import ReturnMap
 from neurons.cycles.turning_points import at_voltage_minimum
 from neurons.engine.integrate import TOLERANCE, check_options
 from neurons.engine.layout import Status
+from neurons.engine.returns import FOREVER, RETURNS_LEFT, stop_after_returns
 from neurons.engine.system import System
-from neurons.models.membrane import Membrane
+from neurons.models.membrane import Membrane, scales_of
 from neurons.models.model import Model
 from neurons.steady_states.flow import rates_of
 
@@ -88,10 +84,13 @@ class PoincareMap(ReturnMap):
         names = [name for name in model.states if name not in section]
         if not names:
             raise InputError("this section leaves no state to map. Leave it out.")
+        scales = dict(
+            zip(model.states, scales_of(model, [np.array([*model.initial.values()])]), strict=True)
+        )
         coordinates = [
             coordinate
             if coordinate.name in (within or {})
-            else Coordinate(coordinate.name, scale=abs(model.initial[coordinate.name]) or 1)
+            else Coordinate(coordinate.name, scale=scales[coordinate.name])
             for coordinate in coordinates_of(names, within, ())
         ]
         flow_map = FlowMap(system, Status.STOPPED, tolerance, _MAX_STEPS, section=section)

@@ -11,8 +11,9 @@ from maps.arrays import Complexes, Floats, spectrum
 from maps.formulas.tree import ONE, Expr
 from maps.interface import Coordinate, Map
 from maps.visibility import internal
-from neurons.cycles.flow_map import ERROR_GROWTH, FlowMap, stop_after_returns
+from neurons.cycles.flow_map import ERROR_GROWTH, FlowMap
 from neurons.engine.layout import Status
+from neurons.engine.returns import stop_after_returns
 from neurons.engine.runs import Runs
 from neurons.engine.system import System
 

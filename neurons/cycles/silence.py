@@ -21,8 +21,8 @@ from neurons.models.model import Model, likely_voltage
 _THRESHOLD_HEIGHTS = np.array([0.5, 0.65, 0.8, 0.35])
 # A threshold will do if it counts nearly as many spikes as the best. Runs differ by a spike or two.
 _ENOUGH_CROSSINGS = 0.8
-# A run that reaches the end of time with a state this large was still moving: no model's units
-# make such a value, and any steady drift passes it.
+# A run that reaches the end of time with a state this large, in its own unit, was still moving:
+# any steady drift passes it.
 RUNAWAY = 1e9
 # In units of a state's size: a motion that stands clear of the run's error.
 _MOVING = 10 * STILL
@@ -109,8 +109,8 @@ def _repels(run: Transient) -> bool:
 def _runaway_state(run: Transient) -> str | None:
     if not run.ended:
         return None
-    for name, acts in zip(run.model.states, run.acting, strict=True):
-        size = RUNAWAY * max(1, abs(run.model.initial[name]))
+    for name, acts, unit in zip(run.model.states, run.acting, run.scales.units, strict=True):
+        size = RUNAWAY * max(unit, abs(run.model.initial[name]))
         if acts and name not in run.circles and abs(run.state[name]) > size:
             return name
     return None

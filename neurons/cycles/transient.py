@@ -10,13 +10,13 @@ from numpy.typing import ArrayLike
 
 from maps.arrays import TINY, Flags, Floats
 from maps.formulas.tree import nodes
-from neurons.cycles.flow_map import FOREVER, RETURNS_LEFT, stop_after_returns
 from neurons.engine.integrate import integrate
 from neurons.engine.layout import Status
+from neurons.engine.returns import FOREVER, RETURNS_LEFT, stop_after_returns
 from neurons.engine.runs import Runs
 from neurons.engine.system import System
 from neurons.models.influence import acting_states
-from neurons.models.membrane import Membrane
+from neurons.models.membrane import Membrane, state_scales
 from neurons.models.model import Model
 
 # The loosest tolerance for a transient. It only has to come near the cycle, but must show a change
@@ -67,7 +67,7 @@ class Transient:
         self.state = {name: self.system.values[name] for name in model.states}
         self.points, self.times = np.empty((0, len(self.state))), np.empty(0)
         self.silence: list[list[float]] = []
-        self.sizes = np.zeros(len(self.state))
+        self.scales, self.sizes = state_scales(model), np.zeros(len(self.state))
         self.ended = False
         self._periods = np.array([self.circles.get(name, 0.0) for name in model.states])
         self._is_angle = self._periods > 0
@@ -96,16 +96,16 @@ class Transient:
                 steps = _STEPS_WHILE_SILENT + len(self.silence) ** 2 % _STEPS_VARY_BY
             runs = self.run({}, steps, spikes=spikes)
             runs.raise_if_broken(f"'{self.model.name}'", began=self.now)
-            log, reached = runs.logs[self.cell.events[0]], runs.scales
+            log = runs.logs[self.cell.events[0]]
             self.state = {name: float(runs[name][0]) for name in names}
             if len(log.time):
                 points.append(np.stack([log.after[name] for name in names], axis=-1))
                 times.append(self.now + log.time)
-                self.sizes = np.maximum(self.sizes, np.abs(points[-1]).max(axis=0))
+                self.sizes = np.maximum(self.sizes, self.scales.sizes(points[-1]).max(axis=0))
                 self.silence, spikes = [], spikes - len(log.time)
             else:
                 self.silence.append(list(self.state.values()))
-            self.sizes = np.maximum(self.sizes, [reached[name] for name in names])
+            self.sizes = np.maximum(self.sizes, self.scales.reached(runs.sizes[0, : len(names)]))
             self.now += runs.time[0]
             self._steps += steps - runs.steps_left[0]
             for name in self.circles.keys() - {self.model.voltage}:

@@ -12,15 +12,15 @@ from maps.arrays import TINY, Flags, Floats, Integers
 from maps.formulas.tree import Expr
 from maps.solvers.recurrence import least_period
 from maps.solvers.settling import Stage, run_until_settled
-from neurons.cycles.flow_map import FOREVER, RETURNS_LEFT, stop_after_returns
 from neurons.cycles.refinement import NEARLY_REPEATS
 from neurons.cycles.silence import RUNAWAY
 from neurons.cycles.transient import STILL
 from neurons.engine.integrate import integrate
 from neurons.engine.layout import Status
+from neurons.engine.returns import FOREVER, RETURNS_LEFT, stop_after_returns
 from neurons.engine.runs import Log
 from neurons.engine.system import System
-from neurons.models.membrane import Membrane
+from neurons.models.membrane import Membrane, state_scales
 from neurons.models.model import Model
 
 # In minima of the voltage. The last stage is lenient, since a rough guess is better than none.
@@ -85,7 +85,7 @@ def settle(
     """
     system, names = System(), model.states
     cell, voltage = Membrane(system, model), names.index(model.voltage)
-    minimum = at_voltage_minimum(cell)
+    minimum, scales = at_voltage_minimum(cell), state_scales(model)
     stop_after_returns(system, minimum, name="trough")
     system.on("peak", ~minimum if model.voltage_reset() is None else minimum)
     merged = {**model.initial, **start}
@@ -106,12 +106,15 @@ def settle(
         troughs = _by_run(runs.logs["trough"], runs.logs["trough"].after, names, len(trials))
         firsts = np.stack([values[name][trials] for name in names], axis=-1)
         finals = np.stack([runs[name] for name in names], axis=-1)
-        broken = runs.ended(Status.BLEW_UP) | ~(np.abs(finals) < RUNAWAY).all(axis=-1)
+        broken = runs.ended(Status.BLEW_UP) | ~(
+            scales.sizes(finals) < RUNAWAY * np.maximum(scales.units, 1)
+        ).all(axis=-1)
         reached_the_end_of_time = runs.ended(Status.TIME_UP)
         for row, trial in enumerate(trials):
             highs, lows, final = peaks[row], troughs[row], finals[row]
-            known_sizes = [ends[trial].sizes, runs.sizes[row, : len(names)], final]
-            sizes = np.abs(np.concatenate([highs[:, 1:], lows[:, 1:], known_sizes])).max(axis=0)
+            visited = scales.sizes(np.concatenate([highs[:, 1:], lows[:, 1:], [final]]))
+            reached = scales.reached(runs.sizes[row, : len(names)])
+            sizes = np.max([ends[trial].sizes, reached, visited.max(axis=0)], axis=0)
             has_few_turns = min(len(highs), len(lows)) < _MIN_TURNS_IN_ALL
             has_not_moved = has_few_turns and (np.abs(final - firsts[row]) < STILL * sizes).all()
             if broken[row]:

@@ -180,8 +180,8 @@ def _accept_step(job: IntegrationJob, lane: int) -> None:
     for i in range(layout.states):
         state = work[layout.state + i, lane] = work[layout.stage + i, lane]
         work[layout.rhs + i, lane] = work[layout.end_rhs + i, lane]
-        scale = max(work[layout.scale + i, lane], min(abs(state), rows.MAX_SCALE))
-        work[layout.scale + i, lane] = scale
+        size = min(abs(state - work[layout.origin + i, lane]), rows.MAX_SCALE)
+        work[layout.scale + i, lane] = max(work[layout.scale + i, lane], size)
     for j in range(2 * layout.state_surfaces):
         work[layout.event_value + j, lane] = work[layout.end_event_value + j, lane]
 
@@ -191,7 +191,8 @@ def _time_to_change(job: IntegrationJob, lane: int, fraction: float, longest: fl
     """How long, up to `longest`, before some state has changed by this fraction of its size."""
     work, layout = job.work, job.layout
     for i in range(layout.states):
-        change = fraction * (abs(work[layout.state + i, lane]) + work[layout.scale + i, lane])
+        size = abs(work[layout.state + i, lane] - work[layout.origin + i, lane])
+        change = fraction * (size + work[layout.scale + i, lane])
         if abs(work[layout.rhs + i, lane]) * longest > change:
             longest = change / abs(work[layout.rhs + i, lane])
     return longest

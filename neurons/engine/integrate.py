@@ -30,6 +30,8 @@ TOLERANCE = 1e-10
 # step onto an event surface would span more than 3% of a step.
 MIN_TOLERANCE, _MAX_TOLERANCE = 1e-14, 1e-3
 
+_ROUNDING = float(np.finfo(float).eps)
+
 # A thread is worth starting only if it can refill its lanes several times.
 _MIN_TRIALS_PER_THREAD = 128
 # More would no longer fit the processor's first cache.
@@ -76,6 +78,17 @@ def _width(trials: int, operations: int) -> int:
     return min(native_width() * vectors, _MAX_LANES)
 
 
+def _least_scale(system: System, name: str, scales: Mapping[str, float], tolerance: float) -> float:
+    """The least size against which the error of a state is measured."""
+    if name not in system.rates:
+        # A tangent is judged against a change of order one, however small it has become.
+        return 1.0
+    usual = rows.MIN_SCALE * min(system.units.get(name, 1.0), 1.0)
+    # No step can be more exact than the rounding of a state that lies far from zero.
+    rounding = abs(system.origins.get(name, 0.0)) * _ROUNDING / tolerance
+    return max(min(scales.get(name, usual), rows.MAX_SCALE), rounding)
+
+
 def integrate(
     system: System,
     start: Mapping[str, ArrayLike] | None = None,
@@ -85,7 +98,7 @@ def integrate(
     scales: Mapping[str, float] | None = None,
     log: Sequence[str] = (),
     logged: Sequence[str] | None = None,
-    max_steps: float = np.inf,
+    max_steps: ArrayLike = np.inf,
     tolerance: float = TOLERANCE,
     workers: int | None = None,
     width: int | None = None,
@@ -120,10 +133,10 @@ def integrate(
         table[:, row] = np.broadcast_to(value, shape).ravel()
     table[:, rows.START] = table[:, rows.TIME]
     for index, name in enumerate(automaton.states):
-        # A tangent is judged against a change of order one, however small it has become.
-        min_scale = (scales or {}).get(name, rows.MIN_SCALE) if name in system.rates else 1.0
-        size = np.abs(table[:, layout.state + index])
-        table[:, layout.scale + index] = np.clip(size, min_scale, rows.MAX_SCALE)
+        origin = table[:, layout.origin + index] = system.origins.get(name, 0.0)
+        size = np.minimum(np.abs(table[:, layout.state + index] - origin), rows.MAX_SCALE)
+        least = _least_scale(system, name, scales or {}, tolerance)
+        table[:, layout.scale + index] = np.maximum(size, least)
 
     names = [event.name for event in system.events]
     logged = system.changing if logged is None else logged

@@ -123,7 +123,8 @@ def _refresh(space: Workspace, code: Function) -> None:
     )
     for i in code.each(layout.states):
         rhs = code[layout.rhs + i] = code[layout.end_rhs + i]
-        relative_rate = abs(rhs) / (abs(code[layout.state + i]) + code[layout.scale + i])
+        size = abs(code[layout.state + i] - code[layout.origin + i])
+        relative_rate = abs(rhs) / (size + code[layout.scale + i])
         code[fastest_rate] = code[fastest_rate].at_least(relative_rate.at_most(1e100))
     code[rows.STEP_SIZE] = (code[rows.STEP_SIZE] > 0.0).choose(
         code[rows.STEP_SIZE], 0.1 / code[fastest_rate]
@@ -155,7 +156,8 @@ def _finish_step(space: Workspace, code: Function, attempt: Attempt) -> None:
         state = advances.choose(code[layout.stage + i], code[layout.state + i])
         code[layout.state + i] = state
         code[layout.rhs + i] = advances.choose(code[layout.end_rhs + i], code[layout.rhs + i])
-        code[layout.scale + i] = code[layout.scale + i].at_least(abs(state).at_most(rows.MAX_SCALE))
+        size = abs(state - code[layout.origin + i])
+        code[layout.scale + i] = code[layout.scale + i].at_least(size.at_most(rows.MAX_SCALE))
         code[largest] = code[largest].at_least(abs(state))
     for j in code.each(2 * layout.state_surfaces):
         code[layout.event_value + j] = advances.choose(

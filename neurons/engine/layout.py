@@ -33,8 +33,9 @@ METHOD_SWITCH_COUNT = 300
 STALLS_BEFORE_NUDGE = 100
 # A state beyond this has blown up. Its square and cube are still finite.
 MAX_STATE = 1e100
-# An error is measured against |y| plus the largest |y| so far, kept between these bounds. That
-# is the usual absolute tolerance for states of order one, and a relative one for tiny states.
+# With y counted from the state's origin, an error is measured against |y| plus the largest |y| so far,
+# kept between these bounds. That is the usual absolute tolerance for states of order one, and a
+# relative one for small states. The lower bound is in the state's unit, if that is smaller than 1.
 MIN_SCALE, MAX_SCALE = 1e-6, 1.0
 
 
@@ -59,6 +60,7 @@ class Layout(NamedTuple):
 
     state: int
     scale: int
+    origin: int
     held: int
     scheduled: int
     kept: int
@@ -91,6 +93,7 @@ def lay_out(
     sizes = {
         "state": states,
         "scale": states,
+        "origin": states,
         "held": held,
         "scheduled": surfaces - state_surfaces,
         "kept": 0,

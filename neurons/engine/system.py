@@ -5,6 +5,7 @@ A cell, a cell under a test pulse and a whole circuit are all written in this on
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
@@ -34,13 +35,16 @@ class System:
     """Variables with their starting `values`. Those with `rates` flow; the others are held.
 
     A parameter is a held variable that no event assigns. `instants` are held variables that
-    store a point in time, and so move with the origin of time.
+    store a point in time, and so move with the origin of time. A state's size is counted from its
+    entry in `origins` and judged against that in `units`, which are 0 and 1 if it has none.
     """
 
     values: dict[str, float] = field(default_factory=dict)
     rates: dict[str, Expr] = field(default_factory=dict)
     events: list[Event] = field(default_factory=list)
     instants: set[str] = field(default_factory=set)
+    origins: dict[str, float] = field(default_factory=dict)
+    units: dict[str, float] = field(default_factory=dict)
 
     def variable(self, name: str, value: float = 0.0) -> Expr:
         self.values[name] = value
@@ -70,7 +74,7 @@ class System:
         )
 
     def copy(self) -> System:
-        return System(dict(self.values), dict(self.rates), list(self.events), set(self.instants))
+        return System(**{name: copy.copy(part) for name, part in vars(self).items()})
 
     @property
     def changing(self) -> list[str]:

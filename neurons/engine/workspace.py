@@ -111,8 +111,9 @@ class Workspace:
 
     def weight(self, function: Function, state: Row) -> Lanes:
         """One over the error that the tolerance allows this state in the step just taken."""
-        layout = self.layout
-        size = abs(function[layout.stage + state]).at_least(abs(function[layout.state + state]))
+        layout, origin = self.layout, function[self.layout.origin + state]
+        before, after = function[layout.state + state], function[layout.stage + state]
+        size = abs(after - origin).at_least(abs(before - origin))
         return 1.0 / ((size + function[layout.scale + state]) * function[rows.TOLERANCE])
 
     def _hoist(self, formulas: Sequence[Expr]) -> list[Expr]:
@@ -140,9 +141,10 @@ class Workspace:
         """How far an event function is uncertain, from the states' tolerance and from rounding."""
         level = self.automaton.switches[surface.switch].level
         scales = self.symbols("scale", self.layout.scale)
+        origins = self.symbols("origin", self.layout.origin)
         allowed = tree.total(
-            _size(derivative(level, name)) * (_size(symbol(name)) + scale)
-            for name, scale in zip(self.automaton.states, scales, strict=True)
+            _size(derivative(level, name)) * (_size(symbol(name) - origin) + scale)
+            for name, scale, origin in zip(self.automaton.states, scales, origins, strict=True)
             if name in level.symbols
         )
         terms = level.arguments if level.operation in ("add", "subtract") else (level,)

@@ -17,9 +17,9 @@ from maps.formulas.calculus import derivative
 from maps.formulas.tree import ONE, Expr, nodes, symbol
 from maps.kinds.domain import Intervals
 from maps.results import Columns, Tabular
-from neurons.cycles.flow_map import FOREVER, stop_after_returns
 from neurons.cycles.turning_points import at_voltage_minimum
 from neurons.engine.integrate import integrate
+from neurons.engine.returns import FOREVER, stop_after_returns
 from neurons.engine.system import System
 from neurons.fast_slow.subsystems import is_linear
 from neurons.models.membrane import Membrane

@@ -12,9 +12,9 @@ from maps.codegen.compiled import compute
 from maps.errors import InputError
 from maps.formulas.calculus import derivative
 from maps.formulas.tree import ONE, Expr, symbol
-from neurons.cycles.flow_map import FOREVER
 from neurons.engine.integrate import TOLERANCE, integrate
 from neurons.engine.layout import Status
+from neurons.engine.returns import FOREVER
 from neurons.engine.system import System
 from neurons.fast_slow.subsystems import constrained, eliminate, states_among
 from neurons.models.model import Model

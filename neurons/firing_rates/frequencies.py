@@ -17,14 +17,15 @@ from maps.results import Arrays, Grid, Units, point_columns
 from maps.solvers.grids import MAX_INTEGRATIONS, Points, grid_of, size_of, sweep_grid
 from maps.solvers.recurrence import last_point_only, least_period
 from maps.solvers.settling import run_until_settled
-from neurons.cycles.flow_map import ERROR_GROWTH_FROM_ANY_START, FOREVER
-from neurons.cycles.forcing import angles
+from neurons.cycles.flow_map import ERROR_GROWTH_FROM_ANY_START
 from neurons.cycles.silence import RUNAWAY, with_phase_reset
 from neurons.cycles.transient import STILL
 from neurons.engine.integrate import TOLERANCE, check_options, integrate
 from neurons.engine.layout import Status
+from neurons.engine.returns import FOREVER
 from neurons.engine.runs import Log, Runs
 from neurons.engine.system import System
+from neurons.models.angles import angles
 from neurons.models.influence import acting_states
 from neurons.models.membrane import Membrane, require_model
 from neurons.models.model import Model
@@ -124,6 +125,10 @@ class _FrequencySearch:
         self.watched = self.free.copy()
         self.watched.on(_LEVEL, self.cell.voltage >= self.watched.variable(_LEVEL))
         self.acting = acting_states(model)
+        # Those of the acting states, as columns.
+        self._origins = np.array([[self.free.origins.get(name, 0.0)] for name in self.acting])
+        self._units = np.array([[self.free.units.get(name, 1.0)] for name in self.acting])
+        self._voltage = self.acting.index(model.voltage)
 
     def measure(self, values: dict[str, Floats]) -> tuple[Floats, Flags, Reasons]:
         """The frequency, whether it is that of spikes, and the reasons. `values` moves along."""
@@ -136,7 +141,8 @@ class _FrequencySearch:
         if self.model.threshold is not None:
             voltage[resting] = self.model.threshold
         # A start may lie exactly on an unstable equilibrium, and the threshold as well.
-        voltage[resting] += _PUSH * np.maximum(np.abs(voltage[resting]), _MIN_PUSHED_SIZE)
+        size = np.abs(voltage[resting] - self._origins[self._voltage])
+        voltage[resting] += _PUSH * np.maximum(size, _MIN_PUSHED_SIZE * self._units[self._voltage])
         self.frequency[resting] = np.nan
         self._settle(resting)
         return self.frequency, self.spiking, self.reasons
@@ -166,7 +172,8 @@ class _FrequencySearch:
         for status, reason in _FAILURES.items():
             self.reasons[trials[runs.ended(status)]] = reason
         # A steady drift reaches the end of time in a few steps.
-        runaway = runs.ended(Status.TIME_UP) & (np.abs(runs[self.model.voltage]) > RUNAWAY)
+        size = np.abs(runs[self.model.voltage] - self._origins[self._voltage])
+        runaway = runs.ended(Status.TIME_UP) & (size > RUNAWAY * self._units[self._voltage])
         self.reasons[trials[runaway]] = _FAILURES[Status.BLEW_UP]
         if len(sound := trials[self.reasons[trials] == ""]):
             self._measure_frequencies(sound, steps)
@@ -175,9 +182,9 @@ class _FrequencySearch:
     def _measure_frequencies(self, trials: Integers, steps: int) -> None:
         samples = [self._run(trials, length) for length in _STEPS_PER_SAMPLE]
         paths = np.array([[runs[name] for name in self.acting] for runs in samples])
-        swings, sizes = np.ptp(paths, axis=0), np.abs(paths).max(axis=0)
+        swings, sizes = np.ptp(paths, axis=0), np.abs(paths - self._origins).max(axis=0)
         fraction = max(STILL, ERROR_GROWTH_FROM_ANY_START * self.tolerance)
-        steady = swings <= fraction * (sizes + _MIN_SIZE)
+        steady = swings <= fraction * (sizes + _MIN_SIZE * self._units)
         still = steady.all(axis=0)
         if self.model.voltage_reset() is not None:
             # If one step spans a whole interval, every sample falls on a reset.
@@ -186,7 +193,7 @@ class _FrequencySearch:
         trials = trials[~still]
         if not len(trials):
             return
-        trace = paths[:, self.acting.index(self.model.voltage), ~still]
+        trace = paths[:, self._voltage, ~still]
         runs = self._run(trials, steps, (trace.min(axis=0) + trace.max(axis=0)) / 2)
         spikes, crossings = runs.logs[self.cell.events[0]], runs.logs[_LEVEL]
         spiking = np.bincount(spikes.trial, minlength=len(trials)) > 0

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import math
+import weakref
 from collections.abc import Sequence
 
 import numpy as np
@@ -17,6 +18,11 @@ from neurons.engine.system import System
 from neurons.models.equations import Reset
 from neurons.models.model import Model
 from neurons.models.noise import Noise
+from neurons.models.scales import StateScales, measure_scales
+
+# A state this much smaller than the largest, each in its unit, is zero but for rounding.
+_ZERO_STATE = 1e-12
+_MEASURED: weakref.WeakKeyDictionary[Model, StateScales] = weakref.WeakKeyDictionary()
 
 
 def enters_by_sums(formula: Expr, name: str) -> bool:
@@ -41,14 +47,36 @@ def unknown_input(model: Model) -> InputError:
     )
 
 
+def state_scales(model: Model) -> StateScales:
+    """Those of `model`, which are measured once."""
+    if model not in _MEASURED:
+        system = System()
+        cell = Membrane(system, model, with_scales=False)
+        _MEASURED[model] = measure_scales(model, system, cell.above)
+    return _MEASURED[model]
+
+
+def scales_of(model: Model, states: Sequence[Floats], sizes: Sequence[Floats] = ()) -> Floats:
+    """The size of each state over some `states` of the model, or the largest of any known `sizes`.
+
+    A state that is zero wherever it was seen is given its unit.
+    """
+    scales = state_scales(model)
+    largest = np.nanmax([*scales.sizes(np.array(states)), *sizes], axis=0) / scales.units
+    return scales.units * np.where(largest > _ZERO_STATE * largest.max(), largest, 1.0)
+
+
 class Membrane:
     """Adds `model` to `system`, each of its names behind `prefix`.
 
     `above` is true while the cell is above its threshold, and turns true at each spike.
-    `events` names the start and the end of a spike, for the log.
+    `events` names the start and the end of a spike, for the log. `with_scales`, the system is
+    told the origins and units of the states, which takes a short run of the model.
     """
 
-    def __init__(self, system: System, model: Model, prefix: str = "") -> None:
+    def __init__(
+        self, system: System, model: Model, prefix: str = "", *, with_scales: bool = True
+    ) -> None:
         require_model(model)
         self.system, self.model, self.prefix = system, model, prefix
         values = {**model.initial, **model.parameters}
@@ -79,6 +107,13 @@ class Membrane:
         self.events = self.label("spike"), self.label("end")
         system.on(self.events[0], self.above)
         system.on(self.events[1], ~self.above)
+        if with_scales:
+            scales = state_scales(model)
+            for name, origin, unit in zip(model.states, scales.origins, scales.units, strict=True):
+                if origin != 0:
+                    system.origins[prefix + name] = float(origin)
+                if unit != 1:
+                    system.units[prefix + name] = float(unit)
 
     def _add_reset(self, index: int, reset: Reset) -> None:
         (condition,) = self.localise([reset.condition])

@@ -15,9 +15,10 @@ from maps.errors import ComputationError, InputError, require_known
 from maps.results import Arrays, Grid, Record, Units
 from maps.solvers.stability import NEUTRAL
 from neurons.cycles.cycle import LimitCycle, fine_tolerance, limit_cycle
-from neurons.cycles.flow_map import RETURNS_LEFT, FlowMap, stop_after_returns
+from neurons.cycles.flow_map import FlowMap
 from neurons.engine.integrate import TOLERANCE, check_options
 from neurons.engine.layout import Status
+from neurons.engine.returns import RETURNS_LEFT, stop_after_returns
 from neurons.engine.system import System
 from neurons.models.membrane import Membrane
 from neurons.models.model import Model

@@ -2,21 +2,24 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection, Mapping
+
 import numpy as np
 from numpy.typing import ArrayLike
 
-from maps.arrays import Complexes, Floats, Integers, grid
+from maps.arrays import Complexes, Floats
 from maps.errors import InputError
 from maps.formulas.tree import TIME, Expr
 from maps.interface import Coordinate, Map
-from maps.kinds.domain import Intervals, coordinates_of
+from maps.kinds.domain import Intervals
 from maps.kinds.formula import FormulaMap
-from maps.solvers.newton import solve
 from neurons.models.equations import symbols_of
 from neurons.models.model import Model
 
 # A time step need be right only to its order of magnitude, which a median of so many points gives.
 _TIME_STEP_SAMPLES = 32
+# Some starts lie in windows this much wider, from where Newton's short steps can still come back.
+_WIDENING = 8.0
 
 
 def rates_of(model: Model) -> dict[str, Expr]:
@@ -39,32 +42,39 @@ def sorted_eigenvalues(jacobians: Floats) -> Complexes:
 class EulerMap(Map):
     """Each state moves by its rate, times a time step of its own in which it would change by its scale.
 
-    States without an interval in `within` are unbounded, and the search starts where they rest.
+    The time steps suit the neighbourhood of the `landmarks`, which are the first starts of a search.
+    The others are spread over the `windows`, and must end there for the `bounded` states.
     """
 
     takes_value_arrays = True
 
-    def __init__(self, model: Model, within: Intervals) -> None:
-        self._rates = FormulaMap(rates_of(model), parameters=model.parameters)
-        self._initial = np.array([model.initial[name] for name in model.states])
-        self.parameters = model.parameters
+    def __init__(
+        self,
+        rates: Mapping[str, Expr],
+        parameters: Mapping[str, float],
+        windows: Intervals,
+        landmarks: Floats,
+        bounded: Collection[str],
+    ) -> None:
+        self._rates = FormulaMap(rates, parameters=parameters)
+        self.parameters, self._landmarks = parameters, landmarks
+        self._low, self._high = np.transpose([windows[name] for name in rates])
+        widths = self._high - self._low
         self.coordinates = tuple(
-            c if c.name in within else Coordinate(c.name, scale=max(abs(x), 1.0))
-            for c, x in zip(coordinates_of(model.states, within, ()), self._initial, strict=True)
+            Coordinate(name, *windows[name])
+            if name in bounded
+            else Coordinate(name, scale=float(width))
+            for name, width in zip(rates, widths, strict=True)
         )
-        self._unbounded = np.array([name not in within for name in model.states])
         with np.errstate(all="ignore"):
-            jacobians = self.rates(self._grid(_TIME_STEP_SAMPLES))[1]
-            gains = np.abs(jacobians) * self.scales / self.scales[:, None]
+            nearby = np.concatenate([landmarks, self._spread(_TIME_STEP_SAMPLES)])
+            gains = np.abs(self.rates(nearby)[1]) * widths / widths[:, None]
         speeds = np.median(np.nan_to_num(gains.max(axis=-1)), axis=0)
         self._time_steps = 1 / np.where(speeds > 0, speeds, 1)
 
     def rates(self, points: Floats) -> tuple[Floats, Floats]:
         """The rates and their Jacobian."""
         return self._rates.with_value_arrays(self.parameters).linearise(points)  # type: ignore[arg-type]
-
-    def eigenvalues(self, points: Floats) -> Complexes:
-        return sorted_eigenvalues(self.rates(points)[1])
 
     def step(self, points: ArrayLike) -> Floats:
         return self.linearise(points)[0]
@@ -76,31 +86,12 @@ class EulerMap(Map):
             images = points + time_steps * rates
             return images, np.eye(len(time_steps)) + time_steps[:, None] * jacobians
 
-    def _grid(self, count: int) -> Floats:
-        """About `count` points across the intervals, with the other states at their initial values."""
-        bounded = np.flatnonzero(~self._unbounded)
-        if not len(bounded):
-            return self._initial[None].copy()
-        side = max(2, round(count ** (1 / len(bounded))))
-        axes = [
-            np.linspace(self.coordinates[i].low, self.coordinates[i].high, side) for i in bounded
-        ]
-        points = np.tile(self._initial, (side ** len(bounded), 1))
-        points[:, bounded] = grid(axes).reshape(len(points), -1)
-        return points
+    def _spread(self, count: int, widening: float = 1.0) -> Floats:
+        offsets = np.random.default_rng(count).random((count, len(self._low))) - 0.5
+        return self._low + (0.5 + widening * offsets) * (self._high - self._low)
 
     def starts(self, count: int) -> Floats:
-        points, free = self._grid(count), self._unbounded
-        scales = self.scales[free]
-        weights = self._time_steps[free] / scales
-
-        def equations(free_states: Floats, which: Integers) -> tuple[Floats, Floats]:
-            states = points[which]
-            states[:, free] = free_states
-            rates, jacobians = self.rates(states)
-            among_free = jacobians[:, free][..., free]
-            return rates[:, free] * weights, among_free * weights[:, None] * scales
-
-        if free.any():
-            points[:, free] = solve(equations, points[:, free], self.accuracy, scales).points
-        return points
+        """With many states, few random points are near an equilibrium, so some lie on the diagonal."""
+        diagonal = np.linspace(self._low, self._high, count // 4)
+        spread = [self._spread(count // 2), self._spread(count // 4, _WIDENING)]
+        return np.concatenate([self._landmarks, diagonal, *spread])

@@ -78,7 +78,7 @@ def compile_reaction(
 ) -> Reaction:
     """Parameters that are not `varying` become constants, since a row for each would be slow."""
     system = System()
-    cell = Membrane(system, model)
+    cell = Membrane(system, model, with_scales=False)
     if driven:
         cell.inject(symbol("@current"))
     fixed = {n: x for n, x in system.values.items() if n not in system.rates and n not in varying}

@@ -8,9 +8,10 @@ from maps.arrays import Floats
 from maps.errors import ComputationError, InputError, count
 from maps.formulas.tree import ONE, apply, symbol
 from maps.spellings import also_spelt
-from neurons.bifurcations.field import ModelField, scales_of, state_vector
+from neurons.bifurcations.field import ModelField, state_vector
 from neurons.engine.integrate import integrate
 from neurons.engine.system import System
+from neurons.models.membrane import scales_of
 from neurons.models.model import Model
 from neurons.steady_states.equilibria import equilibria
 from neurons.steady_states.flow import rates_of
@@ -43,7 +44,7 @@ def basin_cuts(model: Model, *, max_cuts: int = 2) -> tuple[Floats, Floats]:
             f"'{model.name}' has {len(saddles)} saddles, and basin cuts need one."
         )
     saddle = state_vector(saddles[0].state)
-    scales = scales_of([state_vector(point.state) for point in points])
+    scales = scales_of(model, [state_vector(point.state) for point in points])
     values, vectors = np.linalg.eig(ModelField(model, []).linearise(saddle, {})[1])
     inward, voltage = vectors[:, np.argmin(values.real)].real, model.states.index(model.voltage)
     inward *= _BESIDE * np.copysign(1, inward[voltage]) / np.abs(inward / scales).max()

@@ -22,7 +22,7 @@ from maps.solvers.brackets import zero_between
 from maps.visibility import internal
 from neurons.bifurcations.diagram import sampled_equilibria
 from neurons.bifurcations.equilibrium_curve import EquilibriumCurve, follow_equilibria
-from neurons.bifurcations.field import Frame, ModelField, scales_of
+from neurons.bifurcations.field import Frame, ModelField
 from neurons.bifurcations.results import HOPF
 from neurons.bursting.driven.slow_flows import INPUT, slow_flows
 from neurons.bursting.driven.trials import (
@@ -39,6 +39,7 @@ from neurons.cycles.flow_map import ERROR_GROWTH_FROM_ANY_START
 from neurons.engine.integrate import TOLERANCE, integrate
 from neurons.engine.system import System
 from neurons.fast_slow.subsystems import freeze, states_among
+from neurons.models.membrane import scales_of
 from neurons.models.model import Model
 from neurons.waveforms.waveform import Input, require_input
 
@@ -237,7 +238,7 @@ class Burster:
         fast, ranges = freeze(self._flows.model, self.slow), {name: interval(name, ends)}
         sampled = sampled_equilibria(fast, ranges, None, _JUST_INSIDE)
         seeds = [(state, values) for state, values, _ in sampled]
-        frame = Frame(fast.states, scales_of([state for state, _ in seeds]), ranges, {})
+        frame = Frame(fast.states, scales_of(fast, [state for state, _ in seeds]), ranges, {})
         branches = follow_equilibria(EquilibriumCurve(ModelField(fast, [name]), frame), seeds)
         hopfs = [x for branch in branches for x in branch.bifurcations if x.kind == HOPF]
         if not hopfs:
