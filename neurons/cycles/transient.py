@@ -105,7 +105,8 @@ class Transient:
                 self.silence, spikes = [], spikes - len(log.time)
             else:
                 self.silence.append(list(self.state.values()))
-            self.sizes = np.maximum(self.sizes, self.scales.reached(runs.sizes[0, : len(names)]))
+            reached = self.scales.reached(runs.sizes[0], np.array([*self.state.values()]))
+            self.sizes = np.maximum(self.sizes, reached)
             self.now += runs.time[0]
             self._steps += steps - runs.steps_left[0]
             for name in self.circles.keys() - {self.model.voltage}:

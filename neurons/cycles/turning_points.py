@@ -113,7 +113,7 @@ def settle(
         for row, trial in enumerate(trials):
             highs, lows, final = peaks[row], troughs[row], finals[row]
             visited = scales.sizes(np.concatenate([highs[:, 1:], lows[:, 1:], [final]]))
-            reached = scales.reached(runs.sizes[row, : len(names)])
+            reached = scales.reached(runs.sizes[row, : len(names)], final)
             sizes = np.max([ends[trial].sizes, reached, visited.max(axis=0)], axis=0)
             has_few_turns = min(len(highs), len(lows)) < _MIN_TURNS_IN_ALL
             has_not_moved = has_few_turns and (np.abs(final - firsts[row]) < STILL * sizes).all()

@@ -184,7 +184,7 @@ class _FrequencySearch:
         paths = np.array([[runs[name] for name in self.acting] for runs in samples])
         swings, sizes = np.ptp(paths, axis=0), np.abs(paths - self._origins).max(axis=0)
         fraction = max(STILL, ERROR_GROWTH_FROM_ANY_START * self.tolerance)
-        steady = swings <= fraction * (sizes + _MIN_SIZE * self._units)
+        steady = swings <= fraction * (sizes + _MIN_SIZE * np.minimum(self._units, 1))
         still = steady.all(axis=0)
         if self.model.voltage_reset() is not None:
             # If one step spans a whole interval, every sample falls on a reset.

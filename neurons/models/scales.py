@@ -48,14 +48,21 @@ class StateScales:
 
     origins: Floats
     units: Floats
+    voltage: int
 
     def sizes(self, states: Floats) -> Floats:
         """The distance of `states` from the origins."""
         return np.abs(states - self.origins)
 
-    def reached(self, run_sizes: Floats) -> Floats:
-        """The sizes that a run reports, in which the engine counts any large state as 1."""
-        return np.where(self.units > 1, self.units, run_sizes)
+    def reached(self, run_sizes: Floats, final: Floats) -> Floats:
+        """The sizes in a run that reports `run_sizes`, in which any large state counts as 1.
+
+        A large state may have shrunk since its unit was taken, so its `final` value counts. That of
+        the voltage says nothing, since a run ends on its threshold.
+        """
+        large = np.clip(self.sizes(final), run_sizes, np.maximum(self.units, run_sizes))
+        large[self.voltage] = self.units[self.voltage]
+        return np.where(self.units > 1, large, run_sizes)
 
 
 def measure_scales(model: Model, system: System, above: Expr) -> StateScales:
@@ -76,13 +83,19 @@ def measure_scales(model: Model, system: System, above: Expr) -> StateScales:
         # A slow state swings little, and a closed gate is small, though both are of order one.
         changes = _changes_that_matter(model, system, samples, doubtful)
         sizes[doubtful] = np.maximum(sizes[doubtful], changes)
+        # One that only drifts and hardly acts may be on its way to anywhere.
+        steps = np.diff(samples[:, doubtful], axis=0)
+        turns = (steps > 0).any(axis=0) & (steps < 0).any(axis=0)
+        seems_far[doubtful] &= turns | (changes > 0)
 
     is_far = seems_far & (peaks > _FAR * sizes)
     origins = np.where(is_far, low, 0.0)
     sizes = np.where(is_far, sizes, np.maximum(sizes, peaks))
     typical = np.where(is_far, sizes, _typical_sizes(samples))
     units = np.where((sizes > 0) & (sizes < _SMALL), sizes, 1.0)
-    return StateScales(origins, np.where(typical > _LARGE, typical, units))
+    return StateScales(
+        origins, np.where(typical > _LARGE, typical, units), int(np.argmax(is_voltage))
+    )
 
 
 def _samples(model: Model, system: System, above: Expr) -> tuple[Floats, bool]:
