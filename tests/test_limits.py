@@ -30,6 +30,30 @@ def test_a_long_run_is_whole():
     assert_allclose(spikes, np.log(2) * np.arange(1, 1e5 / np.log(2)), rtol=1e-8)
 
 
+def delayed_pair(delay, *others):
+    synapses = [pl.Synapse(*ends, strength=-0.1, delay=delay) for ends in ("AB", "BA")]
+    return pl.Circuit({"A": LEAKY, "B": LEAKY}, [*others, *synapses])
+
+
+@pytest.mark.parametrize("analysis", [pl.lock, pl.weak_coupling, pl.event_map])
+@pytest.mark.parametrize("others", [[], [pl.Synapse("A", "B", strength=0.1, electrical=True)]])
+def test_the_limit_of_a_delay_holds_with_a_map_or_without(analysis, others):
+    with pytest.raises(pl.InputError, match="over 100 periods"):
+        analysis(delayed_pair(1e5, *others))
+
+
+def test_the_longest_delays_are_answered_with_what_was_left_out():
+    delay = 60.3
+    result = pl.lock(delayed_pair(delay))
+    assert "of the 200 starts were run" in result.warnings[0]
+    assert "Nothing was checked" in result.warnings[-1]
+    assert len(result)
+    for state in result:
+        # From 2 - v = 2*exp(-t) before the kick, and 2 - v = 1 at the next spike.
+        arrival = (delay - state.onsets["B"][0]) % state.period
+        assert np.exp(state.period) == pytest.approx(2 + 0.1 * np.exp(arrival))
+
+
 def test_a_misspelt_option_that_is_passed_on():
     with pytest.raises(pl.InputError, match="Did you mean 'transient'"):
         pl.regime_map(LEAKY, {"i": [2, 3]}, until=10, transiant=1)

@@ -28,7 +28,7 @@ _ERROR_GROWTH = 10
 ROUNDING_ERROR = 1e-13
 
 
-@internal("longest_period", "on_section", "simulator", "time_unit", "whole_run")
+@internal("longest_period", "on_section", "simulator", "time_unit", "whole_run", "with_ages")
 class EventMap(Map):
     """From one spike of the cell `lead`, by default the first, to its next, or its `spikes`-th next.
 
@@ -72,6 +72,12 @@ class EventMap(Map):
                 simulator.network.with_values(changes), self.second_order, simulator.ages
             )
         )
+        return changed
+
+    def with_ages(self, ages: Mapping[str, int]) -> EventMap:
+        """The map whose points hold so many past spikes of each cell."""
+        changed = copy.copy(self)
+        changed._adopt(EventSimulator(self.simulator.network, self.second_order, ages))
         return changed
 
     def on_section(self, lead: str, spikes: int, offset: float) -> EventMap:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
@@ -16,6 +17,8 @@ from maps.solvers.stability import MULTIPLIER_ERROR_FACTOR, NEUTRAL
 
 # That of difference quotients. A multiplier below a hundred times this is zero.
 _JACOBIAN_ERROR = 1e-8
+# Up to this size, a step of Newton's method takes about a millisecond.
+MAX_CHEAP_COORDINATES = 48
 # In cycles: the residual of a rhythm, which is below the error of the tables.
 _EXACT = 1e-8
 # Several inputs across one onset leave a jump of the third order, which must not count.
@@ -79,6 +82,18 @@ def events_coincide(pattern: Pattern, synapses: Iterable[tuple[str, str, float]]
     return False
 
 
+def _with_room_for(pattern: Pattern, map: EventMap) -> EventMap:
+    """Long delays give a map more coordinates than a rhythm needs, at a cost of their cube."""
+    if len(map.names) <= MAX_CHEAP_COORDINATES:
+        return map
+    ages = dict.fromkeys(map.cells, 0)
+    for source, _, delay in map.simulator.delays():
+        # One period more for a disturbance, and one for the interval that plasticity reads.
+        needed = (math.ceil(delay / pattern.period) + 2) * pattern.spikes[source]
+        ages[source] = min(max(ages[source], needed), map.simulator.ages[source])
+    return map if ages == map.simulator.ages else map.with_ages(ages)
+
+
 def refine(whole: EventMap, start: Floats, pattern: Pattern, origin: float) -> RefinedRhythm | None:
     """The rhythm near the `pattern` that the run from `start` shows from the time `origin`."""
     period = pattern.period
@@ -89,6 +104,7 @@ def refine(whole: EventMap, start: Floats, pattern: Pattern, origin: float) -> R
     map = whole
     if len(active) < len(whole.cells):
         map = EventMap(whole.simulator.network.among(active), second_order=whole.second_order)
+    map = _with_room_for(pattern, map)
 
     # Away from every event the map is continuous, even at synchrony.
     section = map.on_section(pattern.lead, pattern.spikes[pattern.lead], pattern.since_lead(moment))

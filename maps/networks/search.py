@@ -13,7 +13,7 @@ from maps import progress
 from maps.arrays import Flags, Floats, Integers
 from maps.errors import InputError, count
 from maps.networks.event_map import EventMap
-from maps.networks.refinement import RefinedRhythm, refine
+from maps.networks.refinement import MAX_CHEAP_COORDINATES, RefinedRhythm, refine
 from maps.patterns.rhythm import LockedState, LockedStates, Unlocked
 from maps.patterns.spike_pattern import TOGETHER, Pattern, find_pattern
 from maps.patterns.symmetry import Symmetry
@@ -23,6 +23,9 @@ from maps.spellings import also_spelt
 
 # Each rhythm needs a Jacobian by differences, whose cost grows as the cube of the number of cells.
 MAX_CELLS = 40
+# In periods. Each pulse under way adds coordinates, so beyond this delay refining one start takes
+# longer than the whole search does without delays.
+LONG_DELAY = 25
 FAMILY = "lags that depend on the start"
 UNLOCKED, FAILED = -1, -2
 # In free periods. A run that is still not exact after so long approaches slowly, and is handed to
@@ -42,11 +45,18 @@ _SAME_SOLUTION_DIGITS, _SAME_LAG_DIGITS = 5, 6
 _RATE_RUNS, _RATE_PERIODS = 4, 1600
 
 
+class _Default(int):
+    """A number that can be told from the same one given by a caller."""
+
+
+DEFAULT_STARTS = _Default(200)
+
+
 @dataclass(frozen=True)
 class SearchOptions:
     """So many random `starts`, drawn from `seed`, are run to rhythms of up to `max_spikes` a cell."""
 
-    starts: int = 200
+    starts: int = DEFAULT_STARTS
     max_spikes: int = 12
     seed: int = 0
 
@@ -54,6 +64,10 @@ class SearchOptions:
         count("starts", self.starts)
         count("max_spikes", self.max_spikes)
         count("seed", self.seed, least=0)
+
+    @property
+    def has_chosen_starts(self) -> bool:
+        return self.starts is not DEFAULT_STARTS
 
 
 class RhythmSearch:
@@ -145,7 +159,7 @@ class RhythmSearch:
         # Cells that start together stay so if the network is symmetric, even where that is unstable.
         clusters = [np.where(np.arange(size) < split, 1, 0.5) for split in range(size, 0, -1)]
         self._add_rhythms_at(map.at_phases(clusters), _SYMMETRIC_STAGE)
-        if size <= _SMALL_NETWORK:
+        if size <= _SMALL_NETWORK and len(map.names) <= MAX_CHEAP_COORDINATES:
             section = map.on_section(map.cells[0], 1, 0.0)
             starts = section.starts(_NEWTON_STARTS)
             solved = newton(section, starts, max_iterations=_MAX_NEWTON_STEPS)
@@ -187,7 +201,8 @@ def search_rhythms(
             f"rhythms are sought for up to {MAX_CELLS} cells, not {len(map.cells)}. "
             "The event map's spike_times takes any number."
         )
-    phases = np.random.default_rng(options.seed).random((options.starts, len(map.cells)))
+    starts = math.ceil(options.starts / max(1, map.simulator.longest_delay / LONG_DELAY) ** 2)
+    phases = np.random.default_rng(options.seed).random((starts, len(map.cells)))
     points, search = map.at_phases(phases), RhythmSearch(map, options.max_spikes)
     with progress.task("finding rhythms") as report:
         labels = search.labels(points, report)
@@ -203,10 +218,10 @@ def search_rhythms(
     result = LockedStates(
         states=tuple(states),
         rejected=(),
-        warnings=tuple(_warnings(search, labels)),
+        warnings=tuple(_warnings(search, labels, options.starts)),
         map=map,
         cells=map.cells,
-        unlocked=_unlocked(map, points[labels == UNLOCKED], options.starts),
+        unlocked=_unlocked(map, points[labels == UNLOCKED], starts),
         time_unit=map.time_unit,
     )
     return result, representatives
@@ -250,9 +265,16 @@ def _state_of(map: EventMap, rhythm: RefinedRhythm, *, share: float, copies: int
     )
 
 
-def _warnings(search: RhythmSearch, labels: Integers) -> Iterator[str]:
+def _warnings(search: RhythmSearch, labels: Integers, starts: int) -> Iterator[str]:
+    if len(labels) < starts:
+        yield (
+            f"With a delay of over {LONG_DELAY} periods, only {len(labels)} of the {starts} starts "
+            "were run, and their shares are rough. Ask for more starts to find more rhythms."
+        )
     for failure, number in search.failures.items():
         yield f"From {number} of {len(labels)} starts the map cannot go on: {failure}."
+    if len(search.map.cells) <= _SMALL_NETWORK and len(search.map.names) > MAX_CHEAP_COORDINATES:
+        yield "So many pulses are under way that unstable rhythms were sought only by symmetry."
     neutral = [index for index, rhythm in enumerate(search.rhythms) if rhythm.neutral]
     if in_families := np.isin(labels, neutral).sum():
         yield (

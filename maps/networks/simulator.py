@@ -22,9 +22,10 @@ from maps.synapses.plasticity import BURST, PERIOD, Profile
 
 # A plastic synapse is tabulated at so many strengths. A quintic between them errs by about 64^-6.
 _STRENGTH_ROWS = 65
-# A point of the map has room for the pulses of a cell that fires this much faster than alone. A
-# delay that needs more coordinates than this is likelier a wrong unit.
-_FASTEST, _MAX_AGES = 3, 300
+# A point of the map has room for the pulses of a cell that fires this much faster than alone.
+_FASTEST = 3
+# In the source's free periods. A longer delay is likelier a wrong unit.
+_MAX_DELAY = 100
 # The range of a profile is read at these multiples of the free period, and widened by a fraction
 # that covers what lies between them.
 _PROFILE_PERIODS, _PROFILE_MARGIN = np.geomspace(0.1, 20, 4000), 1e-3
@@ -36,6 +37,13 @@ _MAX_SPEED_UP = 100
 _HISTORY_ROOM = 16
 # As a fraction of the shortest period: events this close are one instant, whatever rounding did.
 _TIE = 1e-11
+
+
+def delay_in_periods(delay: float, period: float) -> float:
+    """Raises if it is beyond the limit."""
+    if delay > _MAX_DELAY * period:
+        raise InputError(f"its delay is over {_MAX_DELAY} periods. Check its unit.")
+    return delay / period
 
 
 @dataclass(frozen=True)
@@ -160,15 +168,15 @@ class EventSimulator:
     def _lay_out(self, second_order: bool, ages: Mapping[str, int] | None) -> None:
         """Give each variable its coordinate. The phases come first, in the order of the cells."""
         self.ages = dict.fromkeys(self.numbers, 0)
+        self.longest_delay = 0.0  # In the periods of its source.
         self.cells_with_second_order: set[str] = set()
         for link in self.links:
-            under_way = _FASTEST * link.coupling.delay / self.network.cells[link.source].period
-            if under_way > _MAX_AGES:
-                raise InputError(
-                    f"synapse '{link.coupling.name}': its delay is over {_MAX_AGES // _FASTEST} "
-                    "periods. Check its unit."
+            with concerning(f"synapse '{link.coupling.name}'"):
+                delay = delay_in_periods(
+                    link.coupling.delay, self.network.cells[link.source].period
                 )
-            needed = math.ceil(under_way)
+            self.longest_delay = max(self.longest_delay, delay)
+            needed = math.ceil(_FASTEST * delay)
             if link.coupling.plasticity is not None:
                 # It also needs the interval since the spike before.
                 needed += 1

@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from maps import display
 from maps.arrays import Floats, Integers, Reasons
 from maps.display import Block, Column
-from maps.errors import ComputationError, InputError
+from maps.errors import ComputationError, InputError, count
 from maps.interface import Map
 from maps.locking.pair import PairMap
 from maps.locking.states import locked_states, require_pair, states_at
@@ -121,21 +121,25 @@ def _most_stable(states: list[LockedState]) -> LockedState:
     return min(states, key=lambda s: -s.share if s.share >= 0 else abs(s.multipliers[0]))
 
 
-def locking_region(pair: PairMap | EventMap, vary: Mapping[str, ArrayLike]) -> LockingRegion:
+def locking_region(
+    pair: PairMap | EventMap, vary: Mapping[str, ArrayLike], *, seed: int = 0
+) -> LockingRegion:
     """The locked states at every combination of some parameters' values, as in a sweep.
 
     Each cell's response is tabulated once for each of its own values, and the tables show where
     states lie. Newton's method on the exact responses then gives them as `locked_states` would.
     With second-order or burst responses in the map, every point has its own search, which is slow.
-    So it is for an `EventMap`, whose states are those that `rhythms` finds.
+    So it is for an `EventMap`, whose states are those that `rhythms` finds from this `seed`.
     """
     axes = axes_of(pair if isinstance(pair, EventMap) else require_pair(pair), vary)
     # One batch, so that all points share the tables.
-    arrays = sweep_grid(axes, functools.partial(_states_at_points, pair), "sweeping")
+    arrays = sweep_grid(
+        axes, functools.partial(_states_at_points, pair, count("seed", seed, least=0)), "sweeping"
+    )
     return LockingRegion(axes, arrays["states"], arrays["reason"], pair, pair.cells, pair.time_unit)
 
 
-def _states_at_points(map: PairMap | EventMap, points: Points, report: Report) -> Arrays:
+def _states_at_points(map: PairMap | EventMap, seed: int, points: Points, report: Report) -> Arrays:
     size = size_of(points)
     states, reasons = np.empty(size, dtype=object), no_reasons(size)
     states.fill(())
@@ -148,17 +152,21 @@ def _states_at_points(map: PairMap | EventMap, points: Points, report: Report) -
         unsolved = _solve_from_tables(map, points, states, reasons, report)
     outcomes = []
     for done, point in enumerate(each_point({name: x[unsolved] for name, x in points.items()}), 1):
-        outcomes.append(_search(map, point))
+        outcomes.append(_search(map, point, seed))
         report((size - len(unsolved) + done) / size)
     searched = collect(outcomes, failed={"states": ()})
     states[unsolved], reasons[unsolved] = searched["states"], searched["reason"]
     return {"states": states, "reason": reasons}
 
 
-def _search(map: PairMap | EventMap, point: Mapping[str, float]) -> dict[str, Any] | str:
+def _search(map: PairMap | EventMap, point: Mapping[str, float], seed: int) -> dict[str, Any] | str:
     try:
         at_point = map.with_values(point)
-        result = locked_states(at_point) if isinstance(at_point, PairMap) else rhythms(at_point)
+        result = (
+            locked_states(at_point)
+            if isinstance(at_point, PairMap)
+            else rhythms(at_point, seed=seed)
+        )
     except (ComputationError, InputError) as error:
         return str(error)
     return {"states": result.states, "reason": " ".join(result.warnings)}

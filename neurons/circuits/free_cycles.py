@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
 
 from maps.errors import concerning
+from maps.networks.simulator import delay_in_periods
 from maps.responses.response import Response
 from neurons.circuits.circuit import Circuit
 from neurons.circuits.gating import dynamics_key
@@ -27,6 +29,17 @@ class FreeCycles:
     circuit: Circuit
     cycles: Mapping[str, LimitCycle]
     resting: Mapping[str, NoRhythmError]
+
+    def longest_delay(self) -> float:
+        """In the free periods of its source, or if that rests of the slowest cell."""
+        firing = self.circuit.cells.keys() - self.resting.keys()
+        periods = {name: self.alone(name).period for name in firing}
+        slowest, longest = max(periods.values(), default=math.inf), 0.0
+        for name, synapse in self.circuit.synapses.items():
+            with concerning(f"synapse '{name}'"):
+                delay = delay_in_periods(synapse.delay, periods.get(synapse.source, slowest))
+            longest = max(longest, delay)
+        return longest
 
     def alone(self, name: str) -> LimitCycle | Response:
         """The cycle of a cell, or the response that stands in for it. Raises if it rests."""
@@ -58,4 +71,6 @@ def find_cycles(circuit: Circuit, tolerance: float) -> FreeCycles:
         first = by_dynamics.setdefault(dynamics, cycle)
         is_same = abs(first.period / cycle.period - 1) < _SAME_PERIOD * tolerance
         cells[name], cycles[name] = cycle.model, first if is_same else cycle
-    return FreeCycles(Circuit(cells, circuit.synapses.values()), cycles, resting)
+    free = FreeCycles(Circuit(cells, circuit.synapses.values()), cycles, resting)
+    free.longest_delay()  # It refuses one that is too long, before anything is built for it.
+    return free

@@ -31,6 +31,8 @@ _SAME_ORBIT = 1e-3
 _STARTS_OF_A_PAIR, _STARTS = 7, 15
 # A pair starts just before its first cell fires, at even lags that avoid any symmetric one.
 _ABOUT_TO_FIRE, _LAG_OFFSET = 0.99, 0.3
+# Every spike of a batch is logged, so its size bounds the memory.
+_BATCH_SIZE = 64
 _BROKEN = (
     "cannot be run to the end: it blows up, is caught at a switch, or leaves the range of a profile"
 )
@@ -46,26 +48,35 @@ class Ending:
 
 
 def run_freely(
-    full: FullCircuit, known: Sequence[FullState], search: SearchOptions
+    full: FullCircuit, known: Sequence[FullState], search: SearchOptions, *, is_only_search: bool
 ) -> list[Ending]:
-    """The first run is from the circuit's initial values, and the others from spread phases."""
-    starts, orbits = _starts(full, search.seed), list(known)
+    """The first run is from the circuit's initial values, and the others from spread phases.
+
+    A few serve to check an event map. Where this `is_only_search`, the user may choose how many.
+    """
+    few = _STARTS_OF_A_PAIR if len(full.assembly.cells) <= 2 else _STARTS
+    is_chosen = is_only_search and search.has_chosen_starts
+    starts = _starts(full, search.starts - 1 if is_chosen else few, search.seed)
+    orbits = list(known)
     endings = [Ending()] * len(starts)
 
     def run(trials: Integers, stage: Stage) -> list[bool]:
-        runs = _run(full, [starts[trial] for trial in trials], stage.length * full.period)
-        for row, trial in enumerate(trials):
-            starts[trial] = full.values_after(runs, row)
-            endings[trial] = _ending(full, runs, row, orbits, search.max_spikes, stage.tolerance)
+        for first in range(0, len(trials), _BATCH_SIZE):
+            batch = trials[first : first + _BATCH_SIZE]
+            runs = _run(full, [starts[trial] for trial in batch], stage.length * full.period)
+            for row, trial in enumerate(batch):
+                starts[trial] = full.values_after(runs, row)
+                endings[trial] = _ending(
+                    full, runs, row, orbits, search.max_spikes, stage.tolerance
+                )
         return [endings[trial].rates is None for trial in trials]
 
     run_until_settled(np.arange(len(starts)), _STAGES, run)
     return endings
 
 
-def _starts(full: FullCircuit, seed: int) -> list[Values]:
+def _starts(full: FullCircuit, count: int, seed: int) -> list[Values]:
     cells, system = list(full.assembly.cells), full.assembly.system
-    count = _STARTS_OF_A_PAIR if len(cells) <= 2 else _STARTS
     if len(cells) == 2:
         lags = (np.arange(count) + _LAG_OFFSET) / count
         rows = np.column_stack([np.full(count, _ABOUT_TO_FIRE), lags])

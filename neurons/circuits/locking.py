@@ -9,11 +9,12 @@ from typing import Any
 import numpy as np
 
 from maps import progress
+from maps.cores import limited_to, workers_or_all
 from maps.errors import InputError
 from maps.locking.pair import PairMap
 from maps.locking.states import locked_states
 from maps.locking.uncertainty import is_uncertain, locking_uncertainty
-from maps.networks.search import MAX_CELLS, SearchOptions
+from maps.networks.search import DEFAULT_STARTS, MAX_CELLS, SearchOptions
 from maps.spellings import also_spelt
 from neurons.circuits.checked import CheckedState
 from neurons.circuits.circuit import Circuit, as_circuit
@@ -35,7 +36,7 @@ def lock(
     second_order: bool | None = None,
     burst_response: bool = False,
     functional: bool = False,
-    starts: int = 200,
+    starts: int = DEFAULT_STARTS,
     max_spikes: int = 12,
     seed: int = 0,
     tolerance: float = TOLERANCE,
@@ -59,7 +60,8 @@ def lock(
     functional : bool
         Build the pair map from the settled responses to a repeated input, for cells that adapt.
     starts : int
-        The number of random starts of the event map.
+        The number of random starts of the event map. Where there is none, they are starts of the
+        full circuit, which by default has only 8 for a pair and otherwise 16.
     max_spikes : int
         The most spikes, or bursts, of one cell in one period. `most_spikes` is the same option.
     seed : int
@@ -79,7 +81,7 @@ def lock(
     circuit = _lockable(circuit, options)
     is_pair = not obstacle_to_pair_map(circuit)
 
-    with progress.task("finding locked states") as report:
+    with limited_to(workers_or_all(workers)), progress.task("finding locked states") as report:
         cells = find_cycles(circuit, tolerance)
         report(0.1)
         try:
@@ -90,6 +92,8 @@ def lock(
             if obstacle_to_check(cells):
                 raise
             prediction = no_prediction(error)
+        if not prediction.has_run_starts and obstacle_to_check(cells):
+            _require_no_search(search)
         report(0.5)
         rhythms = find_true_rhythms(cells, prediction, search, tolerance)
         return _result(cells, prediction, rhythms, seed, tolerance)
@@ -105,6 +109,15 @@ def _lockable(subject: Any, options: MapOptions) -> Circuit:
     if options.needs_pair_map and (obstacle := obstacle_to_pair_map(circuit)):
         raise InputError(f"burst and functional responses are for the pair map, but {obstacle}.")
     return circuit
+
+
+def _require_no_search(search: SearchOptions) -> None:
+    for name in ("starts", "max_spikes"):
+        if getattr(search, name) != getattr(SearchOptions(), name):
+            raise InputError(
+                f"{name} cannot act, since this circuit has only a pair map, and no equations to "
+                "run. Leave it out."
+            )
 
 
 def _result(

@@ -40,6 +40,7 @@ class PredictedStates:
     rejected: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
     unlocked: Unlocked | None = None
+    has_run_starts: bool = False
 
 
 def no_prediction(error: PulselockError) -> PredictedStates:
@@ -65,7 +66,7 @@ def predict_states(maps: CircuitMaps, search: SearchOptions) -> PredictedStates:
     )
     warnings = (*prediction.warnings, *reached.warnings)
     return dataclasses.replace(
-        prediction, states=states, warnings=warnings, unlocked=reached.unlocked
+        prediction, states=states, warnings=warnings, unlocked=reached.unlocked, has_run_starts=True
     )
 
 

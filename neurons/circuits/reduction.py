@@ -36,10 +36,18 @@ class CircuitMaps:
 
 def build_maps(responses: Network, options: MapOptions, *, for_pair_map: bool) -> CircuitMaps:
     pair = _pair_map_of(responses, options) if for_pair_map else None
+    _require_second_order(responses, options)
     # The event map needs every cell's free phase, which a functional response does not have.
     if pair and (options.functional or not (pair.a.fires_alone and pair.b.fires_alone)):
         return CircuitMaps(pair, None)
     return CircuitMaps(pair, _event_map_of(responses, options))
+
+
+def _require_second_order(responses: Network, options: MapOptions) -> None:
+    """If it is asked for, some response must have it. That of a model always does, even as zero."""
+    used = [link.response for link in responses.links]
+    if options.second_order and used and not any(x.has_part("second_order") for x in used):
+        used[0].require_part("second_order")
 
 
 def _pair_map_of(responses: Network, options: MapOptions) -> PairMap:

@@ -11,7 +11,7 @@ import numpy as np
 from maps import display, progress
 from maps.locking.pair import PairMap
 from maps.networks.event_map import EventMap
-from maps.networks.search import SearchOptions, search_rhythms
+from maps.networks.search import LONG_DELAY, SearchOptions, search_rhythms
 from maps.patterns.rhythm import LockedState, Unlocked
 from neurons.circuits.checked import CheckedState, checked, unchecked, unpredicted
 from neurons.circuits.circuit import Circuit
@@ -23,6 +23,8 @@ from neurons.models.model import Model
 
 # Shooting costs the square of the number of states, for each rhythm. Beyond these it takes hours.
 _MAX_STATES, _MAX_CHECKS = 400, 24
+# Each spike under way is a state.
+_TOO_LONG = f"Nothing was checked in the full circuit, since a delay is over {LONG_DELAY} periods."
 
 
 @dataclass(frozen=True)
@@ -49,7 +51,10 @@ def find_true_rhythms(
     cells: FreeCycles, prediction: PredictedStates, search: SearchOptions, tolerance: float
 ) -> TrueRhythms:
     rivals = [predicted.state for predicted in prediction.states]
-    if obstacle := obstacle_to_check(cells):
+    obstacle = obstacle_to_check(cells)
+    if not obstacle and prediction.map is not None and cells.longest_delay() > LONG_DELAY:
+        obstacle = _TOO_LONG
+    if obstacle:
         return TrueRhythms(tuple(map(unchecked, rivals)), (obstacle,), prediction.unlocked, None)
     if not cells.cycles:
         raise next(iter(cells.resting.values()))
@@ -63,7 +68,8 @@ def find_true_rhythms(
         if len(rivals) > _MAX_CHECKS:
             states += map(unchecked, rivals[_MAX_CHECKS:])
             warnings.append(f"Only the first {_MAX_CHECKS} states were checked.")
-        endings = run_freely(full, [state.full for state in states if state.full], search)
+        known = [state.full for state in states if state.full]
+        endings = run_freely(full, known, search, is_only_search=not prediction.has_run_starts)
     _require_firing(cells, endings)
 
     states += _unpredicted_states(endings, states, has_map=prediction.map is not None)
@@ -77,7 +83,11 @@ def find_true_rhythms(
 
 
 def check_states(
-    circuit: Circuit, map: PairMap | EventMap, states: Sequence[LockedState], tolerance: float
+    circuit: Circuit,
+    map: PairMap | EventMap,
+    states: Sequence[LockedState],
+    tolerance: float,
+    seed: int = 0,
 ) -> tuple[CheckedState, ...]:
     """The check alone, for the `states` that a default search has found in the circuit's `map`."""
     cells = find_cycles(circuit, tolerance)
@@ -85,7 +95,7 @@ def check_states(
     if isinstance(map, PairMap):
         predictions = [PredictedState(state, map) for state in states]
     else:
-        _, sources = search_rhythms(map, SearchOptions())
+        _, sources = search_rhythms(map, SearchOptions(seed=seed))
         predictions = [PredictedState(*both) for both in zip(states, sources, strict=True)]
     return tuple(checked(predicted, states, full) for predicted in predictions)
 

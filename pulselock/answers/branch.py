@@ -27,6 +27,15 @@ from pulselock.answers.subjects import (
     model_of,
 )
 
+_DEFAULTS = {
+    "period": 1,
+    "effort": 1,
+    "no_cycles": False,
+    "functional": False,
+    "burst_response": False,
+}
+_NEGATIONS = {"second_order": "first-order", "noise": "no-noise"}
+
 
 @dataclass(frozen=True)
 class ModelStudy:
@@ -46,9 +55,15 @@ class MapBranches:
 def answer(arguments: Arguments) -> Answer:
     vary = by_name("--vary", arguments["vary"])
     if is_model(arguments):
-        _refuse(arguments, ("circle", "second_order", "functional", "burst_response"), "a map")
+        of_maps = ("circle", "second_order", "functional", "burst_response", "period")
+        _refuse(arguments, of_maps, "a map")
+        if arguments["no_cycles"]:
+            # A curve in two parameters takes effort too.
+            _refuse(
+                arguments, ("doublings",) if len(vary) > 1 else ("doublings", "effort"), "cycles"
+            )
         return _of_model(arguments, vary)
-    _refuse(arguments, ("freeze", "no_cycles", *SETTINGS), "differential equations")
+    _refuse(arguments, ("freeze", "no_cycles", "effort", *SETTINGS), "differential equations")
     if len(vary) > 1:
         raise InputError("a map takes one --vary. For two, use bifurcation_curve in Python.")
     return _of_map(arguments, *next(iter(vary.items())))
@@ -56,8 +71,10 @@ def answer(arguments: Arguments) -> Answer:
 
 def _refuse(arguments: Arguments, names: Sequence[str], subject: str) -> None:
     for name in names:
-        if arguments.get(name):
-            raise InputError(f"--{name.replace('_', '-')} is for {subject}. Leave it out.")
+        value = arguments[name]
+        if value != _DEFAULTS.get(name) and value != ():
+            flag = _NEGATIONS[name] if value is False else name.replace("_", "-")
+            raise InputError(f"--{flag} is for {subject}. Leave it out.")
 
 
 def _headline(result: Branches[Any]) -> str:

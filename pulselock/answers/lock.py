@@ -13,7 +13,9 @@ from pulselock.files.states import state_columns
 
 def answer(arguments: Arguments) -> Answer:
     circuit = circuit_of(arguments)
-    search: dict[str, Any] = {"starts": arguments["starts"], "max_spikes": arguments["most_spikes"]}
+    search: dict[str, Any] = {"max_spikes": arguments["most_spikes"]}
+    if arguments["starts_chosen"]:
+        search["starts"] = arguments["starts"]
     result = lock(circuit, **map_options(arguments), **search, seed=arguments["seed"] or 0)
     return Answer(
         result.blocks(),

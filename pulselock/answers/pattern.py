@@ -14,7 +14,7 @@ from maps.results import Columns, point_columns, side_by_side
 from neurons import Model, RegimeMap, firing_pattern, regime_map, simulate
 from pulselock.answers.answer import Answer, Arguments, csv_file, picked
 from pulselock.answers.sentences import listed
-from pulselock.answers.subjects import by_name, described, model_of
+from pulselock.answers.subjects import by_name, described, model_of, warn_if_set
 
 # Spikes are only counted, which allows so many times the tolerance of other work, up to a limit.
 _LOOSER, _MAX_TOLERANCE = 100, 1e-3
@@ -47,6 +47,7 @@ def answer(arguments: Arguments) -> Answer:
 
 def _over_grid(model: Model, options: Mapping[str, Any], arguments: Arguments) -> Answer:
     vary = {name: sorted(set(x)) for name, x in by_name("--vary", arguments["vary"]).items()}
+    warn_if_set(arguments, vary)
     regimes = regime_map(model, vary, **options, workers=arguments["workers"])
     counts = Counter(regimes.name.flat).most_common()
     kinds = listed(f"{name} at {number}" for name, number in counts)

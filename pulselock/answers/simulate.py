@@ -8,6 +8,7 @@ import numpy as np
 
 from maps import display
 from maps.display import counted
+from maps.errors import InputError
 from maps.responses.response import common_time_unit
 from maps.results import Columns
 from neurons import Activity, CircuitActivity, simulate
@@ -18,6 +19,8 @@ from pulselock.answers.subjects import described, subject_of
 
 
 def answer(arguments: Arguments) -> Answer:
+    if arguments["samples"] and not arguments["out"]:
+        raise InputError("--samples sets the size of the traces in files. Give --out DIR too.")
     subject = subject_of(arguments)
     samples = arguments["samples"] or (4 * SAMPLES - 3 if arguments["out"] else 2)
     run = simulate(

@@ -40,6 +40,14 @@ def by_name(flag: str, assignments: Iterable[tuple[str, Any]]) -> dict[str, Any]
     return values
 
 
+def warn_if_set(arguments: Arguments, varied: Iterable[str]) -> None:
+    """A script may give one list of --set to all its sweeps, so this is no error."""
+    for name in sorted(dict(arguments["changes"]).keys() & set(varied)):
+        warnings.warn(
+            f"--vary gives the values of '{name}', so its --set has no effect.", stacklevel=2
+        )
+
+
 def is_circuit(name: str) -> bool:
     return name in builtin_circuits() or Path(name).suffix.lower() == ".toml"
 
@@ -163,6 +171,8 @@ def _map_in_file(arguments: Arguments, within: Mapping[str, tuple[float, float]]
     for option in ("second_order", "burst_response", "functional"):
         if arguments[option]:
             raise InputError(f"--{option.replace('_', '-')} is for a circuit. Leave it out.")
+    if arguments["second_order"] is False:
+        raise InputError("--first-order is for a circuit. Leave it out.")
     file = read_ode(name, named_set=arguments["named_set"])
     with concerning(name):
         map = map_in(file, within, arguments["circle"])

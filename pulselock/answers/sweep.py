@@ -13,7 +13,7 @@ from typing import Any
 
 import click
 
-from maps import ComputationError, InputError, LockingRegion, display
+from maps import ComputationError, EventMap, InputError, LockingRegion, display
 from maps.arrays import Floats
 from maps.display import spaced
 from maps.errors import concerning, require_known
@@ -30,6 +30,7 @@ from pulselock.answers.subjects import (
     map_options,
     record_of,
     subject_of,
+    warn_if_set,
 )
 from pulselock.files.regions import write_region
 from pulselock.sweeps.analysis import check_names, known_units
@@ -46,6 +47,7 @@ _OUTER = ("subject", "vary", "run", "check", "scheduler", "workers", "as_json", 
 def answer(arguments: Arguments) -> Answer:
     with concerning("--vary"):
         axes = grid_of(by_name("--vary", arguments["vary"]))
+    warn_if_set(arguments, axes)
     if arguments["run"] is None and not is_model(arguments):
         return _of_states(arguments, axes)
     if arguments["check"]:
@@ -68,12 +70,14 @@ def _of_states(arguments: Arguments, axes: Mapping[str, Floats]) -> Answer:
     if check and not all(isinstance(cell, Model) for cell in circuit.cells.values()):
         raise InputError("--check needs equations for every cell. Leave it out.")
     settings = map_options(arguments) | {"workers": None}
-    work = RegionWork(circuit, axes, settings, check)
+    work = RegionWork(circuit, axes, settings, check, arguments["seed"] or 0)
     check_ends(circuit, axes)
     map = work.map
     with concerning("--vary"):
         axes_of(map, axes)
-    sweep = _run(work.job(), arguments, circuit, {**settings, "check": check})
+    # Only an event map has random starts, so only its sweep differs with the seed.
+    seed = {"seed": work.seed} if work.seed and isinstance(map, EventMap) else {}
+    sweep = _run(work.job(), arguments, circuit, {**settings, "check": check, **seed})
     region, subject = work.region(sweep), described(circuit)
     raised = display.tally(text for texts in sweep.warnings.flat for text in texts)
     del sweep  # The region holds the same.
@@ -133,13 +137,18 @@ def _parsed(arguments: Arguments) -> tuple[str, dict[str, Any]]:
     with commands[name].make_context(name, [arguments["subject"], *words], obj=calls) as context:
         commands[name].invoke(context)
     module, inner = calls[0]
-    if inner["out"] or inner["as_json"]:
-        raise InputError("give --out and --json to the sweep itself.")
+    if inner["out"] or inner["as_json"] or inner["figures"] or inner["workers"]:
+        raise InputError("give --out and --json, --figures and --workers to the sweep itself.")
     for flag in outer.command.params:
         key, source = str(flag.name), outer.get_parameter_source(str(flag.name))
         if key not in _OUTER and source is not click.core.ParameterSource.DEFAULT:
             if key not in inner:
                 raise InputError(f"{name} does not take {flag.opts[0]}. Leave it out.")
+            is_inner_too = (
+                context.get_parameter_source(key) is not click.core.ParameterSource.DEFAULT
+            )
+            if is_inner_too and key != "changes" and inner[key] != arguments[key]:
+                raise InputError(f"{flag.opts[0]} is given to the sweep too. Give it once.")
             inner[key] = (*arguments[key], *inner[key]) if key == "changes" else arguments[key]
     return module, inner
 
@@ -147,6 +156,7 @@ def _parsed(arguments: Arguments) -> tuple[str, dict[str, Any]]:
 def _of_command(arguments: Arguments, axes: Mapping[str, Floats]) -> Answer:
     with concerning("--run"):
         module, inner = _parsed(arguments)
+        warn_if_set(inner, axes)
     subject = subject_of(inner)
     with concerning("--vary"):
         check_names(subject, axes)

@@ -31,6 +31,7 @@ class RegionWork:
     axes: Mapping[str, Floats]
     options: Mapping[str, Any]
     check: bool
+    seed: int = 0
 
     @functools.cached_property
     def map(self) -> PairMap | EventMap:
@@ -46,7 +47,7 @@ class RegionWork:
 
     def __call__(self, axes: Mapping[str, Floats]) -> list[Outcome]:
         outcomes = []
-        for at, states, reason in locking_region(self.map, axes).by_point():
+        for at, states, reason in locking_region(self.map, axes, seed=self.seed).by_point():
             try:
                 stored = self._checked(at, states) if self.check and states else states
             except PulselockError as error:
@@ -56,7 +57,7 @@ class RegionWork:
 
     def _checked(self, at: dict[str, float], states: tuple[Any, ...]) -> tuple[LockedState, ...]:
         circuit, map = self.circuit.with_values(at), self.map.with_values(at)
-        return check_states(circuit, map, states, self.options["tolerance"])
+        return check_states(circuit, map, states, self.options["tolerance"], self.seed)
 
     def region(self, sweep: Sweep) -> LockingRegion:
         states, cells = np.empty(sweep.results.shape, dtype=object), self.map.cells

@@ -16,7 +16,7 @@ from pulselock.commands import options
     type=click.IntRange(1, 100_000),
     default=200,
     metavar="N",
-    help="Random starts of the map.  [default: 200]",
+    help="Random starts of the map, or without one of the circuit.  [default: 200, or up to 16]",
 )
 @click.option(
     "--max-spikes",
@@ -31,4 +31,6 @@ from pulselock.commands import options
 @options.for_all
 def command(**arguments: Any) -> None:
     """Predict the rhythms of a circuit, and check each."""
+    source = click.get_current_context().get_parameter_source("starts")
+    arguments["starts_chosen"] = None if source is click.core.ParameterSource.DEFAULT else True
     options.start("lock", arguments)
