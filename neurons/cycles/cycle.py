@@ -35,7 +35,7 @@ from neurons.cycles.silence import (
     listed,
     look_elsewhere,
 )
-from neurons.cycles.transient import ROUGH_TOLERANCE, Transient
+from neurons.cycles.transient import ROUGH_TOLERANCE, STILL, Transient
 from neurons.engine.integrate import MIN_TOLERANCE, TOLERANCE, check_options, integrate
 from neurons.engine.runs import Runs
 from neurons.engine.system import System
@@ -61,6 +61,8 @@ _SAME_POINT = 1e3
 _TIGHTENING, _BEFORE_THE_SPIKE = 100, 1e-9
 # Runs to many phases of a burst share their way to one point in every so many spikes.
 _SPIKES_PER_STOP = 8
+# A size this many times too large costs two digits, so the search starts again from the orbit.
+_SHRUNK = 100
 # So many samples of a cycle show whether it has any amplitude.
 _AMPLITUDE_SAMPLES = 8
 
@@ -245,7 +247,8 @@ class _CycleSearch:
             raise explain_silence(run)
         refinement = OrbitRefinement(run, fine_tolerance(self.tolerance))
         if orbit := refinement.orbit():
-            return self._require_motion(run, self._describe(run, orbit))
+            cycle = self._require_motion(run, self._describe(run, orbit))
+            return run.model.with_values(cycle.state) if _has_shrunk(run, orbit) else cycle
         if len(run.times) >= LONG_STAY and self._partly_repeats:
             return self._give_up(run)
         self._partly_repeats = not run.acting.all() and any(near_periods(run, run.acting))
@@ -326,6 +329,14 @@ class _CycleSearch:
                 f"they are left out: {listed(left_out)}."
             )
         return [*remarks, self._warning] if self._warning else remarks
+
+
+def _has_shrunk(run: Transient, orbit: ClosedOrbit) -> bool:
+    """Whether a state came down from so far that its size in the run is no measure of the orbit."""
+    on_orbit = run.scales.sizes(orbit.point)
+    at_first = run.scales.sizes(run.points[0])
+    is_zero = on_orbit < STILL * np.minimum(run.scales.units, 1)
+    return bool((~is_zero & (np.minimum(run.sizes, at_first) > _SHRUNK * on_orbit)).any())
 
 
 def _spike_settings(model: Model) -> tuple[str, float | None]:
