@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-import dataclasses
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,32 +12,26 @@ from numpy.typing import ArrayLike
 from maps import display
 from maps.arrays import Complexes, Floats
 from maps.display import Block, Column, Table
-from maps.errors import ComputationError, InputError, concerning, count
-from maps.formulas.tree import constant
+from maps.errors import InputError, concerning, count
 from maps.interface import Coordinate, Map
 from maps.patterns.spike_pattern import AT_ORIGIN, Pattern, describe
 from maps.results import Columns, Result, Tabular, columns_of
-from maps.solvers.fixed_points import fixed_points
-from maps.solvers.settling import settle_one
-from neurons.circuits.circuit import Circuit, Synapse, as_circuit
+from maps.solvers.fixed_points import FixedPoint, fixed_points
+from neurons.circuits.circuit import Circuit, as_circuit
 from neurons.circuits.free_cycles import find_cycles
-from neurons.circuits.full_circuit import FullCircuit
-from neurons.cycles.cycle import LimitCycle
-from neurons.engine.integrate import TOLERANCE, check_options, integrate
-from neurons.responses.adjoint import adjoint
+from neurons.circuits.interaction import Interaction
+from neurons.engine.integrate import TOLERANCE, check_options
 
-# Runs end at this phase of the target, which no grid of lags shares.
-_END = 0.381966
-# A synapse's effect is measured after so many periods, until it changes by less than this fraction,
-# or by less than rounding where it is zero.
-_STAGES, _SETTLED, _ROUNDING = tuple(2**n for n in range(1, 11)), 1e-6, 1e-13
 # The search for states starts from a grid, which has two values of each lag at this size.
 _MAX_CELLS = 8
 # One step of the map of lags moves them by at most this much, so that it follows their flow.
 _LAG_STEP, _SPEED_SAMPLES = 0.05, 200
-# H jumps if its two ends differ by this fraction of its range, which a spline's error does not.
-_MIN_JUMP = 0.02
-# A multiplier must be this far below 1 to count as stable. Difference quotients err by less.
+# An eigenvalue holds if half of the nodes give it within this fraction, so all give it to under 1%.
+_EIGENVALUE_ERROR = 0.05
+# While states are known to be missing, the search is repeated with the next of these many starts.
+# For more cells than this, even those would lie too thinly to gain much.
+_STARTS, _MAX_CELLS_SEARCHED_AGAIN = (200, 2000, 20_000), 4
+# A multiplier must be this far below 1 to count as stable. Rounding errs by less.
 _STABLE_BY = 1e-8
 # Beyond these fractions, of the period and of the rate, terms of second order pass a few percent.
 _MAX_PERIOD_DIFFERENCE, _MAX_INTERACTION = 0.2, 0.1
@@ -83,52 +76,6 @@ class WeakCoupling(Tabular):
         return [Table([name, period, *lags, Column("stable", columns["stable"])])]
 
 
-def _interaction(
-    synapse: Synapse, cycles: Mapping[str, LimitCycle], lags: Floats, tolerance: float
-) -> Floats:
-    """The time that the target gains in a period for each unit of time, at first order in strength."""
-    pre, post = cycles[synapse.source], cycles[synapse.target]
-    alone = dataclasses.replace(synapse, source="pre", target="post", strength=0.0, name="synapse")
-    circuit = Circuit({"pre": pre.model, "post": post.model}, [alone])
-    full = FullCircuit(circuit, {"pre": pre, "post": post}, tolerance)
-    system = full.assembly.system
-    # The source keeps pace with the target, so that their lag stays.
-    pace = system.variable("@pace", pre.period / post.period)
-    for name in system.rates.keys() & full.assembly.variables_of({"pre"}):
-        system.rates[name] = constant(system.rates[name]) * pace
-    phases = (_END - lags) % 1
-    starts = [full.start({}, {"pre": full.free_onsets(x, post.period)}, {}) for x in phases]
-    start: dict[str, ArrayLike] = {name: [x[name] for x in starts] for name in starts[0]}
-    start |= {f"pre.{name}": x for name, x in pre.at(phases).items()}
-    start |= {f"post.{name}": x for name, x in post.at(_END).items()}
-    weights = adjoint(post, _END, tolerance=tolerance).values
-
-    def gained(periods: int) -> Floats:
-        runs = integrate(
-            system,
-            start,
-            until=periods * post.period,
-            tangents={full.assembly.strength_variables["synapse"]: synapse.strength},
-            scales=full.scales,
-            tolerance=tolerance,
-        )
-        full.assembly.raise_if_broken(runs)
-        return sum(x * runs.tangent(f"post.{name}") for name, x in weights.items())  # type: ignore[return-value]
-
-    previous = np.full(len(lags), np.inf)
-
-    def measure(periods: int) -> Floats | None:
-        nonlocal previous
-        values = (gained(periods + 1) - gained(periods)) / post.period
-        change, previous = np.abs(values - previous).max(), values
-        return values if change <= _SETTLED * np.abs(values).max() + _ROUNDING else None
-
-    settled = settle_one(_STAGES, measure)
-    if settled is None:
-        raise ComputationError(f"its effect has not settled after {_STAGES[-1]} periods.")
-    return settled
-
-
 class _Lags(Map):
     """The lags of all cells but the first, after a short time under the interaction functions."""
 
@@ -140,6 +87,15 @@ class _Lags(Map):
         sample = self.rates(np.random.default_rng(0).random((_SPEED_SAMPLES, len(names) - 1)))
         self.time = _LAG_STEP / (np.ptp(sample, axis=-1).max() or 1)
 
+    def starts(self, count: int) -> Floats:
+        """A grid, and one that crowds where the curves needed more nodes: there they make states."""
+        even = super().starts(count)
+        nodes = [curve.x - shift for _, _, shift, curve in self._links]
+        if all(np.allclose(np.diff(x), x[1] - x[0]) for x in nodes):
+            return even
+        lags = np.concatenate(nodes)
+        return np.concatenate([even, np.quantile(np.concatenate([lags, -lags]) % 1, even)])
+
     def rates(self, points: Floats) -> Floats:
         lags = np.concatenate([np.zeros_like(points[..., :1]), points], axis=-1)
         speeds = np.ones(lags.shape)
@@ -147,10 +103,74 @@ class _Lags(Map):
             speeds[..., target] += curve((lags[..., source] - lags[..., target] + shift) % 1)
         return speeds / self._periods
 
+    def rate_jacobians(self, points: Floats) -> Floats:
+        """Those of the lags' own rates of change."""
+        lags = np.concatenate([np.zeros_like(points[..., :1]), points], axis=-1)
+        gradients = np.zeros((*lags.shape, lags.shape[-1]))
+        for source, target, shift, curve in self._links:
+            slope = curve((lags[..., source] - lags[..., target] + shift) % 1, 1)
+            gradients[..., target, source] += slope / self._periods[target]
+            gradients[..., target, target] -= slope / self._periods[target]
+        return gradients[..., :1, 1:] - gradients[..., 1:, 1:]
+
+    def linearise(self, points: ArrayLike) -> tuple[Floats, Floats]:
+        points = self.as_points(points)
+        return self.step(points), np.eye(len(self.names)) + self.time * self.rate_jacobians(points)
+
     def step(self, points: ArrayLike) -> Floats:
         points = self.as_points(points)
         rates = self.rates(points)
         return self.wrap(points + self.time * (rates[..., :1] - rates[..., 1:]))
+
+
+def _search(
+    flow: _Lags, names: list[str], is_continuous: bool
+) -> tuple[list[WeakState], list[str]]:
+    """The states, and warnings of those that are not listed."""
+    for starts in _STARTS:
+        fixed_lags = fixed_points(flow, starts=starts)
+        states = [_state_at(fixed, flow, names) for fixed in fixed_lags]
+        if len(fixed_lags.continuum):
+            return states, ["A whole family of lags repeats itself, and is not listed."]
+        # On a torus the indices of the zeros of a continuous flow sum to zero (Poincaré and Hopf).
+        indices = sum(np.sign(np.prod(state.eigenvalues).real) for state in states)
+        has_indices = is_continuous and all(fixed.kind != "marginal" for fixed in fixed_lags)
+        if fixed_lags.saturated and (indices == 0 or not has_indices):
+            return states, []
+        if len(names) > _MAX_CELLS_SEARCHED_AGAIN:
+            break
+    return states, ["The search has missed some states."]
+
+
+def _state_at(fixed: FixedPoint, flow: _Lags, names: list[str]) -> WeakState:
+    point = np.where(np.minimum(fixed.point, 1 - fixed.point) < AT_ORIGIN, 0, fixed.point)
+    lag = dict(zip(names, [0.0, *point.tolist()], strict=True))
+    rates = (fixed.multipliers - 1) / flow.time
+    name = describe(Pattern(1.0, {cell: np.array([x]) for cell, x in lag.items()}))[1]
+    stable = bool((rates.real * flow.time < -_STABLE_BY).all())
+    period = float(1 / flow.rates(point)[0])
+    return WeakState(name, period, lag, stable, rates[np.argsort(-rates.real)])
+
+
+def _doubts(states: Sequence[WeakState], coarse: _Lags) -> list[str]:
+    """A warning if the `coarse` interaction functions give some states other eigenvalues."""
+    doubtful = []
+    for state in states:
+        point = np.array(list(state.lag.values())[1:])
+        rough = np.sort(np.linalg.eigvals(coarse.rate_jacobians(point)).real)
+        rates = np.sort(state.eigenvalues.real)
+        if (
+            np.abs(rough - rates) > _EIGENVALUE_ERROR * np.abs(rates) + _STABLE_BY / coarse.time
+        ).any():
+            doubtful.append(state)
+    if not doubtful:
+        return []
+    lags = ", ".join(display.show(x, 4) for x in doubtful[0].lag.values())
+    return [
+        f"The eigenvalues of {display.counted(len(doubtful), 'state')} do not hold as the grid of "
+        f"lags is refined, the first at the lags {lags}. Raise size; if that does not help, H has "
+        "a corner there or the state is marginal."
+    ]
 
 
 def weak_coupling(
@@ -158,11 +178,10 @@ def weak_coupling(
 ) -> WeakCoupling:
     """What a circuit of model cells with similar periods does as its synapses tend to zero.
 
-    Every kind of synapse is averaged against its target's adjoint, at `size` lags. The result is of
-    first order in the strengths, and nothing checks it in the full circuit.
+    Every kind of synapse is averaged against its target's adjoint, at `size` lags. More are put
+    between those until its slope holds, and a warning names any state whose eigenvalues still do not.
+    The result is of first order in the strengths, and nothing checks it in the full circuit.
     """
-    from scipy.interpolate import CubicSpline
-
     check_options(tolerance)
     cells = find_cycles(as_circuit(circuit), tolerance)
     names, cycles = list(cells.circuit.cells), cells.cycles
@@ -172,40 +191,37 @@ def weak_coupling(
         raise InputError(f"weak coupling takes 2 to {_MAX_CELLS} cells, all with equations.")
     lags = (np.arange(count("size", size, least=8)) + 0.5) / size
     periods = np.array([cycles[name].period for name in names])
-    interaction, links, warnings, known = {}, [], [], {}
-    for name, synapse in cells.circuit.synapses.items():
-        # Counted from where the pulse meets the target's onset, H can jump only at its ends.
-        shift = synapse.delay / cycles[synapse.target].period
+    known: dict[Hashable, Interaction] = {}
+    synapses, measured, shifts = cells.circuit.synapses, {}, {}
+    for name, synapse in synapses.items():
         key = id(cycles[synapse.source]), id(cycles[synapse.target]), synapse.equivalence_key()
         if key not in known:
             with concerning(f"synapse '{name}'"):
-                known[key] = _interaction(synapse, cycles, lags - shift, tolerance)
-        values = known[key]
-        curve = CubicSpline(lags, values)
-        if abs(curve(0) - curve(1)) > _MIN_JUMP * np.ptp(values) + 10 * _ROUNDING:
-            warnings.append(
-                f"H of '{name}' jumps where its pulse meets the onset of {synapse.target}. A state "
-                "at that lag is not listed; lock finds it."
-            )
-        else:
-            curve = CubicSpline([*lags, lags[0] + 1], [*values, values[0]], bc_type="periodic")
-        interaction[name] = curve((lags + shift) % 1)
-        links.append((names.index(synapse.source), names.index(synapse.target), shift, curve))
+                known[key] = Interaction(synapse, cycles, lags, tolerance)
+        measured[name], shifts[name] = known[key], synapse.delay / cycles[synapse.target].period
 
-    flow, states = _Lags(periods, links, names), []
-    fixed_lags = fixed_points(flow)
-    for fixed in fixed_lags:
-        point = np.where(np.minimum(fixed.point, 1 - fixed.point) < AT_ORIGIN, 0, fixed.point)
-        lag = dict(zip(names, [0.0, *point.tolist()], strict=True))
-        rates = (fixed.multipliers - 1) / flow.time
-        name = describe(Pattern(1.0, {cell: np.array([x]) for cell, x in lag.items()}))[1]
-        period, stable = (
-            float(1 / flow.rates(point)[0]),
-            bool((rates.real * flow.time < -_STABLE_BY).all()),
-        )
-        states.append(WeakState(name, period, lag, stable, rates[np.argsort(-rates.real)]))
-    if len(fixed_lags.continuum):
-        warnings.append("A whole family of lags repeats itself, and is not listed.")
+    def flow(*, coarse: bool = False) -> _Lags:
+        links = []
+        for name, synapse in synapses.items():
+            curve = measured[name].coarse if coarse else measured[name].curve
+            ends = names.index(synapse.source), names.index(synapse.target)
+            links.append((*ends, shifts[name], curve))
+        return _Lags(periods, links, names)
+
+    is_continuous = not any(function.jumps for function in known.values())
+    states, warnings = _search(flow(), names, is_continuous)
+    if _doubts(states, flow(coarse=True)):
+        for function in known.values():
+            function.refine()
+        states, warnings = _search(flow(), names, is_continuous)
+        warnings += _doubts(states, flow(coarse=True))
+    warnings[:0] = [
+        f"H of '{name}' jumps where its pulse meets the onset of {synapse.target}. A state "
+        "at that lag is not listed; lock finds it."
+        for name, synapse in synapses.items()
+        if measured[name].jumps
+    ]
+    interaction = {name: measured[name].curve((lags + shifts[name]) % 1) for name in synapses}
     if (
         np.ptp(periods) > _MAX_PERIOD_DIFFERENCE * periods.mean()
         or max((np.abs(x).max() for x in interaction.values()), default=0) > _MAX_INTERACTION

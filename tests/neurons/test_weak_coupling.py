@@ -1,9 +1,20 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy.integrate import solve_ivp
 
 from maps import ComputationError
-from neurons import CellResponse, Model, Pulse, adjoint, builtin, lock, motif, weak_coupling
+from neurons import (
+    CellResponse,
+    Model,
+    Pulse,
+    adjoint,
+    builtin,
+    limit_cycle,
+    lock,
+    motif,
+    weak_coupling,
+)
 from references import INHIBITION, leaky_cell, morris_lecar_cycle
 
 # Its isochrons are spirals: the asymptotic phase is the angle minus shear times log(radius).
@@ -91,3 +102,57 @@ def test_locked_states_tend_to_those_of_weak_coupling():
         return lock(circuit)[0].full.lag["B"] - weak.lag["B"]
 
     assert error(0.01) / error(0.001) == pytest.approx(10, rel=0.1)
+
+
+# The reduced leech heart interneuron, as in Wojcik, Schwabedal, Clewley and Shilnikov (2014).
+LEECH = Model(
+    """
+    i_na = 160*h*(v - 0.045)/(1 + exp(-150*(v + 0.0305)))^3
+    v' = -(i_na + 30*m^2*(v + 0.07) + 8*(v + 0.046) + 0.006)/0.5
+    h' = (1/(1 + exp(500*(v + 0.0325))) - h)/0.0405
+    m' = (1/(1 + exp(-83*(v + 0.018 - 0.021))) - m)/0.9
+    v(0) = -0.04, h(0) = 0.5, m(0) = 0.2
+    """,
+    capacitance=0.5,
+    threshold=-0.03,
+    burst_gap=1.0,
+)
+
+
+def leech_synchrony_exponent(cells, strength):
+    """From SciPy: how fast one of three synchronous cells returns, under fast threshold modulation."""
+
+    def rates(_, state):
+        v, h, m = state.reshape(3, cells)
+        release = np.heaviside(v + 0.03, 0)
+        current = 160 * h * (v - 0.045) / (1 + np.exp(-150 * (v + 0.0305))) ** 3
+        current += 30 * m**2 * (v + 0.07) + 8 * (v + 0.046) + 0.006
+        current += strength * (release.sum() - release) * (v + 0.0625)
+        h_rate = (1 / (1 + np.exp(500 * (v + 0.0325))) - h) / 0.0405
+        m_rate = (1 / (1 + np.exp(-83 * (v - 0.003))) - m) / 0.9
+        return np.concatenate([-current / 0.5, h_rate, m_rate])
+
+    cycle = limit_cycle(LEECH)
+    start = cycle.at([0.6 + 2e-5] + [0.6] * (cells - 1))
+    times = cycle.period * np.array([1, 3])
+    start = np.concatenate([start[name] for name in "vhm"])
+    run = solve_ivp(rates, (0, times[1]), start, "DOP853", times, rtol=1e-11, atol=1e-13)
+    # Both times lie in the silent phase, where a lag shows as a difference of m over its rate.
+    m, m_rate = run.y[-cells:], [rates(0, state)[-1] for state in run.y.T]
+    lags = (m[0] - m[1]) / m_rate
+    return np.log(lags[1] / lags[0]) / np.diff(times)[0]
+
+
+def test_the_eigenvalues_of_bursters_hold_though_their_spikes_are_finer_than_the_grid():
+    circuit = motif("all-to-all", LEECH, strength=2e-6, pulse=Pulse(reversal=-0.0625))
+    weak = weak_coupling(circuit)
+    (synchrony,) = (state for state in weak.states if not any(state.lag.values()))
+    assert_allclose(synchrony.eigenvalues, leech_synchrony_exponent(3, 2e-6), rtol=0.01)
+    assert len(weak.lag) == 200
+
+
+@pytest.mark.parametrize("size", [8, 9])
+def test_a_coarse_size_gives_the_same_states(size):
+    weak = weak_coupling(motif("half-centre", SHEARED, strength=0.01, electrical=True), size=size)
+    assert_allclose([s.eigenvalues[0] for s in weak.states], [-0.01, 0.01], rtol=0.01)
+    assert len(weak.lag) == size and not weak.warnings
