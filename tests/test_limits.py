@@ -25,6 +25,17 @@ def test_a_run_that_is_out_of_reach_is_refused(call):
         call()
 
 
+def test_a_pulse_that_never_ends_is_refused():
+    for call in (
+        lambda: pl.CellResponse(LEAKY, pl.Pulse(decay=1e300)),
+        lambda: pl.CellResponse(LEAKY, pl.Pulse(duration=1))(0.5, -2, [1, 1e300]),
+        lambda: pl.FunctionalResponse(LEAKY, pl.Pulse(duration=1e300)),
+        lambda: pl.vulnerable_windows(LEAKY, pl.Pulse(duration=1e300), strength=1),
+    ):
+        with pytest.raises(pl.InputError, match="Check its unit"):
+            call()
+
+
 def test_a_long_run_is_whole():
     spikes = pl.simulate(LEAKY, until=1e5).spikes
     assert_allclose(spikes, np.log(2) * np.arange(1, 1e5 / np.log(2)), rtol=1e-8)

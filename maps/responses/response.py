@@ -97,6 +97,7 @@ def no_reasons(shape: int | tuple[int, ...]) -> Reasons:
     "max_workers",
     "nearest_duration",
     "parameter_units",
+    "pulse_shape",
     "require_part",
     "strength_range",
     "with_checked_values",
@@ -118,6 +119,8 @@ class Response(ABC):
     accuracy: float = 1e-14
     units: Mapping[str, str] = MappingProxyType({})
     parameter_units: Mapping[str, str] = MappingProxyType({})
+    # A description of the input that it was measured with, apart from its duration, if known.
+    pulse_shape = ""
     is_simulated = False
     max_workers: int | None = 1
     fires_alone = True

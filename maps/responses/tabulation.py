@@ -119,6 +119,7 @@ def tabulate(
         )
         if response.duration is not None and duration[0] <= response.duration <= duration[-1]:
             table.duration = response.duration
+        table.pulse_shape = response.pulse_shape
         return table
 
     if tolerance is None:

@@ -41,6 +41,8 @@ class Coupling:
             raise InputError(
                 f"plasticity must be a rule such as Depression, not {self.plasticity!r}."
             )
+        if self.plasticity is not None:
+            self.plasticity.require_fractions()
 
     @property
     def parameter_values(self) -> dict[str, float]:
@@ -53,6 +55,8 @@ class Coupling:
         """The duration at which to read the response `target`, checked against its range."""
         if self.duration == "burst" and source.burst == 0:
             raise InputError("it lasts as long as a burst, but the other cell's takes no time.")
+        if self.plasticity is not None:
+            self.plasticity.require_burst(source.burst)
         duration = target.nearest_duration(
             source.burst if self.duration == "burst" else self.duration
         )

@@ -30,6 +30,10 @@ PERIOD, BURST = symbol("period"), symbol("burst")
 _RESOURCE, _USE = symbol("resource"), symbol("use")
 # Each piece of a table becomes a part of the compiled formula.
 _MAX_TABLE_POINTS = 500
+# A rule's range is tried at these multiples of its times, with bursts of these fractions of the cycle.
+_TRIED_PERIODS, _TRIED_DUTIES = np.geomspace(1e-3, 1e3, 7), np.array([0.01, 0.5, 0.99])
+# A steady value is a quotient of small differences at the shortest of them, and loses some digits.
+_ROUNDING = 1e-6
 
 
 @dataclass(frozen=True)
@@ -60,7 +64,14 @@ def parameter(
     return field(metadata={"limits": (minimum, maximum), "nonzero": nonzero, "time": time})
 
 
-@internal("dynamics", "parameter_limits", "time_parameters", "with_checked_values")
+@internal(
+    "dynamics",
+    "parameter_limits",
+    "require_burst",
+    "require_fractions",
+    "time_parameters",
+    "with_checked_values",
+)
 @dataclass(frozen=True)
 class Plasticity(ABC):
     """A factor on a synapse's strength, taken at each presynaptic onset."""
@@ -100,6 +111,42 @@ class Plasticity(ABC):
     def time_parameters(self) -> list[str]:
         """The parameters that are in the cells' unit of time."""
         return [name for name, declared in self._declarations().items() if declared["time"]]
+
+    def require_fractions(self) -> None:
+        """Refuse variables, or their factor, that leave 0 to 1 in a rhythm or when that changes."""
+        dynamics, values = self.dynamics(), self.parameters
+        if not dynamics.advance:
+            return
+        times = [values[name] for name in self.time_parameters() if values[name] > 0]
+        periods = np.outer(times or [1.0], _TRIED_PERIODS).reshape(-1, 1)
+        rhythms = np.broadcast_arrays(periods, periods * _TRIED_DUTIES)
+        before = {x.name: y.reshape(-1, 1) for x, y in zip((PERIOD, BURST), rhythms, strict=True)}
+        steady = compute(list(dynamics.steady.values()), {**values, **before})
+        after = {name: x.T for name, x in before.items()}
+        (factor,) = substitute([dynamics.factor], dynamics.advance)
+        advanced = compute(
+            [*dynamics.advance.values(), factor],
+            {**values, **after, **dict(zip(dynamics.steady, steady, strict=True))},
+        )
+        labels = [*(f"variable '{name}'" for name in dynamics.advance), "factor"]
+        for label, reached in zip(labels, advanced, strict=True):
+            outside = reached[(reached < -_ROUNDING) | (reached > 1 + _ROUNDING)]
+            if len(outside):
+                raise InputError(
+                    f"the {label} of {self!r} reaches {outside[np.argmax(np.abs(outside))]:.4g}, "
+                    "but must be a fraction from 0 to 1. Divide it by its largest value, and put "
+                    "that scale into the synapse's strength."
+                )
+
+    def require_burst(self, burst: float) -> None:
+        """Refuse a presynaptic `burst` of no length, if the rule acts during it."""
+        dynamics = self.dynamics()
+        formulas = [dynamics.factor, *dynamics.advance.values()]
+        if burst == 0 and any(BURST.name in formula.symbols for formula in formulas):
+            raise InputError(
+                "its plasticity acts during the presynaptic burst, which takes no time. Give a "
+                "pacemaker or a response its burst, or choose a rule that acts at each onset."
+            )
 
     def profile(self, period: ArrayLike, *, burst: ArrayLike | None = None) -> Floats:
         """The factor in a regular rhythm of this `period`, whose bursts last `burst`."""

@@ -4,21 +4,23 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Collection
+import warnings
+from collections.abc import Collection, Sequence
 
 from maps.codegen.compiled import compute
-from maps.errors import ComputationError, InputError, concerning
+from maps.errors import ComputationError, InputError, PulselockError, concerning
 from maps.formulas.tree import ONE, TIME, Expr, apply, select, substitute
 from maps.synapses.plasticity import BURST, PERIOD, Plasticity, Profile
 from neurons.circuits.circuit import Circuit, Synapse
 from neurons.circuits.delays import DelayLine
 from neurons.cycles.cycle import limit_cycle
+from neurons.cycles.downstroke import can_recross, downstroke_time
 from neurons.engine.layout import Status
 from neurons.engine.runs import BlowUpError, Runs
 from neurons.engine.system import System
 from neurons.models.membrane import Membrane
 from neurons.models.model import Model
-from neurons.responses.pulse import connect
+from neurons.responses.pulse import connect, driving_force
 
 # Any finite factor of a synapse is below this, and NaN is not.
 _FINITE = 1e300
@@ -26,6 +28,26 @@ _FINITE = 1e300
 
 class DelayOverflowError(ComputationError):
     """A synapse has more spikes under way than it has room for."""
+
+
+def _downstroke(cell: Model, inputs: Sequence[Synapse]) -> float | None:
+    """That of a cell which fires alone, if a pulse that it receives can excite it."""
+    pulses = [s.pulse for s in inputs if s.strength > 0 and not (s.electrical or s.gating)]
+    if not (can_recross(cell) and any(pulse.can_fire(cell) for pulse in pulses)):
+        return None
+    # The threshold is fixed, or the search might settle on another than the circuit uses.
+    alone = cell.with_settings(voltage=cell.voltage, threshold=cell.threshold, noise=False)
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            return downstroke_time(limit_cycle(alone))
+    except PulselockError:
+        return None
+
+
+def _far_side(junction: Synapse, source: Membrane, compartment: str) -> Expr:
+    """The source's voltage at a gap junction, which by default joins two like compartments."""
+    like = compartment if compartment in source.model.states else None
+    return source.voltage_at(junction.source_site or like)
 
 
 class Assembly:
@@ -50,7 +72,10 @@ class Assembly:
                 raise InputError(
                     f"cell '{name}' is a response and has no equations to simulate. Give it a model."
                 )
-            self.cells[name] = Membrane(self.system, cell, f"{name}.")
+            downstroke = _downstroke(
+                cell, [s for s in circuit.synapses.values() if s.target == name]
+            )
+            self.cells[name] = Membrane(self.system, cell, f"{name}.", downstroke=downstroke)
             self._note_owner(name)
         for name, synapse in circuit.synapses.items():
             with concerning(f"synapse '{name}'"):
@@ -79,18 +104,18 @@ class Assembly:
         label = f"@{synapse.name}"
         strength = self.system.variable(f"{label} strength", synapse.strength)
         self.strength_variables[synapse.name] = strength.name
+        site = synapse.pulse.site
         if synapse.electrical:
-            target.inject(strength * (source.voltage - target.voltage))
+            near = target.voltage_at(site)
+            far = _far_side(synapse, source, near.name.removeprefix(target.prefix))
+            target.inject(strength * (far - near), site)
             return
         if synapse.gating:
-            gate = synapse.gating.add_to(self.system, label, source.voltage, target.voltage)
-            reversal = synapse.pulse.reversal
-            force = (
-                ONE
-                if reversal is None
-                else self.system.variable(f"{label} reversal", reversal) - target.voltage
-            )
-            target.inject(strength * gate * force)
+            pre = source.voltage_at(synapse.source_site or source.model.voltage)
+            # A current that reads no voltage of its target needs none.
+            post = target.voltage_at(site) if synapse.gating.reads_target else target.voltage
+            gate = synapse.gating.add_to(self.system, label, pre, post)
+            target.inject(strength * gate * driving_force(synapse.pulse, target, label), site)
             return
         if synapse.delay:
             source = DelayLine(source, label, synapse.delay, self.capacity)
@@ -118,6 +143,9 @@ class Assembly:
     def _plasticity(self, synapse: str, rule: Plasticity, source: Membrane) -> Expr:
         """Add the rule's memory, and return its factor at an onset of `source`."""
         system, dynamics, label = self.system, rule.dynamics(), f"@{synapse}"
+        rule.require_fractions()
+        if source.model.threshold is None and source.model.burst_gap is None:
+            rule.require_burst(0.0)
         onset, end = source.last_burst
         # Before its first onset a synapse has rested for ever. A profile may have no value there,
         # so it begins at the free period.

@@ -18,21 +18,62 @@ from maps.synapses.plasticity import Plasticity
 from maps.visibility import internal
 from neurons.circuits.gating import Gating
 from neurons.models.model import Model
+from neurons.models.sites import site_voltage
 from neurons.responses.pulse import Pulse
 
 Cell = Model | Response
 
 
-class Pacemaker(Model):
-    """A cell that fires once every `period` and takes no input."""
+_WITHOUT_BURSTS = """
+phase' = 1/period
+when phase >= 1: phase = 0
+"""
+_WITH_BURSTS = """
+phase' = 1/period
+v' = 0
+when phase >= 1: phase = 0, v = 1
+when phase >= {duty}: v = 0
+"""
 
-    def __init__(self, period: float) -> None:
+
+class Pacemaker(Model):
+    """A cell that fires once every `period` and takes no input.
+
+    Parameters
+    ----------
+    period : float
+        The time between its onsets. The first comes after one period.
+    burst : float, optional
+        How long it stays active. Its state ``v`` is then 1, and otherwise 0. Without this or `duty`
+        its spikes take no time.
+    duty : float, optional
+        Instead of `burst`: the fraction of the period for which it is active.
+    """
+
+    def __init__(
+        self, period: float, *, burst: float | None = None, duty: float | None = None
+    ) -> None:
+        lengths = {name: x for name, x in (("burst", burst), ("duty", duty)) if x is not None}
+        if len(lengths) > 1:
+            raise InputError("give a pacemaker either its burst or its duty, not both.")
+        with_bursts = _WITH_BURSTS.format(duty="duty" if burst is None else "burst/period")
         super().__init__(
-            "phase' = 1/period\nwhen phase >= 1: phase = 0",
-            parameters={"period": number("period", period, above=0)},
-            voltage="phase",
+            with_bursts if lengths else _WITHOUT_BURSTS,
+            parameters={"period": period, **lengths},
+            voltage="v" if lengths else "phase",
+            threshold=0.5 if lengths else None,
             name="pacemaker",
         )
+
+    def assign_values(self, values: Mapping[str, float]) -> None:
+        super().assign_values(values)
+        period = number("period", self.parameters["period"], above=0)
+        for name, limit in (("burst", period), ("duty", 1.0)):
+            if name in self.parameters and not 0 < self.parameters[name] < limit:
+                raise InputError(
+                    f"a pacemaker's {name} must lie between 0 and {limit:g}, "
+                    f"not at {self.parameters[name]:g}."
+                )
 
 
 @internal("describe_shape", "equivalence_key", "option_values")
@@ -45,6 +86,10 @@ class Synapse:
     `strength` times the source's voltage minus the target's. With `gating`, its synapse equations
     give the time course, and the pulse at most a reversal. The default `name` joins those of the
     two cells in lower case, as in "ab".
+
+    In a target with several compartments, `site` says which one it acts on, as for a `Pulse`. An
+    electrical synapse reads the source's voltage of the same name, and equations read the one that
+    spikes, unless `source_site` names another.
     """
 
     source: str
@@ -57,10 +102,21 @@ class Synapse:
     electrical: bool = False
     gating: Gating | None = None
     name: str = ""
+    site: str | None = None
+    source_site: str | None = None
 
     def __post_init__(self) -> None:
         if not isinstance(self.pulse, Pulse):
             raise InputError(f"pulse must be a Pulse, not {self.pulse!r}.")
+        if self.site is not None:
+            if self.pulse.site not in (None, self.site):
+                raise InputError("the synapse and its pulse name two different sites. Remove one.")
+            object.__setattr__(self, "pulse", dataclasses.replace(self.pulse, site=self.site))
+        if self.source_site is not None and not (self.electrical or self.gating):
+            raise InputError(
+                "source_site is for a synapse that is electrical or has equations. A pulse follows "
+                "the spikes of its source. Remove it."
+            )
         if not isinstance(self.plasticity, Plasticity | None):
             raise InputError(
                 f"plasticity must be a rule such as Depression, not {self.plasticity!r}."
@@ -71,7 +127,7 @@ class Synapse:
             )
         if not isinstance(self.gating, Gating | None):
             raise InputError(f"gating must be a Gating, not {self.gating!r}.")
-        shaped = self.pulse != Pulse(reversal=self.pulse.reversal)
+        shaped = self.pulse != Pulse(reversal=self.pulse.reversal, site=self.pulse.site)
         if self.gating and (shaped or self.plasticity or self.electrical):
             raise InputError("a synapse with equations takes only a strength and a reversal.")
         if number("delay", self.delay, least=0) and (self.electrical or self.gating):
@@ -83,18 +139,21 @@ class Synapse:
         return tuple(option.name for option in dataclasses.fields(Synapse) if option.kw_only)
 
     def describe_shape(self, target: Model | Response) -> str:
-        if self.gating:
-            reversal = self.pulse.reversal
-            return f"{self.gating}" + ("" if reversal is None else f", reversal {reversal:g}")
+        if self.gating or self.electrical:
+            reversal = None if self.pulse.reversal is None else f"{self.pulse.reversal:g}"
+            options = {"reversal": reversal, "site": self.pulse.site, "from site": self.source_site}
+            parts = (f"{name} {value}" for name, value in options.items() if value)
+            return ", ".join([str(self.gating or "electrical"), *parts])
         delay = f", delay {self.delay:g}" if self.delay else ""
         if not isinstance(target, Model) and target.duration is None:
             return f"as in the response{delay}"
-        return "electrical" if self.electrical else f"{self.pulse}{delay}"
+        return f"{self.pulse}{delay}"
 
     def equivalence_key(self) -> Hashable:
         """Equal for two synapses that act alike."""
         gating = self.gating and self.gating.equivalence_key()
-        return self.strength, self.pulse, self.plasticity, self.delay, self.electrical, gating
+        kind = self.electrical, gating, self.source_site
+        return self.strength, self.pulse, self.plasticity, self.delay, kind
 
     @property
     def parameters(self) -> dict[str, float]:
@@ -107,6 +166,12 @@ class Synapse:
         changes = {**(values or {}), **named}
         states = self.gating.gate_model.states if self.gating else ()
         require_known("parameter", changes, [*self.parameters, *states])
+        rule = self.plasticity or self.gating
+        for name in changes.keys() & (rule.parameters if rule else ()):
+            if name in ("strength", "delay", *self.pulse.parameters):
+                raise InputError(
+                    f"'{name}' names a value of the synapse and one in its formulas. Rename the latter."
+                )
         strength, delay = changes.pop("strength", self.strength), changes.pop("delay", self.delay)
         shape = {name: changes.pop(name) for name in self.pulse.parameters if name in changes}
         return dataclasses.replace(
@@ -146,8 +211,7 @@ class Circuit(display.Shown):
                 _check_name("synapse", name)
                 if name in cells or name in self._synapses:
                     raise InputError("a cell or another synapse has this name. Rename one.")
-                if isinstance(cells[synapse.target], Pacemaker):
-                    raise InputError(f"'{synapse.target}' is a pacemaker, which takes no input.")
+                _check_ends(synapse, cells[synapse.source], cells[synapse.target])
             self._synapses[name] = dataclasses.replace(synapse, name=name)
 
     @staticmethod
@@ -225,6 +289,50 @@ class Circuit(display.Shown):
         )
         header = ["synapse", "from", "to", "strength", "pulse", "plasticity"]
         return [cells, "", Table.of_rows(header, rows)] if self._synapses else [cells]
+
+
+def _check_ends(synapse: Synapse, source: Cell, target: Cell) -> None:
+    if isinstance(target, Pacemaker):
+        raise InputError(f"'{synapse.target}' is a pacemaker, which takes no input.")
+    if isinstance(source, Pacemaker) and synapse.electrical:
+        raise InputError(
+            f"'{synapse.source}' is a pacemaker, which has no membrane for a gap junction. "
+            "Give the synapse a pulse."
+        )
+    if isinstance(target, Response) and synapse.pulse != Pulse():
+        _check_measured_pulse(synapse.pulse, synapse.target, target)
+    for cell, site in ((source, synapse.source_site), (target, synapse.pulse.site)):
+        if isinstance(cell, Model) and site is not None:
+            site_voltage(cell, site)
+
+
+def _check_measured_pulse(pulse: Pulse, cell: str, response: Response) -> None:
+    """A response holds the effect of its own pulse. Only a duration that it knows can be chosen."""
+    options = [*(["kinetic"] if pulse.kinetic else []), *pulse.parameters]
+    if pulse.site:
+        options.append("site")
+    if getattr(response, "infinitesimal", False):
+        raise InputError(
+            f"the PRC of '{cell}' is infinitesimal, so the strength is the charge of one brief "
+            f"input. Give the synapse no pulse. Remove '{options[0]}'."
+        )
+    if response.pulse_shape:
+        if response.pulse_shape != pulse.describe_shape():
+            raise InputError(
+                f"the response of '{cell}' was measured with another pulse ({response.pulse_shape}). "
+                "Give the synapse that shape, or none."
+            )
+        if pulse.duration is None or response.duration is not None:
+            return
+    if response.duration is not None:
+        options = [name for name in options if name != "duration"]
+        if options == ["reversal"] and pulse.follows_source:
+            return  # That is how a synapse asks for the duration of the presynaptic burst.
+    if options:
+        raise InputError(
+            f"'{options[0]}' cannot act, since the response of '{cell}' already holds the effect of "
+            "the input that it was measured with. Remove it."
+        )
 
 
 def _check_name(kind: str, name: object) -> None:

@@ -9,7 +9,7 @@ import operator
 import numpy as np
 
 from maps.arrays import Floats
-from maps.formulas.tree import TIME, Expr
+from maps.formulas.tree import ONE, TIME, Expr
 from neurons.models.membrane import Membrane
 
 # As a fraction of the delay: how long a spike that takes no time lasts when it arrives. It is brief,
@@ -37,16 +37,19 @@ class DelayLine(Membrane):
         else:
             self._ends = [system.instant(f"{label} finish {k}", -math.inf) for k in range(capacity)]
             sets |= dict(zip((x.name for x in self._ends[1:]), self._ends, strict=False))
-            system.on(f"{label} finish", ~source.above, sets={self._ends[0].name: TIME})
+            # A spike ends once, even if an input lifts its falling side back over the threshold.
+            is_open = ONE if source.is_new_spike is ONE else self._starts[0] > self._ends[0]
+            finish = {self._ends[0].name: TIME}
+            system.on(f"{label} finish", ~source.above, provided=is_open, sets=finish)
             unfinished = [end + lag > TIME for end in self._ends]
             # The end of the latest spike is not known until it has come.
             unfinished[0] = unfinished[0] | (self._starts[0] > self._ends[0])
         self.overflow = system.variable(f"{label} overflow")
-        system.on(f"{label} start", source.above, sets=sets)
+        system.on(f"{label} start", source.above, provided=source.is_new_spike, sets=sets)
         system.on(
             self.overflow.name,
             source.above,
-            provided=unfinished[-1],
+            provided=unfinished[-1] & source.is_new_spike,
             sets={self.overflow.name: 1},
             stop=1,
         )

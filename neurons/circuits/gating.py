@@ -1,4 +1,4 @@
-"""A synapse that is values by its localised equations."""
+"""A synapse that is given by its own equations."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ from neurons.models.model import Model
 _VOLTAGES = ("v_pre", "v_post")
 
 
-@internal("add_to", "equivalence_key", "gate_model")
+@internal("add_to", "equivalence_key", "gate_model", "reads_target")
 class Gating:
     """`equations`, written as for a `Model`, that may read the voltages ``v_pre`` and ``v_post``.
 
@@ -37,6 +37,10 @@ class Gating:
     @property
     def parameters(self) -> dict[str, float]:
         return {n: x for n, x in self.gate_model.parameters.items() if n not in _VOLTAGES}
+
+    @property
+    def reads_target(self) -> bool:
+        return "v_post" in self.gate_model.parameters
 
     def with_values(self, values: Mapping[str, float] | None = None, /, **named: float) -> Gating:
         """A copy with other parameters or initial values."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import warnings
 from collections.abc import Hashable
 from typing import Literal
 
@@ -43,7 +44,7 @@ def measure_responses(cells: FreeCycles, options: MapOptions, *, for_pair_map: b
             links[synapse.name] = measure.link(synapse, None, functional=True)
             followers[synapse.target] = links[synapse.name].response
     alone = {
-        name: followers[name] if name in followers else measure.response(name, Pulse())
+        name: followers[name] if name in followers else measure.alone(name)
         for name in circuit.cells
     }
     for synapse in synapses:
@@ -60,14 +61,14 @@ class _Measurements:
         self._cells, self._tolerance, self._workers = cells, options.tolerance, options.workers
         self._known: dict[Hashable, Response] = {}
 
+    def alone(self, name: str) -> Response:
+        """A response that serves to give the cell's period and burst."""
+        cell = self._cells.circuit.cells[name]
+        return self.response(name, Pulse(site=cell.voltage if isinstance(cell, Model) else None))
+
     def response(self, name: str, pulse: Pulse) -> Response:
         cell = self._cells.alone(name)
         if isinstance(cell, Response):
-            if getattr(cell, "infinitesimal", False) and not pulse.is_kick:
-                raise InputError(
-                    f"the PRC of '{name}' is infinitesimal, so the strength is the charge of one "
-                    "brief input. Give the synapse no pulse."
-                )
             return cell
         key = id(cell), pulse
         if key not in self._known:
@@ -128,4 +129,10 @@ def _duration(
     if source.spikes > 1:
         problem = f"{acts} has {source.spikes} spikes, so no square pulse imitates it"
         raise NoMapError(problem, advice=f"{cure}.")
+    if isinstance(target, Response) and not target.pulse_shape:
+        warnings.warn(
+            f"The reversal of '{synapse.name}' only makes it last as long as the burst of "
+            f"'{synapse.source}'. Its value cannot act on the response of '{synapse.target}'.",
+            stacklevel=2,
+        )
     return "burst"

@@ -19,6 +19,7 @@ from neurons.models.equations import Reset
 from neurons.models.model import Model
 from neurons.models.noise import Noise
 from neurons.models.scales import StateScales, measure_scales
+from neurons.models.sites import site_current, site_voltage
 
 # A state this much smaller than the largest, each in its unit, is zero but for rounding.
 _ZERO_STATE = 1e-12
@@ -72,10 +73,21 @@ class Membrane:
     `above` is true while the cell is above its threshold, and turns true at each spike.
     `events` names the start and the end of a spike, for the log. `with_scales`, the system is
     told the origins and units of the states, which takes a short run of the model.
+
+    For the time `downstroke` after a spike has ended, an input may lift the voltage back over the
+    threshold. If the cell's own currents still pull it down there, `is_new_spike` is false.
     """
 
+    is_new_spike: Expr = ONE
+
     def __init__(
-        self, system: System, model: Model, prefix: str = "", *, with_scales: bool = True
+        self,
+        system: System,
+        model: Model,
+        prefix: str = "",
+        *,
+        with_scales: bool = True,
+        downstroke: float | None = None,
     ) -> None:
         require_model(model)
         self.system, self.model, self.prefix = system, model, prefix
@@ -105,7 +117,10 @@ class Membrane:
                 self.label("threshold"), model.threshold or 0.0
             )
         self.events = self.label("spike"), self.label("end")
-        system.on(self.events[0], self.above)
+        if downstroke is not None:
+            is_soon = TIME - self._last_end < system.variable(self.label("downstroke"), downstroke)
+            self.is_new_spike = ~(is_soon & (system.rates[self.voltage.name] < 0))
+        system.on(self.events[0], self.above, provided=self.is_new_spike)
         system.on(self.events[1], ~self.above)
         if with_scales:
             scales = state_scales(model)
@@ -155,7 +170,7 @@ class Membrane:
     def opens_burst(self) -> Expr:
         """At a spike, whether it is the first of a burst, which is phase zero."""
         if self.model.burst_gap is None:
-            return ONE
+            return self.is_new_spike
         gap = self.system.variable(self.label("burst gap"), self.model.burst_gap)
         return TIME - self._remember("spike", self.above) > gap
 
@@ -163,7 +178,11 @@ class Membrane:
     def last_burst(self) -> tuple[Expr, Expr]:
         """At an onset, the times at which the previous burst began and ended."""
         onset = self._remember("onset", self.above, self.opens_burst)
-        return onset, self._remember("end", ~self.above)
+        return onset, self._last_end
+
+    @functools.cached_property
+    def _last_end(self) -> Expr:
+        return self._remember("end", ~self.above)
 
     def _remember(self, what: str, when: Expr, provided: Expr = ONE) -> Expr:
         last = self.system.instant(self.label(f"last {what}"), -math.inf)
@@ -181,10 +200,13 @@ class Membrane:
         times, closings = starts.time[starts.trial == trial], ends.time[ends.trial == trial]
         return times, np.append(closings, np.nan)[np.searchsorted(closings, times)]
 
-    def inject(self, current: Expr) -> None:
+    def voltage_at(self, site: str | None) -> Expr:
+        return self.symbols[site_voltage(self.model, site)]
+
+    def inject(self, current: Expr, site: str | None = None) -> None:
         rates, model = self.system.rates, self.model
-        if model.input is not None:
-            name = self.prefix + model.input
+        if (parameter := site_current(model, site)) is not None:
+            name = self.prefix + parameter
             states = [self.prefix + state for state in model.states]
             driven = substitute([rates[state] for state in states], {name: symbol(name) + current})
             rates.update(zip(states, driven, strict=True))
@@ -197,6 +219,6 @@ class Membrane:
                 )
             else:
                 divisor = constant(capacitance)
-            rates[self.voltage.name] += current / divisor
+            rates[self.voltage_at(site).name] += current / divisor
         else:
             raise unknown_input(model)

@@ -19,7 +19,7 @@ from neurons.engine.runs import Runs
 from neurons.engine.system import System
 from neurons.models.membrane import Membrane
 from neurons.models.model import Model
-from neurons.responses.pulse import Pulse, connect
+from neurons.responses.pulse import Pulse, connect, downstroke_under
 from neurons.responses.trial_inputs import (
     DURATION,
     MAX_STEPS,
@@ -67,6 +67,7 @@ class FunctionalResponse(Response):
         if not isinstance(pulse, Pulse) or pulse.follows_source:
             raise InputError("expected a Pulse that is a kick, or has a duration or a decay.")
         self.model, self.pulse, self.duration = cell, pulse, pulse.duration
+        self.pulse_shape = pulse.describe_shape()
         self.accuracy, self.units = _ERROR * tolerance, {"time": cell.units.get("time", "")}
         self._period_and_strength, self._tolerance, self.max_workers = (
             (period, strength),
@@ -85,21 +86,24 @@ class FunctionalResponse(Response):
                 advice = f"{error.advice} If it fires on rebound, give period= in Python.".lstrip()
                 raise NoRhythmError(error.problem, advice=advice) from None
             self._start, self.fires_alone = dict(rests[0].state), False
+            downstroke = None
         else:
             cycle.require_one_burst()
             self.model, self._start, self.fires_alone = cycle.model, dict(cycle.state), True
             self.burst, self.spikes = cycle.burst, cycle.spikes
+            downstroke = downstroke_under(self.pulse, cycle)
         self.period = cycle.period if period is None else number("period", period, above=0)
-        self._system = self._protocol()
+        self.pulse.check_length(self.period)
+        self._system = self._protocol(downstroke)
         if not self.fires_alone and strength is not None:
             runs = self._run(np.array([[0.5], [strength], [self.duration or 0]]), ())
             if not (runs.ended(Status.STOPPED)[0] and runs["@interval"][0] > 0):
                 raise NoRhythmError(f"'{self.model.name}' rests, and this input does not fire it.")
             self.burst = float(runs["@burst"][0])
 
-    def _protocol(self) -> System:
+    def _protocol(self, downstroke: float | None) -> System:
         system = System()
-        cell = Membrane(system, self.model)
+        cell = Membrane(system, self.model, downstroke=downstroke)
         opens = cell.opens_burst
         system.values |= dict.fromkeys(system.instants, 0.0 if self.fires_alone else -np.inf)
         onset, interval = system.variable("@onset"), system.variable("@interval")

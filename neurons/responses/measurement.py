@@ -23,7 +23,7 @@ from neurons.engine.runs import Runs
 from neurons.engine.system import System
 from neurons.models.membrane import Membrane
 from neurons.models.model import Model
-from neurons.responses.pulse import Pulse, connect
+from neurons.responses.pulse import Pulse, connect, downstroke_under
 from neurons.responses.recovery import extrapolate, is_worthwhile
 from neurons.responses.trial_inputs import (
     DURATION,
@@ -76,6 +76,9 @@ class CellResponse(Response):
     the next two onsets are located. Derivatives come from the linearised equations, not from
     differences. Phase 1 stands for the moment just before the next onset. An advance is positive.
 
+    A pulse that lifts the falling side of a spike back over the threshold makes no new onset, unless
+    the cell's own currents then carry the voltage on upwards.
+
     Where the pulse stops the firing, the values are NaN and carry that reason. The `parameters` are
     the model's, and those of the pulse's shape, such as ``pulse.reversal``.
     """
@@ -102,7 +105,8 @@ class CellResponse(Response):
             cell if isinstance(cell, LimitCycle) else limit_cycle(cell, tolerance=tolerance)
         )
         cycle.require_one_burst()
-        self.pulse, self.duration = pulse, pulse.duration
+        pulse.check_length(cycle.period)
+        self.pulse, self.duration, self.pulse_shape = pulse, pulse.duration, pulse.describe_shape()
         self.period, self.burst, self.spikes = cycle.period, cycle.burst, cycle.spikes
         self.accuracy = ERROR_GROWTH * max(tolerance, fine_tolerance(cycle.tolerance))
         units = cycle.model.units
@@ -152,7 +156,9 @@ class CellResponse(Response):
     def _protocol(self) -> System:
         """The cell, the pulse, and held variables that note the onsets and the ends of bursts."""
         system = System()
-        cell = Membrane(system, self.cycle.model)
+        cell = Membrane(
+            system, self.cycle.model, downstroke=downstroke_under(self.pulse, self.cycle)
+        )
         opens, self._section = cell.opens_burst, cell.section
         system.values |= dict.fromkeys(system.instants, 0.0)  # The cell has just fired.
         trigger = system.variable(PULSE_TIME, math.inf) < TIME
@@ -198,6 +204,8 @@ class CellResponse(Response):
         reasons[~np.isfinite(strength)] = "the strength is not a finite number"
         reasons[~((phase >= self.earliest_phase) & (phase <= 1))] = OUTSIDE_THE_CYCLE
         if self.duration is not None:
+            longest = duration[np.isfinite(duration)].max(initial=self.duration)
+            Pulse(duration=float(longest)).check_length(self.period)
             reasons[~((duration > 0) & np.isfinite(duration))] = "the duration is not positive"
         valid = np.flatnonzero(reasons == "")
         if not len(valid):

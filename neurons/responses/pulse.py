@@ -9,14 +9,27 @@ from dataclasses import dataclass
 from maps.errors import InputError, number
 from maps.formulas.tree import ONE, TIME, Expr, select
 from maps.visibility import internal
+from neurons.cycles.cycle import LimitCycle
+from neurons.cycles.downstroke import can_recross, downstroke_time
 from neurons.models.membrane import Membrane
 from neurons.models.model import Model
+from neurons.models.sites import site_voltage
 
 # In time constants. What is left of an exponential is then 1e-13, below any tolerance that matters.
 _TAIL = 30
+# In free periods. Every trial runs through the whole pulse, and a longer one is likelier a wrong unit.
+_MAX_LENGTH = 1e4
 
 
-@internal("check_strength", "strength_unit", "tail_length", "with_checked_values")
+@internal(
+    "can_fire",
+    "check_length",
+    "check_strength",
+    "describe_shape",
+    "strength_unit",
+    "tail_length",
+    "with_checked_values",
+)
 @dataclass(frozen=True, kw_only=True)
 class Pulse:
     """The shape of an input, which follows from the options that are given.
@@ -31,6 +44,9 @@ class Pulse:
 
     With `reversal` the strength is a conductance, and without it a current. The last two shapes
     need a presynaptic cell; as test pulses they take a `duration` in its place.
+
+    In a cell with several compartments, `site` names the voltage of the one that receives the pulse,
+    or the parameter that is its applied current. By default that is the model's ``input``.
     """
 
     duration: float | None = None
@@ -38,8 +54,11 @@ class Pulse:
     rise: float | None = None
     kinetic: tuple[float, float] | None = None
     reversal: float | None = None
+    site: str | None = None
 
     def __post_init__(self) -> None:
+        if self.site is not None and not (isinstance(self.site, str) and self.site):
+            raise InputError(f"site must name a voltage or an applied current, not {self.site!r}.")
         for name in ("duration", "decay", "rise"):
             if getattr(self, name) is not None:
                 number(name, getattr(self, name), above=0)
@@ -58,12 +77,16 @@ class Pulse:
 
     @property
     def is_kick(self) -> bool:
-        return self == Pulse()
+        return self == Pulse(site=self.site)
 
     def strength_unit(self, model: Model) -> str:
         """That of its strength."""
         kind = "current" if self.reversal is None else "conductance"
-        return model.units.get(model.voltage if self.is_kick else kind, "")
+        return model.units.get(site_voltage(model, self.site) if self.is_kick else kind, "")
+
+    def can_fire(self, model: Model) -> bool:
+        """Whether it can carry the voltage up through the threshold, as far as its shape tells."""
+        return self.reversal is None or self.reversal > (model.threshold or 0.0)
 
     @property
     def follows_source(self) -> bool:
@@ -88,7 +111,14 @@ class Pulse:
     def with_checked_values(self, changes: Mapping[str, float]) -> Pulse:
         parts = self.parameters | dict(changes)
         kinetic = (parts.pop("rise"), parts.pop("decay")) if self.kinetic else None
-        return Pulse(**parts, kinetic=kinetic)
+        return Pulse(**parts, kinetic=kinetic, site=self.site)
+
+    def check_length(self, period: float) -> None:
+        for name, value in self.parameters.items():
+            if name != "reversal" and value > _MAX_LENGTH * period:
+                raise InputError(
+                    f"the pulse's {name} is over {_MAX_LENGTH:g} periods of {period:.6g}. Check its unit."
+                )
 
     def check_strength(self, strength: float) -> None:
         if self.reversal is not None and strength < 0:
@@ -97,13 +127,21 @@ class Pulse:
                 "The reversal decides whether it inhibits."
             )
 
+    def describe_shape(self) -> str:
+        """All but its duration, which a response table holds as an axis."""
+        return self._describe([name for name in self.parameters if name != "duration"])
+
     def __str__(self) -> str:
+        return self._describe(list(self.parameters))
+
+    def _describe(self, names: list[str]) -> str:
+        kind = "current" if self.reversal is None else "conductance"
         if self.is_kick:
-            return "voltage kick"
-        kind = ("kinetic " if self.kinetic else "") + (
-            "current" if self.reversal is None else "conductance"
-        )
-        return ", ".join([kind, *(f"{name} {value:g}" for name, value in self.parameters.items())])
+            kind = "voltage kick"
+        elif self.kinetic:
+            kind = f"kinetic {kind}"
+        parts = [kind, *(f"{name} {self.parameters[name]:g}" for name in names)]
+        return ", ".join([*parts, f"site {self.site}"] if self.site else parts)
 
 
 def _peak(rise: float, decay: float) -> float:
@@ -111,6 +149,21 @@ def _peak(rise: float, decay: float) -> float:
     ratio = decay / rise
     # At the peak s/decay = x/rise; its time is decay * log(ratio) / (ratio - 1).
     return ratio * math.exp(-ratio * (math.log(ratio) / (ratio - 1) if ratio != 1 else 1))
+
+
+def driving_force(pulse: Pulse, target: Membrane, label: str) -> Expr:
+    """The current for each unit of strength."""
+    if pulse.reversal is None:
+        return ONE
+    reversal = target.system.variable(f"{label} reversal", pulse.reversal)
+    return reversal - target.voltage_at(pulse.site)
+
+
+def downstroke_under(pulse: Pulse, cycle: LimitCycle) -> float | None:
+    """That of a `Membrane` which receives this pulse. Inhibition is spared the measurement."""
+    if pulse.can_fire(cycle.model):
+        return downstroke_time(cycle)
+    return 0.0 if can_recross(cycle.model) else None
 
 
 def connect(
@@ -137,7 +190,7 @@ def connect(
         return system.variable(f"{label} {name}", value)
 
     if pulse.is_kick:
-        adds[target.voltage.name] = strength * factor
+        adds[target.voltage_at(pulse.site).name] = strength * factor
     else:
         if pulse.decay is not None:
             size = variable("size")
@@ -166,8 +219,5 @@ def connect(
                     gate, opening, -open_fraction / variable("decay", pulse.kinetic[1])
                 )
                 size = size * open_fraction
-        force = (
-            ONE if pulse.reversal is None else variable("reversal", pulse.reversal) - target.voltage
-        )
-        target.inject(strength * size * force)
+        target.inject(strength * size * driving_force(pulse, target, label), pulse.site)
     system.on(f"{label} onset", trigger, provided=provided, sets=sets, adds=adds)

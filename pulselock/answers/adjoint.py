@@ -8,7 +8,7 @@ from pulselock.answers.answer import Answer, Arguments, csv_file, picked
 from pulselock.answers.sentences import span
 from pulselock.answers.subjects import described, model_of
 
-_OF_PULSES = ("strengths", "duration", "decay", "rise", "kinetic", "reversal", "refine")
+_OF_PULSES = ("strengths", "duration", "decay", "rise", "kinetic", "reversal", "site", "refine")
 
 
 def answer(arguments: Arguments) -> Answer:

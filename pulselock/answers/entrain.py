@@ -17,7 +17,7 @@ from pulselock.answers.sentences import listed
 from pulselock.answers.subjects import SETTINGS, described, model_of
 from pulselock.files.responses import ResponseOptions, read_response_and_notes
 
-_SHAPE = ("duration", "decay", "rise", "reversal")
+_SHAPE = ("duration", "decay", "rise", "reversal", "site")
 _OF_READING = (
     *("period", "sign", "where", "sheet", "decimal", "phase_unit", "response_unit", "time_unit"),
     *("infinitesimal", "smooth"),

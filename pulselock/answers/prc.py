@@ -21,7 +21,6 @@ from pulselock.answers.answer import Answer, Arguments, Subject, picked
 from pulselock.answers.cycle import spike_settings
 from pulselock.answers.sentences import span
 from pulselock.answers.subjects import model_of, record_of
-from pulselock.files.circuits import describe_pulse
 from pulselock.files.saved_responses import write_response
 
 # A silence stands out if it is at least so many times as long as any other interval.
@@ -51,7 +50,7 @@ def answer(arguments: Arguments) -> Answer:
         "strength": arguments["strengths"],
         "phase": arguments["phases"],
     }
-    shape = picked(arguments, "decay", "rise", "kinetic", "reversal")
+    shape = picked(arguments, "decay", "rise", "kinetic", "reversal", "site")
     pulse = Pulse(duration=min(asked["duration"], default=None), **shape)
     with concerning("--strengths"):
         pulse.check_strength(min(asked["strength"]))
@@ -81,7 +80,7 @@ def answer(arguments: Arguments) -> Answer:
         warnings.append(f"At some early phases the pulse {RECROSSING}")
     notes = {
         "model": ", ".join([model.name, *model.changed_values()]),
-        "pulse": describe_pulse(pulse),
+        "pulse": pulse.describe_shape(),
         "tolerance": arguments["tolerance"],
     }
     save = functools.partial(write_response, table, notes=notes)

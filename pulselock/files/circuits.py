@@ -26,7 +26,7 @@ _SETTINGS = ("voltage", "threshold", "burst_gap", "input", "capacitance", "noise
 _CELL_KEYS = {
     "model": ("model", "named_set", "set", *_SETTINGS),
     "prc": ("prc", *(field.name for field in dataclasses.fields(ResponseOptions))),
-    "period": ("period",),
+    "period": ("period", "burst", "duty"),
 }
 _PROFILE_KEYS = ("smooth", "time_unit", "columns", "where", "sheet", "decimal")
 _PULSE_KEYS = ("duration", "decay", "rise", "reversal")
@@ -37,6 +37,8 @@ _SYNAPSE_KEYS = (
     "strength",
     *_PULSE_KEYS,
     "kinetic",
+    "site",
+    "source_site",
     "electrical",
     "delay",
     "equations",
@@ -111,8 +113,6 @@ def _table_options(entry: Mapping[str, Any], keys: Iterable[str]) -> dict[str, A
 class _Reader:
     def __init__(self, folder: Path) -> None:
         self.folder, self.time_unit = folder, ""
-        self.saved_pulses: dict[str, str] = {}
-        self.infinitesimal: set[str] = set()
         self.measured: dict[str, Any] = {}
 
     def read_once(self, read: Callable[[], Any], *what: object) -> Any:
@@ -153,17 +153,14 @@ class _Reader:
             if key not in _CELL_KEYS[kind]:
                 raise InputError(f"'{key}' does not go with '{kind}'. Remove one of them.")
         if kind == "period":
-            return Pacemaker(entry["period"])
+            return Pacemaker(**entry)
         if kind == "prc":
             path = self.path(entry, "prc")
             options = ResponseOptions(**_table_options(entry, _CELL_KEYS["prc"][1:]))
             response, notes = self.read_once(
                 lambda: read_response_and_notes(path, options), path, options
             )
-            if getattr(response, "infinitesimal", False):
-                self.infinitesimal.add(name)
-            if "pulse" in notes:
-                self.saved_pulses[name] = notes["pulse"]
+            response.pulse_shape = notes.get("pulse", "")
             return response
         named_set = _get(entry, "named_set", str) if "named_set" in entry else None
         model = find_model(_get(entry, "model", str), self.folder, named_set)
@@ -183,18 +180,7 @@ class _Reader:
             with concerning("kinetic"):
                 require_known("key", times, ("rise", "decay"))
                 shape["kinetic"] = (_get(times, "rise", float), _get(times, "decay", float))
-        pulse, target = Pulse(**shape), _get(entry, "to", str)
-        if shape and target in self.infinitesimal:
-            raise InputError(
-                f"the PRC of '{target}' is infinitesimal, so the strength is the charge of one "
-                f"brief input. Remove '{next(iter(shape))}'."
-            )
-        saved = self.saved_pulses.get(target)
-        if saved is not None and shape and saved != describe_pulse(pulse):
-            raise InputError(
-                f"the response of '{target}' was measured with another pulse ({saved}). "
-                "Give the synapse that shape, or none."
-            )
+        sites = {key: _get(entry, key, str) for key in ("site", "source_site") if key in entry}
         rule = None
         if "plasticity" in entry:
             with concerning("plasticity"):
@@ -207,14 +193,15 @@ class _Reader:
             rule = rule.steady_state()
         return Synapse(
             _get(entry, "from", str),
-            target,
+            _get(entry, "to", str),
             strength=_get(entry, "strength", float),
-            pulse=pulse,
+            pulse=Pulse(**shape),
             plasticity=rule,
             delay=_get(entry, "delay", float, 0.0),
             gating=gating,
             electrical=_get(entry, "electrical", bool, False),
             name=_get(entry, "name", str, ""),
+            **sites,
         )
 
     def plasticity(self, entry: Mapping[str, Any]) -> Plasticity:
@@ -238,8 +225,3 @@ class _Reader:
         require_known("key", entry, ("kind", "steady_state", *keys))
         rule = RULES[kind](**{key: _get(entry, key, float) for key in keys})
         return rule.steady_state() if _get(entry, "steady_state", bool, False) else rule
-
-
-def describe_pulse(pulse: Pulse) -> str:
-    """A pulse's shape without its duration, which a response table holds as an axis."""
-    return re.sub(r", duration [^,]*", "", str(pulse))

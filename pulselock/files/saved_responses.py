@@ -35,7 +35,8 @@ def write_response(
     suffix = Path(path).suffix.lower()
     if suffix in (".xlsx", ".nwb", ".abf"):
         raise InputError(f"{path}: a response is saved as .csv or .nc, not {suffix}.")
-    stored = _stored(table, notes or {})
+    shape = {"pulse": table.pulse_shape} if table.pulse_shape else {}
+    stored = _stored(table, shape | dict(notes or {}))
     if suffix in NETCDF:
         write_netcdf(stored, path)
         return
@@ -159,6 +160,7 @@ def assemble(
         )
     if response.durations is not None:
         response.duration = noted(notes, "usual_duration") or response.duration
+    response.pulse_shape = str(notes.get("pulse", ""))
     if (error := noted(notes, "interpolation_error")) is not None:
         response.error = error
     cells = tuple(slice(max(len(nodes) - 1, 1)) for nodes in response.grid_axes)

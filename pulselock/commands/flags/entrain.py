@@ -41,6 +41,9 @@ def _columns(context: click.Context, flag: click.Parameter, text: str | None) ->
 @click.option("--rise", type=TIME, help="With --decay: make it a double exponential.")
 @click.option("--reversal", type=NUMBER, metavar="E", help="Make the pulse a conductance.")
 @click.option(
+    "--site", metavar="NAME", help="The compartment's voltage.  [default: that of --input]"
+)
+@click.option(
     "--cycles",
     type=click.IntRange(30),
     default=300,

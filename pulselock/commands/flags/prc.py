@@ -26,6 +26,9 @@ from pulselock.commands.options import (
 @click.option("--kinetic", type=PAIR, help="With --duration: rise during it, and decay after.")
 @click.option("--reversal", type=NUMBER, metavar="E", help="Make the pulse a conductance.")
 @click.option(
+    "--site", metavar="NAME", help="The compartment's voltage.  [default: that of --input]"
+)
+@click.option(
     "--refine", type=NUMBER, metavar="ERROR", help="Add points until interpolation is this good."
 )
 @options.for_models
