@@ -128,6 +128,9 @@ def refine(whole: EventMap, start: Floats, pattern: Pattern, origin: float) -> R
     # An unstable rhythm multiplies its own rounding error in each period.
     rounding = ROUNDING_ERROR * min(abs(multipliers[0]), 1 / _MAX_PATTERN_ERROR) ** _PERIODS_RUN
     tolerance = min(max(100 * _EXACT, 10 * residual, rounding), _MAX_PATTERN_ERROR)
+    if jump:
+        # Such a jump can make spikes that coincide take turns to lead, by next to nothing.
+        tolerance = max(tolerance, TOGETHER)
     repeating = find_pattern(trains, max(pattern.spikes.values()), tolerance)
     if repeating is None:
         return None

@@ -134,10 +134,19 @@ class Unlocked(Result):
     rates: Mapping[str, float]
 
 
+def count_of_rhythms(rhythms: Sequence[Rhythm], scope: str) -> str:
+    if not rhythms:
+        return f"No locked state{scope}."
+    stable = sum(rhythm.stable for rhythm in rhythms)
+    return f"{display.counted(len(rhythms), 'locked state')}{scope}, {stable} stable."
+
+
 State = TypeVar("State", bound=LockedState)
 
 
-@internal("headline", "rhythm_columns", "scope", "state_columns", "table", "time_unit")
+@internal(
+    "counted_states", "headline", "rhythm_columns", "scope", "state_columns", "table", "time_unit"
+)
 @dataclass(frozen=True, repr=False)
 class LockedStates(Tabular, Generic[State]):
     """The locked states that `map` predicts for its `cells`, as a sequence.
@@ -183,11 +192,11 @@ class LockedStates(Tabular, Generic[State]):
             units |= dict.fromkeys([f"lag_{cell}", f"intrinsic_phase_{cell}"], "cycles")
         return units
 
+    def counted_states(self) -> str:
+        return count_of_rhythms(self.states, self.scope)
+
     def headline(self) -> str:
-        text = f"No locked state{self.scope}."
-        if self.states:
-            stable = sum(state.stable for state in self)
-            text = f"{display.counted(len(self), 'locked state')}{self.scope}, {stable} stable."
+        text = self.counted_states()
         if self.unlocked:
             ratio = display.ratio(self.unlocked.rates.values())
             text += (

@@ -28,6 +28,8 @@ _MAX_DERIVATIVE = 1e150
 _NOISE_FACTOR = 10
 # In units of the scales: a full Newton step this short is rounding, even where terms cancel.
 _NEGLIGIBLE_STEP = 1e-11
+# In units of the scales. From this near, a valley is straight and plain steps serve.
+_NEAR_ENOUGH = 1e-6
 _EPSILON = float(np.finfo(float).eps)
 
 Equations = Callable[[Floats, Integers], tuple[Floats, Floats]]
@@ -140,6 +142,37 @@ def residual_jacobian(map: Map, jacobians: Floats) -> Floats:
     return jacobians * scales / scales[:, None] - np.eye(len(scales))
 
 
+def _equations(map: Map, values: Mapping[str, Floats]) -> Equations:
+    def equations(points: Floats, which: Integers) -> tuple[Floats, Floats]:
+        values_there = {name: column[which] for name, column in values.items()}
+        images, jacobians = map.with_value_arrays(values_there).linearise(points)
+        residuals = map.difference(images, points) / map.scales
+        residuals[map.excess(points) > _MAX_EXCESS] = np.nan
+        return residuals, residual_jacobian(map, jacobians)
+
+    return equations
+
+
+def along_a_valley(map: Map, point: Floats, max_iterations: int = _MAX_ITERATIONS) -> Floats:
+    """A better start for `newton`, where a multiplier near 1 makes it stall.
+
+    The residual is then small along a whole curved valley, and any useful step climbs its side. So
+    steps are judged by the distance to the root that the first Jacobian estimates (Deuflhard 2004).
+    """
+    equations, only = _equations(map, {}), np.arange(1)
+    jacobian = equations(point[None], only)[1][0]
+    if not np.isfinite(jacobian).all():
+        return point
+    inverse = np.linalg.pinv(jacobian)
+
+    def distances(points: Floats, which: Integers) -> tuple[Floats, Floats]:
+        residuals, jacobians = equations(points, which)
+        return residuals @ inverse.T, inverse @ jacobians
+
+    accuracy = min(map.accuracy * float(np.linalg.norm(inverse, 2)), _NEAR_ENOUGH)
+    return solve(distances, point[None], accuracy, map.scales, max_iterations).points[0]
+
+
 def newton(
     map: Map,
     starts: Floats,
@@ -148,14 +181,6 @@ def newton(
 ) -> Roots:
     """Solve ``step(x) = x`` from each row of `starts`, each with its own `values` of parameters."""
     scales = map.scales
-
-    def equations(points: Floats, which: Integers) -> tuple[Floats, Floats]:
-        values_there = {name: column[which] for name, column in (values or {}).items()}
-        images, jacobians = map.with_value_arrays(values_there).linearise(points)
-        residuals = map.difference(images, points) / scales
-        residuals[map.excess(points) > _MAX_EXCESS] = np.nan
-        return residuals, residual_jacobian(map, jacobians)
-
-    roots = solve(equations, starts, map.accuracy, scales, max_iterations)
+    roots = solve(_equations(map, values or {}), starts, map.accuracy, scales, max_iterations)
     jacobians = (roots.jacobians + np.eye(len(scales))) * scales[:, None] / scales
     return dataclasses.replace(roots, points=map.wrap(roots.points), jacobians=jacobians)

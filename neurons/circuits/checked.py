@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -14,18 +14,15 @@ from maps.patterns.spike_pattern import Pattern, lag_difference
 from maps.results import Record
 from maps.visibility import internal
 from neurons.circuits.full_circuit import FullCircuit, FullState, Values
-from neurons.circuits.prediction import PredictedState
+from neurons.circuits.prediction import MAX_PREDICTION_ERROR, PredictedState
 
-# An orbit further than this from a prediction, in lag or period, is another state: it would be
-# nearly as close to the one halfway round.
-_MAX_PREDICTION_ERROR = 0.2
 # Two predictions that are mirror images are equally near to an orbit, to within this.
 _EQUALLY_NEAR = 1e-6
 # An error of 1% of a cycle shows in a figure.
 _NOTABLE_DIFFERENCE = 0.01
 
 
-@internal("initial_values")
+@internal("initial_values", "is_refuted")
 @dataclass(frozen=True, repr=False, kw_only=True, eq=False)
 class CheckedState(LockedState):
     """A state, and the same state in the `full` circuit, or None if it has none.
@@ -38,6 +35,11 @@ class CheckedState(LockedState):
     predicted: bool = True
     uncertainty: StateUncertainty | None = None
     initial_values: Values = field(repr=False, default_factory=dict)
+
+    @property
+    def is_refuted(self) -> bool:
+        """Whether it was sought in the full circuit, in vain."""
+        return self.full is None and bool(self.initial_values)
 
     @property
     def difference(self) -> dict[str, float] | None:
@@ -102,16 +104,27 @@ def _start_near(predicted: PredictedState, full: FullCircuit) -> tuple[Values, f
 def checked(
     predicted: PredictedState, rivals: Sequence[LockedState], full: FullCircuit
 ) -> CheckedState:
-    """Shoot from the prediction. An orbit counts if it is near, and no nearer to one of the `rivals`."""
+    """Shoot from the prediction, and put it beside the orbit that is found, if that is its own."""
     state, (start, moment) = predicted.state, _start_near(predicted, full)
-    result = dataclasses.replace(unchecked(state), initial_values=start)
-    for orbit in full.orbits_near(start, state.spike_pattern, moment, settle=state.stable):
+    multiplier = float(abs(state.multipliers[0])) if state.stable else None
+    orbits = full.orbits_near(start, state.spike_pattern, moment, multiplier=multiplier)
+    return matched(state, rivals, orbits) or _with_verdict(state, None, start)
+
+
+def matched(
+    state: LockedState, rivals: Sequence[LockedState], orbits: Iterable[FullState]
+) -> CheckedState | None:
+    """The prediction beside the first of the `orbits` that is near it, and no nearer to a rival."""
+    for orbit in orbits:
         distance = state.spike_pattern.distance(orbit.spike_pattern)
         nearest = min(rival.spike_pattern.distance(orbit.spike_pattern) for rival in rivals)
-        if distance <= nearest + _EQUALLY_NEAR and distance < _MAX_PREDICTION_ERROR:
-            start = dict(orbit.initial_values)
-            result = dataclasses.replace(result, full=orbit, initial_values=start)
-            break
+        if distance <= nearest + _EQUALLY_NEAR and distance < MAX_PREDICTION_ERROR:
+            return _with_verdict(state, orbit, dict(orbit.initial_values))
+    return None
+
+
+def _with_verdict(state: LockedState, orbit: FullState | None, start: Values) -> CheckedState:
+    result = dataclasses.replace(unchecked(state), full=orbit, initial_values=start)
     return dataclasses.replace(result, warnings=(*state.warnings, *_disagreements(result)))
 
 

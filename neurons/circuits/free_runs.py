@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -33,6 +33,7 @@ _STARTS_OF_A_PAIR, _STARTS = 7, 15
 _ABOUT_TO_FIRE, _LAG_OFFSET = 0.99, 0.3
 # Every spike of a batch is logged, so its size bounds the memory.
 _BATCH_SIZE = 64
+_SILENT = "falls silent"
 _BROKEN = (
     "cannot be run to the end: it blows up, is caught at a switch, or leaves the range of a profile"
 )
@@ -40,11 +41,15 @@ _BROKEN = (
 
 @dataclass(frozen=True)
 class Ending:
-    """A run ends on an `orbit`, or as `trouble` says, or else unlocked at these `rates`."""
+    """A run ends on an `orbit`, or as `trouble` says, or else unlocked at these `rates`.
+
+    An unlocked run that `nearly_repeats` may only be slow to settle.
+    """
 
     orbit: FullState | None = None
     trouble: str = ""
     rates: Floats | None = None
+    nearly_repeats: bool = False
 
 
 def run_freely(
@@ -69,7 +74,8 @@ def run_freely(
                 endings[trial] = _ending(
                     full, runs, row, orbits, search.max_spikes, stage.tolerance
                 )
-        return [endings[trial].rates is None for trial in trials]
+        # A silence may be only a long pause, and costs little to follow.
+        return [endings[x].rates is None and endings[x].trouble != _SILENT for x in trials]
 
     run_until_settled(np.arange(len(starts)), _STAGES, run)
     return endings
@@ -120,7 +126,7 @@ def _ending(
         onsets = burst_onsets(cell.spikes_in(runs, trial)[0], cell.model.burst_gap)
         trains[name] = onsets[onsets > now / 2]
     if not any(len(train) for train in trains.values()):
-        return Ending(trouble="falls silent")
+        return Ending(trouble=_SILENT)
     unlocked = Ending(rates=np.array([len(train) / (now / 2) for train in trains.values()]))
     repeating = find_pattern(trains, max_spikes, tolerance)
     if repeating is None:
@@ -137,7 +143,7 @@ def _ending(
         return Ending(orbit)
     moment = full.quiet_moment(pattern)
     onward = _run(full, [full.values_after(runs, trial)], (origin + moment - now) % pattern.period)
-    for new in full.orbits_near(full.values_after(onward), pattern, moment, settle=False):
+    for new in full.orbits_near(full.values_after(onward), pattern, moment):
         if abs(abs(new.multipliers[0]) - 1) < NEUTRAL:
             return Ending(trouble=f"repeats with {FAMILY}")
         # A run may linger beside an unstable orbit. Only symmetry holds it exactly there.
@@ -147,4 +153,4 @@ def _ending(
                 return Ending(orbit)
             orbits.append(new)
             return Ending(new)
-    return unlocked
+    return replace(unlocked, nearly_repeats=True)

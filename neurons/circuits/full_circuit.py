@@ -15,7 +15,7 @@ from maps.patterns.rhythm import Rhythm
 from maps.patterns.spike_pattern import Pattern, find_pattern
 from maps.patterns.symmetry import Symmetry
 from maps.solvers.corners import corner_growth
-from maps.solvers.newton import newton
+from maps.solvers.newton import along_a_valley, newton
 from maps.solvers.stability import NEUTRAL
 from maps.visibility import internal
 from neurons.circuits.assembly import Assembly
@@ -29,9 +29,12 @@ from neurons.simulation.bursts import split_bursts
 
 Values = dict[str, float]
 
-# A prediction of a stable rhythm that Newton's method cannot use is first run for so many periods,
-# which shrinks its error a thousand times at a multiplier of 0.8.
-_SETTLING_PERIODS = 30
+# A prediction of a stable rhythm that Newton's method cannot use is run for this many periods and
+# tried again, and then for ten and a hundred times as many. Those shrink its error twenty times or
+# more at multipliers of 0.9, 0.99 and 0.999.
+_SETTLING_PERIODS = (30, 300, 3000)
+# An error that has shrunk to this fraction has had its time.
+_SETTLED = 0.05
 # A start may be some way off, where the steps are damped, so this is twice the usual number.
 _MAX_NEWTON_STEPS = 25
 # A delay line has room for the spikes of a source that fires this much faster than alone.
@@ -192,19 +195,39 @@ class FullCircuit:
         )
 
     def orbits_near(
-        self, start: Values, pattern: Pattern, moment: float, *, settle: bool
+        self, start: Values, pattern: Pattern, moment: float, *, multiplier: float | None = None
     ) -> Iterator[FullState]:
-        """What shooting finds from a `start` at this `moment` of a pattern, and then after settling."""
+        """What shooting finds from a `start` at this `moment` of a pattern.
+
+        If the rhythm is expected to be stable, with this `multiplier`, the start is then left to
+        settle and shot from again, until a stable orbit is found.
+        """
         return_map = self._return_map(start, pattern, moment)
-        point = return_map.as_points(start | return_map.fixed_values)
-        for steps in (1, _SETTLING_PERIODS) if settle else (1,):
-            for _ in range(steps):
+        point = return_map.step(return_map.as_points(start | return_map.fixed_values))
+        if orbit := self._shoot(return_map, point):
+            yield orbit
+        if multiplier is None:
+            return
+        short, longer, longest = _SETTLING_PERIODS
+        is_slow = multiplier**longer > _SETTLED
+        for periods in (short, longer, longest) if is_slow else (short, longer):
+            for _ in range(periods):
                 point = return_map.step(point)
-            solved = newton(return_map, point[None], max_iterations=_MAX_NEWTON_STEPS)
-            if not solved.converged[0]:
-                continue
-            if orbit := self._measure(return_map, solved.points[0], solved.jacobians[0]):
+                if np.isnan(point).any():
+                    return
+            if orbit := self._shoot(return_map, point):
                 yield orbit
+                if orbit.stable:
+                    return
+
+    def _shoot(self, return_map: CircuitReturnMap, point: Floats) -> FullState | None:
+        solved = newton(return_map, point[None], max_iterations=_MAX_NEWTON_STEPS)
+        if not solved.converged[0]:
+            nearer = along_a_valley(return_map, point, _MAX_NEWTON_STEPS)
+            solved = newton(return_map, nearer[None], max_iterations=_MAX_NEWTON_STEPS)
+        if not solved.converged[0]:
+            return None
+        return self._measure(return_map, solved.points[0], solved.jacobians[0])
 
     def _measure(
         self, return_map: CircuitReturnMap, point: Floats, jacobian: Floats
@@ -226,7 +249,7 @@ class FullCircuit:
         start = {name: value for name, value in values if name in self.scales}
         if pattern.period < _SHORTER * period:
             # The run alternated as it closed in, and so repeated first after several periods.
-            orbits = self.orbits_near(start, pattern, -begins % pattern.period, settle=False)
+            orbits = self.orbits_near(start, pattern, -begins % pattern.period)
             return next(orbits, None)
         multipliers = self._multipliers(return_map, point, jacobian, pattern)
         return FullState(

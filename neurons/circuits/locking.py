@@ -131,7 +131,7 @@ def _result(
     if isinstance(prediction.map, PairMap) and is_uncertain(prediction.map):
         states = _with_uncertainty(states, prediction.map, seed)
     return Locking(
-        states=tuple(sorted(states, key=lambda x: (not x.stable, -np.nan_to_num(x.share)))),
+        states=tuple(sorted(states, key=_rank)),
         rejected=prediction.rejected,
         warnings=(*prediction.warnings, *rhythms.warnings),
         map=prediction.map,
@@ -142,6 +142,10 @@ def _result(
         full_circuit=rhythms.full,
         time_unit=cells.circuit.time_unit,
     )
+
+
+def _rank(state: CheckedState) -> tuple[bool, bool, float]:
+    return state.is_refuted, not state.stable, -np.nan_to_num(state.share)
 
 
 def _with_uncertainty(

@@ -17,8 +17,11 @@ from maps.patterns.rhythm import LockedState, Unlocked
 from maps.patterns.symmetry import Symmetry
 from neurons.circuits.reduction import CircuitMaps
 
-# In lag. The two maps differ by the second-order responses, so their states may lie this far apart.
-_MAX_MAP_DIFFERENCE = 0.05
+# In lag or period. A state of the event map this near to one of the pair map confirms it.
+_SMALL_DIFFERENCE = 0.05
+# A state further than this from a prediction is another: it would be nearly as close to the one
+# halfway round.
+MAX_PREDICTION_ERROR = 0.2
 # Two fixed points of one map are mirror images to within their own error, which is below this.
 _MIRROR_ERROR = 1e-6
 
@@ -91,19 +94,51 @@ def _without_mirror_images(
 def _merged(
     alternating: Sequence[PredictedState], reached: Sequence[PredictedState]
 ) -> tuple[PredictedState, ...]:
-    """A rhythm that both maps have is listed as the pair map's, with the event map's share of starts."""
-    shares, others = [0.0] * len(alternating), []
+    """A rhythm that both maps have is listed once.
+
+    Where they agree it is the pair map's, with the event map's share of starts. Where they do not it
+    is the event map's, which leaves out less.
+    """
+    shares, confirmed, others = [0.0] * len(alternating), set(), []
     for new in reached:
         distances = [
-            old.state.spike_pattern.distance(new.state.spike_pattern)
-            if old.state.stable == new.state.stable
-            else math.inf
+            _distance(old, new) if old.state.stable == new.state.stable else math.inf
             for old in alternating
         ]
-        # Synchrony lies outside the pair map, however near to it one of that map's states is.
-        if new.state.kind == "synchrony" or min(distances, default=math.inf) > _MAX_MAP_DIFFERENCE:
+        if min(distances, default=math.inf) > _SMALL_DIFFERENCE:
             others.append(new)
         else:
-            shares[distances.index(min(distances))] += new.state.share
-    with_shares = (_changed(old, share=x) for old, x in zip(alternating, shares, strict=True))
-    return (*with_shares, *others)
+            confirmed.add(nearest := distances.index(min(distances)))
+            shares[nearest] += new.state.share
+    listed = [_changed(old, share=x) for old, x in zip(alternating, shares, strict=True)]
+
+    candidates = [
+        (_distance(old, new), index, other)
+        for index, old in enumerate(alternating)
+        for other, new in enumerate(others)
+    ]
+    merged = set()
+    for distance, index, other in sorted(candidates):
+        if distance < MAX_PREDICTION_ERROR and index not in confirmed and other not in merged:
+            listed[index] = _corrected(alternating[index].state, others[other])
+            confirmed.add(index)
+            merged.add(other)
+    return (*listed, *(new for other, new in enumerate(others) if other not in merged))
+
+
+def _distance(of_pair_map: PredictedState, of_event_map: PredictedState) -> float:
+    # Synchrony lies outside the pair map, however near to it one of that map's states is.
+    if of_event_map.state.kind == "synchrony":
+        return math.inf
+    return of_pair_map.state.spike_pattern.distance(of_event_map.state.spike_pattern)
+
+
+def _corrected(of_pair_map: LockedState, of_event_map: PredictedState) -> PredictedState:
+    lag = list(of_pair_map.lag.values())[-1]
+    note = (
+        f"This is the event map's state. The pair map, which leaves out more, has it with a period "
+        f"of {of_pair_map.period:.6g} and a lag of {lag:.4f}, and calls it "
+        f"{'stable' if of_pair_map.stable else 'not stable'}."
+    )
+    state = dataclasses.replace(of_event_map.state, warnings=(*of_event_map.state.warnings, note))
+    return PredictedState(state, of_event_map.source)

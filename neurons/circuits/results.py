@@ -8,7 +8,7 @@ from typing import Any
 from maps import display
 from maps.display import Block, Column, Paragraph, Table
 from maps.errors import InputError, count
-from maps.patterns.rhythm import MAX_MULTIPLIERS, LockedStates
+from maps.patterns.rhythm import MAX_MULTIPLIERS, LockedStates, count_of_rhythms
 from maps.results import Columns, Units
 from maps.visibility import internal
 from neurons.circuits.checked import CheckedState
@@ -24,6 +24,7 @@ from neurons.simulation.run import SAMPLES
 class Locking(LockedStates[CheckedState]):
     """The locked states of `circuit`, stable ones and common ones first, each with its check.
 
+    Predictions that the full circuit does not bear out come last.
     `map` is the `PairMap` where one applies, else the `EventMap`, or None if no map does.
     """
 
@@ -54,6 +55,14 @@ class Locking(LockedStates[CheckedState]):
         of_full = {f"full_{name}": unit for name, unit in units.items()}
         return {**units, **of_full, "difference_period": self.time_unit, "difference_lag": "cycles"}
 
+    def counted_states(self) -> str:
+        """Where the full circuit was asked, its answer counts, and not the prediction."""
+        rhythms = [state.full or state for state in self if not state.is_refuted]
+        text = count_of_rhythms(rhythms, self.scope)
+        if refuted := len(self) - len(rhythms):
+            text += f" Predicted, but not found in the full circuit: {refuted}."
+        return text
+
     def table(self) -> Table:
         """Under each state stand its check in the full circuit and their difference."""
         labels = self.state_columns()
@@ -70,8 +79,7 @@ class Locking(LockedStates[CheckedState]):
 
     def _check_rows(self, state: CheckedState) -> list[list[Any]]:
         if state.full is None or state.difference is None:
-            was_checked = state.predicted and state.initial_values
-            return [["full circuit", "none"]] if was_checked else []
+            return [["full circuit", "none"]] if state.is_refuted else []
         *values, _ = (column.values[0] for column in self.rhythm_columns([state.full]))
         # The full circuit has many more multipliers. Show as many as the map has, and two at least.
         shown = min(max(len(state.multipliers), 2), MAX_MULTIPLIERS)

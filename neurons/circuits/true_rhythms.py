@@ -13,7 +13,7 @@ from maps.locking.pair import PairMap
 from maps.networks.event_map import EventMap
 from maps.networks.search import LONG_DELAY, SearchOptions, search_rhythms
 from maps.patterns.rhythm import LockedState, Unlocked
-from neurons.circuits.checked import CheckedState, checked, unchecked, unpredicted
+from neurons.circuits.checked import CheckedState, checked, matched, unchecked, unpredicted
 from neurons.circuits.circuit import Circuit
 from neurons.circuits.free_cycles import FreeCycles, find_cycles
 from neurons.circuits.free_runs import PERIODS_RUN, Ending, run_freely
@@ -23,6 +23,8 @@ from neurons.models.model import Model
 
 # Shooting costs the square of the number of states, for each rhythm. Beyond these it takes hours.
 _MAX_STATES, _MAX_CHECKS = 400, 24
+# A rhythm that shrinks an error to this fraction within the runs cannot be what holds them up.
+_SETTLED = 1e-3
 # Each spike under way is a state.
 _TOO_LONG = f"Nothing was checked in the full circuit, since a delay is over {LONG_DELAY} periods."
 
@@ -72,13 +74,21 @@ def find_true_rhythms(
         endings = run_freely(full, known, search, is_only_search=not prediction.has_run_starts)
     _require_firing(cells, endings)
 
+    # Shooting can fail from a prediction whose rhythm a free run does reach.
+    known = [state.full for state in states]
+    orbits = [end.orbit for end in endings if end.orbit is not None]
+    reached = [orbit for orbit in orbits if orbit not in known]
+    for index, state in enumerate(states):
+        if state.is_refuted:
+            states[index] = matched(rivals[index], rivals, reached) or state
     states += _unpredicted_states(endings, states, has_map=prediction.map is not None)
     for trouble, number in Counter(end.trouble for end in endings if end.trouble).items():
         warnings.append(f"From {number} of {len(endings)} starts the full circuit {trouble}.")
     unlocked = _unlocked(endings, tuple(cells.circuit.cells))
+    unsettled = [] if prediction.unlocked else _not_yet_settled(endings, states)
     if prediction.map is None:
-        return TrueRhythms(tuple(states), tuple(warnings), unlocked, full)
-    warnings += _disagreement_on_unlocked(prediction.unlocked, unlocked, len(endings))
+        return TrueRhythms(tuple(states), (*warnings, *unsettled), unlocked, full)
+    warnings += unsettled or _disagreement_on_unlocked(prediction.unlocked, unlocked, len(endings))
     return TrueRhythms(tuple(states), tuple(warnings), prediction.unlocked, full)
 
 
@@ -131,6 +141,24 @@ def _unlocked(endings: Sequence[Ending], cells: Sequence[str]) -> Unlocked | Non
         return None
     means = dict(zip(cells, np.mean(rates, axis=0).tolist(), strict=True))
     return Unlocked(len(rates) / len(endings), means)
+
+
+def _not_yet_settled(endings: Sequence[Ending], states: Sequence[CheckedState]) -> list[str]:
+    """A warning, if every run that has not locked changes so slowly that it may yet."""
+    unlocked = [end for end in endings if end.rates is not None]
+    if not unlocked or not all(end.nearly_repeats for end in unlocked):
+        return []
+    text = (
+        f"From {len(unlocked)} of {len(endings)} starts the full circuit has not yet settled after "
+        f"{PERIODS_RUN} free periods. Its lags change slowly, so it may lock later or drift for ever."
+    )
+    multipliers = [abs(x.full.multipliers[0]) for x in states if x.full and x.full.stable]
+    if multipliers and max(multipliers) ** PERIODS_RUN > _SETTLED:
+        periods = -1 / np.log(max(multipliers))
+        text += (
+            f" A stable rhythm here is approached with a time constant of {periods:.0f} periods."
+        )
+    return [text]
 
 
 def _disagreement_on_unlocked(
