@@ -8,8 +8,10 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from maps.arrays import Floats
+from maps.arrays import TINY, Floats
+from maps.codegen.compiled import compute
 from maps.errors import InputError, count, number, require_known
+from maps.formulas.calculus import derivative
 from maps.formulas.tree import Expr, symbol
 from maps.interface import Coordinate
 from maps.kinds.domain import Intervals, coordinates_of
@@ -101,6 +103,22 @@ class PoincareMap(ReturnMap):
         changed = super().with_checked_values(changes)
         changed.model = self.model.with_values(changes)
         return changed
+
+    def margins(self, points: ArrayLike) -> dict[str, Floats]:
+        """A point at which the flow touches the section returns at once, and so seems to be fixed."""
+        if not self.flow_map.section:
+            return {}
+        points = self.as_points(points)
+        (name,) = self.flow_map.section
+        rate = rates_of(self.model)[name]
+        values: dict[str, ArrayLike] = {**self.parameters, **self.flow_map.section}
+        values |= dict(zip(self.names, np.moveaxis(points, -1, 0), strict=True))
+        speed, *gradient = compute([rate, *(derivative(rate, x) for x in self.names)], values)
+        change = np.sum(
+            [np.abs(x) * scale for x, scale in zip(gradient, self.scales, strict=True)], axis=0
+        )
+        distance = np.abs(speed) / np.maximum(np.abs(speed) + change, TINY)
+        return {"the flow only touches the section": distance - np.sqrt(self.accuracy)}
 
     def time(self, points: ArrayLike) -> Floats:
         """How long each point takes to return."""

@@ -165,7 +165,8 @@ def timescales(
 
     For a voltage that is the capacitance over the largest conductance, and for a gate its least time
     constant. Terms without the state count against its typical size. Intervals and `sizes` that are not
-    given come from a long run. Classes part at gaps of a factor of 4, or into so many `groups`.
+    given come from a long run, with sizes counted from zero as the equations are written.
+    Classes part at gaps of a factor of 4, or into so many `groups`.
     """
     ranges, rates = state_ranges(model, within), rates_of(model)
     require_known("state", sizes or {}, rates)

@@ -18,6 +18,7 @@ from neurons.cycles.turning_points import Settled, settle
 from neurons.fast_slow.estimates import state_ranges
 from neurons.fast_slow.reduced import FOLD, REST, ReducedFlow
 from neurons.fast_slow.subsystems import freeze
+from neurons.models.membrane import scales_of
 from neurons.models.model import Model
 from neurons.simulation.run import simulate_cell
 
@@ -73,7 +74,7 @@ def singular_orbit(model: Model, fast: str | Sequence[str]) -> SingularOrbit:
     reduced, names = ReducedFlow(model, fast), model.states
     layer = freeze(model, *(name for name in names if name not in reduced.fast))
     is_fast = np.isin(names, reduced.fast)
-    scales = np.array([max(np.abs(ends)) or 1.0 for ends in map(state_ranges(model).get, names)])  # type: ignore[arg-type]
+    scales = scales_of(model, list(np.transpose([*state_ranges(model).values()])))
 
     def named(values: Floats) -> dict[str, Floats]:
         return dict(zip(names, values.T, strict=True))

@@ -65,6 +65,15 @@ def bifurcations(units):
     return [point.at["i_app"] for point in diagram.bifurcations]
 
 
+def fixed_points_on_a_section(units):
+    within = {
+        "W": (units.zero_w, units.zero_w + 0.3 * units.unit_w),
+        "CA": (units.zero_ca, units.zero_ca + units.unit_ca),
+    }
+    section = pl.PoincareMap(units.conductance_cell(), {"V": units.zero_v}, within=within)
+    return [abs(fixed.multipliers[0]) for fixed in pl.fixed_points(section, starts=16)]
+
+
 def _states(locking, units):
     return [[x.period * units.speed, x.full.period * units.speed, x.full.stable] for x in locking]
 
@@ -96,6 +105,11 @@ def in_plain_units(analysis):
 @example(units=Units(zero_v=1e5, zero_w=1e5, zero_ca=1e5))
 def test_units_origins_and_order_change_nothing(analysis, units):
     assert np.array(analysis(units)) == approx(in_plain_units(analysis), rel=1e-6, abs=1e-7)
+
+
+@pytest.mark.parametrize("units", [Units(), Units(unit_w=1e-12, zero_v=1e3)])
+def test_a_point_where_the_flow_touches_a_section_is_no_cycle(units):
+    assert fixed_points_on_a_section(units) == approx([in_plain_units(cycles)[0, 1]], rel=1e-6)
 
 
 def test_the_plain_cell_against_scipy():
