@@ -75,9 +75,7 @@ def find_true_rhythms(
     _require_firing(cells, endings)
 
     # Shooting can fail from a prediction whose rhythm a free run does reach.
-    known = [state.full for state in states]
-    orbits = [end.orbit for end in endings if end.orbit is not None]
-    reached = [orbit for orbit in orbits if orbit not in known]
+    reached = [end.orbit for end in endings if end.orbit and end.orbit not in known]
     for index, state in enumerate(states):
         if state.is_refuted:
             states[index] = matched(rivals[index], rivals, reached) or state

@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 import math
 import weakref
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from maps.arrays import Floats
 from maps.errors import InputError
 from maps.formulas.calculus import derivative
 from maps.formulas.tree import ONE, TIME, Expr, constant, nodes, substitute, symbol
+from neurons.engine.returns import stop_after_returns
 from neurons.engine.runs import Runs
 from neurons.engine.system import System
 from neurons.models.equations import Reset
@@ -48,12 +49,20 @@ def unknown_input(model: Model) -> InputError:
     )
 
 
-def state_scales(model: Model) -> StateScales:
-    """Those of `model`, which are measured once."""
+def _count_spikes(cell: Membrane) -> None:
+    stop_after_returns(cell.system, cell.above, returns=math.inf)
+
+
+def state_scales(model: Model, extend: Callable[[Membrane], None] = _count_spikes) -> StateScales:
+    """Those of `model`, which are measured once, by a short run.
+
+    That run need not be compiled for itself, if `extend` makes its system like one that will be run
+    anyway. By default that is the search for a cycle.
+    """
     if model not in _MEASURED:
-        system = System()
-        cell = Membrane(system, model, with_scales=False)
-        _MEASURED[model] = measure_scales(model, system, cell.above)
+        cell = Membrane(System(), model, with_scales=False)
+        extend(cell)
+        _MEASURED[model] = measure_scales(model, cell.system, cell.events[0])
     return _MEASURED[model]
 
 
@@ -154,6 +163,8 @@ class Membrane:
         return f"@{self.prefix}{name}"
 
     def localise(self, formulas: Sequence[Expr]) -> list[Expr]:
+        if not self.prefix and not self.model.equations.noises:
+            return list(formulas)
         return substitute(formulas, self.symbols)
 
     @property

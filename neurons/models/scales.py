@@ -15,10 +15,10 @@ import numpy as np
 from maps.arrays import Flags, Floats
 from maps.codegen.compiled import compute
 from maps.formulas.calculus import rounding_errors
-from maps.formulas.tree import TIME, Expr
+from maps.formulas.tree import TIME
 from neurons.engine.integrate import integrate
 from neurons.engine.layout import MIN_SCALE, Status
-from neurons.engine.returns import FOREVER, RETURNS_LEFT, stop_after_returns
+from neurons.engine.returns import FOREVER
 from neurons.engine.system import System
 from neurons.models.model import Model
 
@@ -28,7 +28,7 @@ _SMALL, _LARGE = 10 * MIN_SCALE, 1e3
 _FAR = 100
 # The run is sampled after so many steps, which is a few spikes. It ends before the engine would
 # compile a stiff method for it.
-_SAMPLE_STEPS = np.array([3, 7, 13, 23, 37, 53, 71, 89, 109, 131, 157, 181, 211, 233, 263, 293])
+_SAMPLE_STEPS = np.array([5, 13, 29, 53, 83, 113, 151, 193, 241, 293])
 _TOLERANCE = 1e-8
 # The voltage's error is held to its own size, down to this, so that the run is sound in any units.
 _LEAST_VOLTAGE = 1e-30
@@ -65,9 +65,9 @@ class StateScales:
         return np.where(self.units > 1, large, run_sizes)
 
 
-def measure_scales(model: Model, system: System, above: Expr) -> StateScales:
-    """`system` holds `model` alone, and `above` turns true at its spikes."""
-    samples, has_fired = _samples(model, system, above)
+def measure_scales(model: Model, system: System, spike: str) -> StateScales:
+    """`system` holds `model`, whose spikes are the event `spike`, and nothing that acts on it."""
+    samples, has_fired = _samples(model, system, spike)
     low, high = samples.min(axis=0), samples.max(axis=0)
     is_voltage = np.array(model.states) == model.voltage
     if model.threshold is not None:
@@ -98,27 +98,24 @@ def measure_scales(model: Model, system: System, above: Expr) -> StateScales:
     )
 
 
-def _samples(model: Model, system: System, above: Expr) -> tuple[Floats, bool]:
+def _samples(model: Model, system: System, spike: str) -> tuple[Floats, bool]:
     """The initial state and some that follow, and whether the cell has fired by then."""
     initial = np.array([[system.values[name] for name in model.states]])
     if len(model.states) > _MAX_STATES:
         return initial, False
-    # The search for a cycle runs this same system in one lane, so the two share their machine code.
-    counting = system.copy()
-    stop_after_returns(counting, above)
-    spikes = 2.0 * _SAMPLE_STEPS.max()
     runs = integrate(
-        counting,
-        {RETURNS_LEFT: spikes},
+        system,
         until=FOREVER,
         scales={model.voltage: _LEAST_VOLTAGE},
+        log=[spike],
+        logged=(),
         max_steps=_SAMPLE_STEPS,
         tolerance=_TOLERANCE,
         width=1,
     )
     later = np.stack([runs[name] for name in model.states], axis=-1)
     is_sound = runs.ended(Status.OUT_OF_STEPS)
-    has_fired = bool((runs[RETURNS_LEFT][is_sound] < spikes).any())
+    has_fired = bool(is_sound[runs.logs[spike].trial].any())
     return np.concatenate([initial, later[is_sound]]), has_fired
 
 

@@ -13,10 +13,11 @@ from maps.errors import InputError, count, number
 from maps.formulas.tree import TIME
 from neurons.engine.integrate import TOLERANCE, integrate
 from neurons.engine.layout import Status
+from neurons.engine.returns import FOREVER
 from neurons.engine.runs import Runs
 from neurons.engine.system import System
 from neurons.models.equations import symbols_of
-from neurons.models.membrane import Membrane
+from neurons.models.membrane import Membrane, require_model, state_scales
 from neurons.models.model import Model
 from neurons.models.values import floored_resets, require_floors
 from neurons.simulation.activity import Activity, find_bursts
@@ -35,6 +36,8 @@ def simulate_cell(
     tolerance: float = TOLERANCE,
     seed: int | None = None,
 ) -> Activity:
+    require_model(model)
+    state_scales(model, lambda cell: _add_samples(cell.system, FOREVER))
     system = System()
     cells = {model.name: Membrane(system, model)}
 
@@ -42,6 +45,12 @@ def simulate_cell(
         runs.raise_if_broken(f"'{model.name}'")
 
     return record_activity(system, cells, {}, until, samples, tolerance, seed, check)[model.name]
+
+
+def _add_samples(system: System, spacing: float) -> None:
+    taken = system.variable("@samples taken")
+    is_due = taken * system.variable("@spacing", spacing) < TIME
+    system.on("@sample", is_due, adds={taken.name: 1})
 
 
 def record_activity(
@@ -62,11 +71,7 @@ def record_activity(
     system = system.copy()
     for cell in cells.values():
         system.values |= cell.noise.seeded(seed)
-    taken, spacing = (
-        system.variable("@samples taken"),
-        system.variable("@spacing", until / (samples - 1)),
-    )
-    system.on("@sample", taken * spacing < TIME, adds={taken.name: 1})
+    _add_samples(system, until / (samples - 1))
     events = [event for cell in cells.values() for event in (*cell.events, *floored_resets(cell))]
     log = ["@sample", *events]
     runs = first_steps(system, start, until=until, log=log, tolerance=tolerance)
