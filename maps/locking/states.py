@@ -12,6 +12,7 @@ from maps.arrays import Complexes, Flags, Floats
 from maps.errors import InputError
 from maps.locking.pair import PairMap, Timing
 from maps.patterns.rhythm import LockedState, LockedStates
+from maps.responses.response import RECROSSING
 from maps.solvers.fixed_points import fixed_points
 
 # The fractions of the period and of the burst from which a neglected effect earns a warning. Either
@@ -21,10 +22,6 @@ LARGEST_BURST_CHANGE = 5e-3
 # Gaps in a response are sought at every 1% of the cycle, and over these multiples of the free periods,
 # between which one-to-one rhythms usually lie.
 _PHASES_CHECKED, _SHORTEST, _LONGEST, _PERIODS_CHECKED = 101, 0.75, 1.5, 16
-RECROSSING = (
-    "knocks the voltage under the threshold in mid-spike, and its return counts as a new onset. "
-    "Set a burst gap longer than the spike to count the two as one."
-)
 
 
 def require_pair(pair: object) -> PairMap:

@@ -50,7 +50,10 @@ class ResponseFormula(Response):
             for curve, text in zip(CURVES, texts, strict=True)
             if text is not None
         }
-        if duration is None and any("duration" in c.symbols for c in self._curves.values()):
+        used = set().union(*(curve.symbols for curve in self._curves.values()))
+        for name in sorted(self._values.keys() - used - {"period"}):
+            raise InputError(f"no formula uses '{name}'. Remove it.")
+        if duration is None and "duration" in used:
             raise InputError("the formula uses 'duration', so give its usual value as duration=.")
 
     @property

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import copy
 import math
+import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -27,6 +28,10 @@ CURVES = ("first_order", "second_order", "burst_first_order", "burst_second_orde
 PULSE = "pulse."
 CONVENTION = "an advance is positive, as a fraction of the free period"
 BURST_CONVENTION = "a shorter burst is positive, as a fraction of the free burst"
+RECROSSING = (
+    "knocks the voltage under the threshold in mid-spike, and its return counts as a new onset. "
+    "Set a burst gap longer than the spike to count the two as one."
+)
 # Durations that agree to three digits are one: a burst's length is rarely typed in to more.
 _SAME_DURATION = 1e-3
 
@@ -98,6 +103,7 @@ def no_reasons(shape: int | tuple[int, ...]) -> Reasons:
     "nearest_duration",
     "parameter_units",
     "pulse_shape",
+    "recrossings",
     "require_part",
     "strength_range",
     "with_checked_values",
@@ -235,7 +241,16 @@ class Response(ABC):
         """The responses at these points. The arguments broadcast as in NumPy."""
         result = self.evaluate_arrays(phase, strength, duration)
         first, second, burst_first, burst_second = result.values
+        if self.is_simulated:
+            for text in self.recrossings(first):
+                warnings.warn(text, stacklevel=2)
         return ResponseValues(first, second, burst_first, burst_second, result.reasons[()])
+
+    def recrossings(self, first_order: Floats) -> list[str]:
+        """A warning if any of these values ends a cycle before its own burst is over."""
+        if ((1 - first_order) * self.period < self.burst).any():
+            return [f"At some early phases the pulse {RECROSSING}"]
+        return []
 
     def slope(
         self,

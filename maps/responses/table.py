@@ -91,6 +91,9 @@ class ResponseTable(Response, Grid):
         self._interpolants: dict[str, Interpolant] = {}
         self.unresolved_edges: dict[str, Flags] = {}
 
+    def notes(self) -> list[str]:
+        return self.recrossings(self.first_order) if self.pulse_shape else []
+
     def on_grid(self, name: str) -> Floats:
         return getattr(self, name).reshape(tuple(map(len, self.grid_axes)))
 

@@ -48,13 +48,13 @@ def grid_of(
     vary: Mapping[str, ArrayLike],
     count: int | None = None,
     *,
-    increasing: bool = False,
+    monotonic: bool = False,
     max_points: int = MAX_POINTS,
     example: str = "{'r': np.linspace(1, 4, 50)}",
 ) -> Axes:
     """Lists of values for some names, or for exactly `count`, checked. They keep their order.
 
-    Where neighbours are compared or drawn, each list must be monotonic.
+    Where neighbours are compared or drawn, each list must be `monotonic`.
     """
     if not isinstance(vary, Mapping) or not vary or count not in (None, len(vary)):
         raise InputError(f"give values for {count or 'some'} parameter(s), as in {example}.")
@@ -62,7 +62,7 @@ def grid_of(
     for name, values in axes.items():
         if values.ndim != 1 or not len(values) or not np.isfinite(values).all():
             raise InputError(f"the values of '{name}' must be a flat list of finite numbers.")
-        if increasing:
+        if monotonic:
             axis(f"the values of '{name}'", values, either_way=True)
     if math.prod(shape_of(axes)) > max_points:
         raise InputError(f"the grid has more than {max_points} points. Give fewer values.")

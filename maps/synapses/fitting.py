@@ -17,7 +17,7 @@ from maps.errors import ComputationError, InputError, require_known
 from maps.formulas.calculus import derivative
 from maps.formulas.tree import symbol
 from maps.results import Columns, Tabular
-from maps.synapses.plasticity import Plasticity
+from maps.synapses.plasticity import BURST, Plasticity
 
 # A sum of exponentials has local minima, so the fit also starts from this many random multiples of
 # the rule's values.
@@ -81,6 +81,8 @@ def fit_plasticity(
 
     if not isinstance(rule, Plasticity):
         raise InputError(f"expected a rule such as Depression(...), not {rule!r}.")
+    if burst is not None and BURST.name not in rule.dynamics().profile.symbols:
+        raise InputError("this rule does not depend on the length of a burst. Leave out burst.")
     start = {"strength": 1.0, **rule.parameters}
     fixed = [fixed] if isinstance(fixed, str) else list(fixed)
     require_known("parameter", fixed, start)

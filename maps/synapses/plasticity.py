@@ -380,6 +380,8 @@ class Profile(Plasticity):
                 if name in (PERIOD.name, BURST.name, "strength", "duration"):
                     raise InputError(f"'{name}' cannot be a parameter of a profile. Rename it.")
             factor, description = parse_formula(formula, [PERIOD.name, *values]), repr(formula)
+            for name in sorted(values.keys() - factor.symbols):
+                raise InputError(f"the formula does not use '{name}'. Remove it.")
         elif formula is None and periods is not None and factors is not None and not values:
             nodes = axis("periods", periods)
             factor = _piecewise_cubic(nodes, floats("factors", factors))

@@ -99,7 +99,7 @@ def regime_map(
     require_known("option", options, [*keyword_options(PatternRuns), "halvings"])
     runs, names = PatternRuns(model, until=until, **options), parameters_in(model, vary)
     spelt = dict(zip(names, vary.values(), strict=True))
-    axes = grid_of(spelt, increasing=True, max_points=MAX_INTEGRATIONS)
+    axes = grid_of(spelt, monotonic=True, max_points=MAX_INTEGRATIONS)
     count("halvings", halvings, least=0)
 
     def classify(points: Points, _: Report) -> Arrays:

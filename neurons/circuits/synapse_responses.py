@@ -59,6 +59,7 @@ class _Measurements:
 
     def __init__(self, cells: FreeCycles, options: MapOptions) -> None:
         self._cells, self._tolerance, self._workers = cells, options.tolerance, options.workers
+        self._needs_pair_map = options.needs_pair_map
         self._known: dict[Hashable, Response] = {}
 
     def alone(self, name: str) -> Response:
@@ -81,9 +82,10 @@ class _Measurements:
         """`follower` stands for the source, if that is one."""
         if synapse.electrical or synapse.gating:
             kind = "is electrical" if synapse.electrical else "has its own equations"
-            raise NoMapError(
-                f"synapse '{synapse.name}': it {kind}, so no response to a single pulse describes it."
-            )
+            problem = f"synapse '{synapse.name}': it {kind}, so no response to a single pulse describes it."
+            if self._needs_pair_map:
+                raise InputError(problem, advice="Leave out burst and functional responses.")
+            raise NoMapError(problem)
         source = self._cells.alone(synapse.source) if follower is None else follower
         target = self._cells.circuit.cells[synapse.target]
         with concerning(f"synapse '{synapse.name}'"):

@@ -94,7 +94,7 @@ def frequency_map(
     check_options(tolerance, workers)
     search = _FrequencySearch(model, tolerance, workers)
     example = '{"i_app": [40, 41, 42]}'
-    axes = grid_of(vary, increasing=True, max_points=MAX_INTEGRATIONS, example=example)
+    axes = grid_of(vary, monotonic=True, max_points=MAX_INTEGRATIONS, example=example)
     spread_values(model, point_columns(axes))  # Refuse a wrong value before any work is done.
 
     def measure(points: Points, _: Report) -> Arrays:

@@ -109,7 +109,7 @@ def compare_spectra(
     check_options(tolerance)
     require_known("switch", [switch], ["spikes", "clock"])
     require_known("option", analysis, ["order", "scales", "q", "both_ends"])
-    axes = grid_of(vary, 1, increasing=True, example='{"alpha": [-0.1, 0, 0.1]}')
+    axes = grid_of(vary, 1, monotonic=True, example='{"alpha": [-0.1, 0, 0.1]}')
     ((name, values),) = axes.items()
     model, drive = with_input(model)
     if model.equations.spelling(name) == drive:

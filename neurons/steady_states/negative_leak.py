@@ -31,7 +31,7 @@ def match_negative_leak(model: Model, conductance: str, *, at: Equilibrium | Non
         if name in model.parameters or name in model.states:
             raise InputError(f"'{model.name}' already has a '{name}'. Rename it.")
     system = System()
-    Membrane(system, model, with_scales=False).inject(system.variable("@current"))
+    Membrane(system, model, with_scales=False).inject(system.variable("@current"), voltage)
     per_current = derivative(system.rates[voltage], "@current")
     per_conductance = derivative(rates[voltage], conductance)
     others = [rate for name, rate in rates.items() if name != voltage]

@@ -152,7 +152,7 @@ def scan(
     stimulus would meet them at that phase.
     """
     variations = _Variations(Plan.of(tissue, stimulus, until, 2, tail, workers))
-    axes = grid_of(vary, increasing=True, max_points=_MAX_RUNS, example='{"nodes": [41, 67, 119]}')
+    axes = grid_of(vary, monotonic=True, max_points=_MAX_RUNS, example='{"nodes": [41, 67, 119]}')
     of_model = [*tissue.model.parameters, *tissue.model.states]
     ours = (*_OF_TISSUE, *_OF_STIMULUS, "phase")
     for name in vary:

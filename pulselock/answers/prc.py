@@ -13,7 +13,6 @@ import numpy as np
 from maps import ResponseTable, tabulate
 from maps.arrays import Floats
 from maps.errors import InputError, concerning, number
-from maps.locking.states import RECROSSING
 from maps.responses.response import CONVENTION, CURVES
 from maps.results import Record
 from neurons import CellResponse, LimitCycle, Pulse, limit_cycle
@@ -69,15 +68,13 @@ def answer(arguments: Arguments) -> Answer:
     grid = {f"{name}s": np.unique(values) for name, values in asked.items()}
     table = tabulate(response, **grid, tolerance=refine)  # type: ignore[arg-type]
     nodes = dict(zip(asked, table.grid_axes[-len(asked) :], strict=True))
-    blocks, warnings = [_headline(table), "", *table.blocks()], []
+    blocks = [_headline(table), "", *table.blocks()]
     if refine is None:
         data = _data(table, nodes, asked)
     else:
         data = _data(table, nodes, nodes) | {"error": table.error}
         size = table.first_order.size
         blocks.append(f"Refined to {size} points; estimated error {table.error:.1e}.")
-    if ((1 - table.first_order) * table.period < table.burst).any():
-        warnings.append(f"At some early phases the pulse {RECROSSING}")
     notes = {
         "model": ", ".join([model.name, *model.changed_values()]),
         "pulse": pulse.describe_shape(),
@@ -87,7 +84,7 @@ def answer(arguments: Arguments) -> Answer:
     return Answer(
         blocks,
         data,
-        warnings,
+        table.notes(),
         subject=Subject.of_text(f"{model}\n# pulse: {pulse}", record_of(model)),
         files={"response.csv": save, "response.nc": save},
         result=table,

@@ -76,7 +76,9 @@ def test_each_rule_is_exported_documented_and_read_from_a_circuit_file(kind, tmp
     rule = RULES[kind]
     values = {field.name: 0.5 for field in dataclasses.fields(rule)}
     assert getattr(pl, rule.__name__) is rule
-    _, parameters, references = re.split("Parameters|References", rule.__doc__)
+    sections = re.split("Parameters|References", rule.__doc__)
+    assert len(sections) == 3, "The docstring needs the sections Parameters and References."
+    _, parameters, references = sections
     assert [name for name in values if name not in parameters] == []
     assert re.search(r"\(\d{4}\)", references)
     keys = "".join(f", {name} = 0.5" for name in values)

@@ -161,6 +161,13 @@ def test_the_falling_side_of_a_spike_is_not_a_new_one(morris_lecar, phase, size)
     assert repeated == pytest.approx(kicked, abs=1e-5)
 
 
+def test_a_spike_that_is_cut_in_two_is_pointed_out(morris_lecar):
+    response = pl.CellResponse(morris_lecar, pl.Pulse())
+    with pytest.warns(UserWarning, match="mid-spike"):
+        response(0, -1)
+    assert "mid-spike" in repr(pl.tabulate(response, phases=[0, 0.5], strengths=-1))
+
+
 def test_a_kick_after_the_trough_still_fires_at_once(morris_lecar):
     advance = pl.CellResponse(morris_lecar, pl.Pulse())(0.4, [50, 150]).first_order
     assert_allclose(advance, 0.6, atol=1e-9)
@@ -266,6 +273,25 @@ def test_a_reversal_that_only_chooses_the_duration_says_so():
     cell = pl.ResponseTable(period=1, phase=[0, 1], strength=1, duration=0.2, first_order=[0, -0.2])
     with pytest.warns(UserWarning, match="Its value cannot act"):
         pl.pair_map(pl.Circuit({"P": pl.Pacemaker(1.1, burst=0.2), "B": cell}, [synapse]))
+
+
+def test_values_that_nothing_reads_are_refused():
+    rule, junctions = pl.Depression(factor=0.5, tau_recovery=3), {"strength": 1, "electrical": True}
+    for call, message in (
+        (lambda: pl.Profile("1 - exp(-period)", parameters={"tau": 1}), "'tau'"),
+        (lambda: pl.ResponseFormula("phase", period=1, parameters={"a": 1}), "'a'"),
+        (
+            lambda: pl.fit_plasticity(rule, periods=[1, 2, 3], strengths=[1, 2, 3], burst=0.5),
+            "burst",
+        ),
+        (
+            lambda: pl.lock(pl.motif("half-centre", LEAKY, **junctions), functional=True),
+            "Leave out",
+        ),
+        (lambda: pl.Synapse("A", "B", strength=1, source_site="v"), "source_site"),
+    ):
+        with pytest.raises(pl.InputError, match=message):
+            call()
 
 
 def test_a_name_that_means_two_values_cannot_be_set():

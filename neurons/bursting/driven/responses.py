@@ -180,7 +180,7 @@ def response_diagram(
 ) -> ResponseDiagram:
     """The response to a pulse of each strength and duration, or to `input` so scaled and released."""
     vary = {"strengths": strengths, "durations": durations}
-    axes = grid_of(vary, increasing=True, max_points=MAX_INTEGRATIONS)
+    axes = grid_of(vary, monotonic=True, max_points=MAX_INTEGRATIONS)
     number("a duration", axes["durations"].min(), above=0)
     full, slow = _trials(
         cell, step(1) if input is None else require_input(input), tolerance, workers
