@@ -6,7 +6,14 @@ from collections.abc import Callable
 
 import numpy as np
 
-from maps.arrays import Floats, Integers
+from maps.arrays import Flags, Floats, Integers
+
+# A steady drift moves a range by two thirds of itself (see `drifting`), and a stationary sequence
+# not at all. This lies between the two.
+_DRIFT = 0.4
+# A range is taken between these quantiles. The extremes of an irregular run are rare, and would move
+# by chance.
+_RANGE_QUANTILES = (0.05, 0.95)
 
 Distance = Callable[[Floats, Floats], Floats]
 """Between points whose coordinates are last. It broadcasts over the other axes."""
@@ -77,3 +84,16 @@ def least_period(
         sequence[None], tolerance, distance, candidates=candidates, compared=compared
     )
     return int(periods[0]), float(errors[0])
+
+
+def range_shifts(history: Floats) -> tuple[Floats, Floats]:
+    """For each column, how far its range moves from the second quarter to the last, and its extent."""
+    _, early, _, late = np.array_split(history, 4)
+    before, after = (np.quantile(part, _RANGE_QUANTILES, axis=0) for part in (early, late))
+    return np.abs(after - before).max(axis=0), np.ptp(np.concatenate([early, late]), axis=0)
+
+
+def drifting(history: Floats, least_shift: float | Floats) -> Flags:
+    """Which columns of four rows or more move on, by over `least_shift`, and do not just fluctuate."""
+    shift, extent = range_shifts(history)
+    return (shift > _DRIFT * extent) & (shift > least_shift)

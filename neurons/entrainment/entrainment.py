@@ -10,31 +10,31 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from maps import display
-from maps.arrays import TINY, Floats, Integers, Reasons, floats
+from maps.arrays import TINY, Flags, Floats, Integers, Reasons, floats
 from maps.display import Block, Column, Table
 from maps.errors import InputError, count, number
-from maps.patterns.spike_pattern import find_pattern
 from maps.progress import Report
 from maps.responses.response import Response
 from maps.results import Arrays, Columns, Grid, Record, Units
+from maps.solvers.approach import NOT_SETTLED
 from maps.solvers.grids import MAX_INTEGRATIONS, Points, collect, grid_of, sweep_grid
+from maps.solvers.settling import run_until_settled
 from maps.visibility import internal
-from neurons.engine.integrate import TOLERANCE, check_options, integrate
-from neurons.engine.layout import Status
+from neurons.engine.integrate import TOLERANCE, check_options
+from neurons.entrainment.driven_runs import DrivenRuns, Stretch
 from neurons.entrainment.pulse_train import PulseTrain, is_tabulated
-from neurons.entrainment.stroboscope import AMPLITUDE, FREQUENCY, Driven
+from neurons.entrainment.stroboscope import Driven
 from neurons.models.model import Model
 from neurons.responses.pulse import Pulse
 
-# Every spike of a batch is logged, so its size bounds the memory.
+# Every spike of a batch is kept, so its size bounds the memory.
 _BATCH_SIZE = 512
-# The longest n:m that is sought, and how closely it must repeat, as a fraction of its period. Higher
-# orders have tongues too narrow to meet on a grid.
-_MAX_SPIKES, _REPEATS = 12, 1e-6
 # The first part of a run, which is left out. The rest of the shortest run holds twenty cycles.
 _TRANSIENT, _MIN_CYCLES = 1 / 3, 30
-# A run is limited by its time. This only ends one whose steps have become absurdly short.
-_MAX_STEPS = 1e8
+# A run that has not settled goes on to these multiples of its length. Each leaves about a quarter as
+# many undecided, so the stages cost about the same.
+_LENGTHS = (1, 4, 16, 64)
+STILL_CHANGING = f"{NOT_SETTLED}: raise cycles"
 _FAILED = {
     "rate": math.nan,
     "vector_strength": math.nan,
@@ -55,6 +55,7 @@ class Entrainment(Grid):
     `rate` is in spikes per unit of time. `phase` is the circular mean of the `spike_phases` within the
     drive's cycle, and `vector_strength` is 1 if they all agree. Where the cell locks, it fires `spikes`
     times in `cycles` of the drive; elsewhere both are zero. Where a run fails, `reason` says why.
+    It also marks a run that has not yet settled, whose numbers are those of its last part.
     """
 
     frequency: Floats
@@ -131,7 +132,9 @@ def entrain(
 
     The drive is the current ``amplitude*sin(2*pi*frequency*t)``, or with `pulse` one of that strength
     at phase 0. A run starts at the cell's onset and lasts about so many `cycles` of the cell, and a
-    third as many of the drive at least. Its first third is left out.
+    third as many of the drive at least. Its first third is left out. The cell locks if every state
+    that acts on its voltage repeats, or is sure to: Newton's method closes a slow approach. A run that
+    neither locks nor wanders is made up to 64 times as long, and is then called not yet settled.
 
     A table of the responses to whole pulses takes ``Pulse()``, which then stands for its own pulse.
     """
@@ -150,28 +153,46 @@ def entrain(
         driven.check(amplitudes, frequency)
         free_period, unit = driven.cycle.period if driven.cycle else 0.0, driven.amplitude_unit
 
-    def run_length(frequency: Floats) -> Floats:
-        return np.maximum(np.ceil(cycles * free_period * frequency), cycles // 3) / frequency
+    def run_length(frequency: Floats) -> tuple[Integers, Floats]:
+        """In cycles of the drive, and in those of the drive or the cell, whichever are shorter."""
+        beats = np.maximum(np.ceil(cycles * free_period * frequency), cycles // 3)
+        shorter = beats / np.minimum(1, (free_period or np.inf) * frequency)
+        return np.minimum(beats, _MAX_CYCLES).astype(np.int64), shorter
 
-    shorter_period = np.minimum(free_period or np.inf, 1 / frequency)
-    if (run_length(frequency) / shorter_period).max() > _MAX_CYCLES:
+    if run_length(frequency)[1].max() > _MAX_CYCLES:
         raise InputError(
             f"a frequency is too far from the cell's own rate, {1 / free_period:.3g}. "
             "Give it in cycles for each unit of the cell's time, so per ms rather than in Hz."
         )
 
     def measure(points: Points, _: Report) -> Arrays:
-        frequency, lengths = points["frequencies"], run_length(points["frequencies"])
-        if isinstance(driven, PulseTrain):
-            trains = list(map(driven.spike_times, points["amplitude"], frequency, lengths))
-        else:
-            trains = _integrated(
-                driven, points["amplitude"], frequency, lengths, tolerance, workers
-            )
-        outcomes = (
-            times if isinstance(times, str) else _measure(times, frequency[run], lengths[run])
-            for run, times in enumerate(trains)
+        amplitude, frequency = points["amplitude"], points["frequencies"]
+        beats, work = run_length(frequency)
+        done = np.round(_TRANSIENT * beats).astype(np.int64)
+        runs = (
+            DrivenRuns(driven, amplitude, frequency, done, tolerance, workers)
+            if isinstance(driven, Driven)
+            else driven
         )
+        outcomes: list[dict[str, Any] | str] = [""] * len(beats)
+
+        def run(trials: Integers, multiple: int) -> Flags:
+            more = multiple * beats[trials] - done[trials]
+            if isinstance(runs, DrivenRuns):
+                stretches = list(runs.extend(trials, more))
+            else:
+                stretches = list(
+                    map(runs.stretch, amplitude[trials], frequency[trials], done[trials], more)
+                )
+            done[trials] += more
+            for trial, stretch in zip(trials, stretches, strict=True):
+                outcomes[trial] = (
+                    stretch if isinstance(stretch, str) else _measure(stretch, frequency[trial])
+                )
+            is_over = [isinstance(stretch, str) or stretch.settled for stretch in stretches]
+            return np.array(is_over) | (multiple * work[trials] > _MAX_CYCLES / _LENGTHS[1])
+
+        run_until_settled(np.arange(len(beats)), _LENGTHS, run)
         return collect(outcomes, _FAILED)
 
     arrays = sweep_grid(axes, measure, "driving", _BATCH_SIZE)
@@ -180,54 +201,26 @@ def entrain(
     return Entrainment(frequency, amplitudes, **arrays, model=driven.model, amplitude_unit=unit)
 
 
-def _integrated(
-    driven: Driven,
-    amplitude: Floats,
-    frequency: Floats,
-    lengths: Floats,
-    tolerance: float,
-    workers: int | None,
-) -> list[Floats | str]:
-    """The spike times of each run, or the reason why it fails."""
-    runs = integrate(
-        driven.system,
-        {AMPLITUDE: amplitude, FREQUENCY: frequency},
-        until=lengths,
-        log=driven.cell.events[:1],
-        logged=(),
-        max_steps=_MAX_STEPS,
-        tolerance=tolerance,
-        workers=workers,
-    )
-    log, finished = runs.logs[driven.cell.events[0]], runs.ended(Status.TIME_UP)
-    trains = np.split(log.time, np.searchsorted(log.trial, np.arange(1, len(lengths))))
-    failure = "the run blows up or is caught at a switch"
-    return [times if finished[run] else failure for run, times in enumerate(trains)]
-
-
-def _measure(times: Floats, frequency: float, length: float) -> dict[str, Any]:
-    times = times[times > _TRANSIENT * length]
+def _measure(stretch: Stretch, frequency: float) -> dict[str, Any]:
+    times, length = stretch.times, stretch.cycles / frequency
+    reason = "" if stretch.settled else STILL_CHANGING
     if not len(times):
-        return {"rate": 0.0}
-    beats = np.arange(round(length * frequency) + 1) / frequency
-    repeating = find_pattern({"drive": beats, "cell": times}, _MAX_SPIKES, _REPEATS)
-    spikes = drives = 0
-    if repeating is not None:
-        drives, spikes = repeating[0].spikes.values()
-        times, weights, rate = times[-spikes:], np.ones(spikes), spikes * frequency / drives
+        return {"rate": 0.0, "reason": reason}
+    if stretch.repeats:
+        weights, rate = np.ones(len(times)), len(times) / length
     else:
         # The square of the Hann window has no edges, so no unfinished beat biases the averages.
         # Its mean is 3/8.
-        watched = (1 - _TRANSIENT) * length
-        weights = np.sin(np.pi * (times - _TRANSIENT * length) / watched) ** 4
-        rate = weights.sum() / (3 / 8 * watched)
+        weights = np.sin(np.pi * times / length) ** 4
+        rate = weights.sum() / (3 / 8 * length)
     phases = times * frequency % 1
     mean = np.average(np.exp(2j * np.pi * phases), weights=weights + TINY)
     return {
         "rate": rate,
         "vector_strength": min(abs(mean), 1.0),
         "phase": np.angle(mean) / (2 * np.pi) % 1,
-        "spikes": spikes,
-        "cycles": drives,
+        "spikes": len(times) if stretch.repeats else 0,
+        "cycles": stretch.cycles if stretch.repeats else 0,
+        "reason": reason,
         "spike_phases": phases,
     }

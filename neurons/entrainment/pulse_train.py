@@ -11,10 +11,15 @@ from maps.networks.network import Link, Network
 from maps.responses.formula import ResponseFormula
 from maps.responses.response import Response
 from maps.responses.table import ResponseTable
+from maps.solvers.approach import exact_period, is_wandering
 from maps.synapses.coupling import Coupling
+from neurons.entrainment.driven_runs import MAX_PERIOD, Stretch
 from neurons.entrainment.phase_model import is_of_whole_pulses
 from neurons.models.model import Model
 from neurons.responses.pulse import Pulse
+
+# In cycles. The cell is looked at well apart from the pulse, with which a spike may coincide.
+_AFTER_THE_PULSE = 0.381966
 
 
 def is_tabulated(cell: Model | Response, pulse: Pulse | None, strengths: Floats) -> bool:
@@ -40,12 +45,26 @@ class PulseTrain:
             units={"time": response.units.get("time", "")},
         )
 
-    def spike_times(self, strength: float, frequency: float, until: float) -> Floats | str:
-        """Those of a run from the cell's onset, or the reason why it fails."""
+    def stretch(
+        self, strength: float, frequency: float, skipped: int, cycles: int
+    ) -> Stretch | str:
+        """So many `cycles` of a run from the cell's onset, or the reason why it fails."""
         cells = {"drive": ResponseFormula("0", period=1 / frequency), "cell": self.response}
         coupling = Coupling(strength, duration=self.duration, name="pulse")
         network = Network(cells, (Link("drive", "cell", coupling, self.response),))
+        moments = (skipped + np.arange(cycles) + _AFTER_THE_PULSE) / frequency
+        until = (skipped + cycles) / frequency
         try:
-            return EventMap(network).spike_times({"drive": 1, "cell": 0}, until=until)["cell"]
+            times = EventMap(network).spike_times({"drive": 1, "cell": 0}, until=until)["cell"]
         except ComputationError as error:
             return error.problem
+        # The time since the last spike stands for the state.
+        spikes_before = np.searchsorted(times, moments)
+        ages = moments - np.append(0, times)[spikes_before]
+        offsets = (ages - ages[-1])[:, None] / self.response.period
+        if period := exact_period(offsets, MAX_PERIOD):
+            in_period = times[spikes_before[-1 - period] : spikes_before[-1]]
+            return Stretch(in_period, period, repeats=True, settled=True)
+        watched = times[times > skipped / frequency] - skipped / frequency
+        settled = not len(watched) or is_wandering(offsets, MAX_PERIOD)
+        return Stretch(watched, cycles, repeats=False, settled=settled)

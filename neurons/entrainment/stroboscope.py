@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Iterator, Mapping
 from typing import Self
@@ -17,23 +18,29 @@ from maps.interface import Coordinate
 from maps.responses.response import Response
 from neurons.cycles.cycle import LimitCycle, NoRhythmError, limit_cycle
 from neurons.cycles.flow_map import ERROR_GROWTH_FROM_ANY_START, FlowMap
+from neurons.cycles.forcing import without_time
 from neurons.cycles.return_map import ReturnMap
 from neurons.engine.integrate import TOLERANCE, check_options
 from neurons.engine.layout import Status
 from neurons.engine.system import System
 from neurons.entrainment.phase_model import amplitude_unit, phase_model, warn_of_strong_drive
-from neurons.models.membrane import Membrane
+from neurons.models.angles import angles
+from neurons.models.influence import acting_states
+from neurons.models.membrane import Membrane, scales_of
 from neurons.models.model import Model
 from neurons.responses.pulse import Pulse, connect
 
 AMPLITUDE, FREQUENCY, _SPIKES = "@amplitude", "@frequency", "@spikes"
-_PULSE = "@pulse"
+_PULSE, BEAT = "@pulse", "beat"
 # A run ends this fraction of a cycle short of the next pulse: a few thousand rounding errors.
-_JUST_BEFORE = 1e-12
+JUST_BEFORE = 1e-12
 # Enough for thousands of spikes in one cycle of the drive.
 _MAX_STEPS = 1e6
 # Enough to meet the peak of a spike that lasts a hundredth of the period.
 _CYCLE_SAMPLES = 200
+# A state that swings by less than this fraction of its size is slow or idle, and a drive will take it
+# far outside its own range.
+_MOVING = 0.05
 
 
 class Driven:
@@ -59,6 +66,7 @@ class Driven:
             model = self.cycle.model
         except NoRhythmError:
             self.cycle = None
+            model = without_time(model, tolerance).model
         self.model, self.pulse, self.system = model, pulse, System()
         system = self.system
         self.cell = Membrane(system, model)
@@ -66,17 +74,37 @@ class Driven:
         amplitude, frequency = system.variable(AMPLITUDE), system.variable(FREQUENCY, 1.0)
         spikes = system.variable(_SPIKES)
         system.on("count", self.cell.above, adds={spikes.name: 1})
+        beats = system.variable("@beats")
+        trigger = beats < frequency * TIME
+        system.on(BEAT, trigger, adds={beats.name: 1})
         if pulse is None:
             self.cell.inject(amplitude * apply("sin", 2 * math.pi * frequency * TIME))
-            return
-        pulses = system.variable("@pulses")
-        trigger = pulses < frequency * TIME
-        system.on("pulse", trigger, adds={pulses.name: 1})
-        if self.is_phase and pulse.is_kick:
+        elif self.is_phase and pulse.is_kick:
             gain = derivative(system.rates["phase"], "i_app")
             system.on("charge", trigger, adds={"phase": amplitude * gain})
         else:
             connect(pulse, self.cell, label=_PULSE, trigger=trigger, strength=amplitude)
+
+    @functools.cached_property
+    def acting(self) -> list[str]:
+        """The variables that the voltage follows, those of the pulse among them."""
+        idle = set(self.model.states) - set(acting_states(self.model))
+        return [name for name in self.system.rates if name not in idle]
+
+    def sizes(self, seen: Mapping[str, Floats]) -> dict[str, float]:
+        """That of each variable, at the start and on the cell's cycle and where it was `seen`."""
+        values, states = self.system.values, self.model.states
+        samples = [np.array([values[name] for name in states])]
+        for extreme in (np.min, np.max):
+            samples.append(np.array([extreme(seen.get(name, values[name])) for name in states]))
+        on_cycle = (
+            [np.array([self.cycle.state_scales[name] for name in states])] if self.cycle else []
+        )
+        # The variables of a pulse are fractions of its strength.
+        sizes = dict.fromkeys(self.system.rates, 1.0)
+        return sizes | dict(
+            zip(states, scales_of(self.model, samples, on_cycle).tolist(), strict=True)
+        )
 
     def check(self, amplitudes: Floats, frequencies: Floats) -> None:
         number("frequency", float(frequencies.min()), above=0)
@@ -86,6 +114,32 @@ class Driven:
                 raise InputError("the pulses last as long as the drive's period. Shorten them.")
         if self.response is not None:
             warn_of_strong_drive(self.response, float(np.abs(amplitudes).max()), self.pulse)
+
+
+class ActingMap(ReturnMap):
+    """The stroboscopic map of the variables that must repeat for a cell to be locked.
+
+    They are those that act on the voltage and ever change. `seen` has values of all that act.
+    """
+
+    def __init__(self, driven: Driven, seen: Floats, tolerance: float, workers: int | None) -> None:
+        columns = dict(zip(driven.acting, seen.T, strict=True))
+        sizes, model = driven.sizes(columns), driven.model
+        circles = {"phase": 1.0} if driven.is_phase else angles(model)
+        coordinates = [
+            Coordinate(name, 0, circles[name], circle=True)
+            # A voltage that is an angle has a reset, which keeps it within one turn of its own.
+            if name in circles and (driven.is_phase or name != model.voltage)
+            else Coordinate(name, scale=sizes[name])
+            for name, values in columns.items()
+            if name == model.voltage or (values != driven.system.values[name]).any()
+        ]
+        flow_map = FlowMap(driven.system, Status.TIME_UP, tolerance, _MAX_STEPS, workers=workers)
+        super().__init__(flow_map, coordinates, time_limit=math.nan)
+        self.accuracy = ERROR_GROWTH_FROM_ANY_START * tolerance
+
+    def time_limits(self, start: Mapping[str, ArrayLike]) -> ArrayLike:
+        return (1 - JUST_BEFORE) / np.asarray(start[FREQUENCY])
 
 
 class StroboscopicMap(ReturnMap):
@@ -152,7 +206,7 @@ class StroboscopicMap(ReturnMap):
 
     def time_limits(self, start: Mapping[str, ArrayLike]) -> ArrayLike:
         frequency = np.asarray(start[FREQUENCY])
-        return np.where(frequency > 0, (1 - _JUST_BEFORE) / frequency, 0)
+        return np.where(frequency > 0, (1 - JUST_BEFORE) / frequency, 0)
 
     def unwrapped_step(self, points: Floats) -> Floats:
         runs = self.run_from(points)
@@ -176,12 +230,13 @@ class StroboscopicMap(ReturnMap):
 def _coordinates(driven: Driven) -> Iterator[Coordinate]:
     """A state that moves on the cell's own cycle is studied over twice its range there."""
     path = driven.cycle.at(np.linspace(0, 1, _CYCLE_SAMPLES)) if driven.cycle else {}
+    sizes = driven.sizes({})
     for name in driven.system.rates:
         if driven.is_phase and name == "phase":
             yield Coordinate(name, 0, 1, circle=True)
-        elif name in path and (size := float(np.ptp(path[name]))) > 0:
+        elif name in path and (size := float(np.ptp(path[name]))) > _MOVING * sizes[name]:
             low, high = path[name].min() - size / 2, path[name].max() + size / 2
             yield Coordinate(name, float(low), float(high))
         else:
             label = name.replace(f"{_PULSE} ", "pulse.")
-            yield Coordinate(label, scale=max(1.0, abs(driven.system.values[name])))
+            yield Coordinate(label, scale=sizes[name])

@@ -1,0 +1,157 @@
+"""How a finite path of a map ends: on a periodic orbit, wandering for good, or still on its way."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from maps.arrays import Flags, Floats, Integers
+from maps.interface import Map
+from maps.solvers.composition import repeated
+from maps.solvers.newton import newton
+from maps.solvers.recurrence import drifting
+from maps.solvers.stability import NEUTRAL
+
+NOT_SETTLED = "not yet settled"
+# In units of the scales, unless the map is less exact: a tenth of the last digit of a table.
+_REPEATS = 1e-7
+# In units of the scales. A path that repeats this well suggests a period to Newton's method.
+_NEARLY_REPEATS = 0.02
+# So many of the last points are tested, since one may be near another by chance.
+_POINTS_TESTED = 3
+# The spread of a quasi-periodic path, under a smooth window, changes by far less than this fraction.
+_SHRINKING = 0.01
+# Each step goes at most a quarter of a scale, and a few more are needed to converge.
+_MAX_NEWTON_STEPS = 12
+# All that the linearisation leaves out must add up to less than the distance from the orbit. At a
+# fold, this fraction of it keeps a path on the stable side.
+_MAX_REMAINDER = 0.7
+# 2^20 steps are 1/NEUTRAL, in which every stable orbit has acted.
+_SQUARINGS = 21
+
+
+@dataclass(frozen=True)
+class Endings:
+    """For each path, the `period` of the orbit on which it ends and its last point moved onto that.
+
+    A period of zero means none. The path is then either `settled` on wandering, or it is too short.
+    """
+
+    period: Integers
+    points: Floats
+    settled: Flags
+
+
+def exact_period(offsets: Floats, max_period: int, accuracy: float = 0.0) -> int:
+    """The least period with which a path keeps returning to its last point, or zero.
+
+    `offsets` are its points less the last, in units of their scales. The whole second half must
+    fit, since a slow drift is small from one period to the next.
+    """
+    distances = np.abs(offsets[::-1][: len(offsets) // 2 + 1]).max(axis=1)
+    tolerance = max(_REPEATS, 10 * accuracy)
+    for period in range(1, min(max_period, len(distances) - 1) + 1):
+        if distances[period] <= tolerance and (distances[::period] <= tolerance).all():
+            return period
+    return 0
+
+
+def is_wandering(offsets: Floats, max_period: int) -> bool:
+    """Whether a path covers the same ground again and again, with no period up to `max_period`.
+
+    One that approaches an orbit, or passes the ghost of one, is always nearest to where it was one
+    period ago. One that wanders has been nearer long before.
+    """
+    if len(offsets) <= 2 * max_period + _POINTS_TESTED or drifting(offsets, 10 * _REPEATS).any():
+        return False
+    for end in range(len(offsets) - _POINTS_TESTED, len(offsets)):
+        distances = np.abs(offsets[:end] - offsets[end]).max(axis=1)
+        if distances[:-max_period].min() < distances[-max_period:].min():
+            return True
+    return False
+
+
+def _is_shrinking(offsets: Floats) -> bool:
+    """Whether the path's spread falls, as in a spiral."""
+
+    def spread(part: Floats) -> float:
+        weights = np.hanning(len(part) + 2)[1:-1] ** 2
+        deviations = part - np.average(part, axis=0, weights=weights)
+        return float(np.sqrt(np.average(deviations**2, axis=0, weights=weights).sum()))
+
+    early, late = map(spread, np.array_split(offsets, 2))
+    return late < (1 - _SHRINKING) * early
+
+
+def _nearest_period(offsets: Floats, max_period: int) -> tuple[int, float]:
+    """The period with which the last points repeat best, and how well."""
+    periods = np.arange(1, max(1, min(max_period, len(offsets) - _POINTS_TESTED)) + 1)
+    last = -1 - np.arange(min(_POINTS_TESTED, len(offsets) - 1))
+    misfits = np.abs(offsets[last - periods[:, None]] - offsets[last]).max(axis=(1, 2))
+    return int(periods[misfits.argmin()]), float(misfits.min())
+
+
+def endings_of(
+    map: Map, paths: Sequence[Floats], values: Mapping[str, Floats], max_period: int
+) -> Endings:
+    """Those of `paths` of two points or more, each with its own `values` of some parameters.
+
+    A slow approach is closed by Newton's method. Its orbit counts only if it is stable, and the path
+    is near enough to be sure to reach it.
+    """
+    total = len(paths)
+    periods, points = np.zeros(total, dtype=np.int64), np.array([path[-1] for path in paths])
+    wandering, shrinking = np.zeros((2, total), dtype=bool)
+    suggested = np.zeros(total, dtype=np.int64)
+    for index, path in enumerate(paths):
+        offsets = map.difference(path, path[-1]) / map.scales
+        periods[index] = exact_period(offsets, max_period, map.accuracy)
+        if not periods[index]:
+            wandering[index], shrinking[index] = (
+                is_wandering(offsets, max_period),
+                _is_shrinking(offsets),
+            )
+            period, misfit = _nearest_period(offsets, max_period)
+            if not wandering[index] or (shrinking[index] and misfit < _NEARLY_REPEATS):
+                suggested[index] = period
+            elif shrinking[index]:
+                suggested[index] = 1
+
+    # A path that alternates or spirals repeats best at a multiple of its period.
+    for period in range(1, suggested.max() + 1):
+        tried = np.flatnonzero((periods == 0) & (suggested > 0) & (suggested % period == 0))
+        if len(tried):
+            earlier = np.array([paths[index][-1 - period] for index in tried])
+            values_there = {name: column[tried] for name, column in values.items()}
+            orbits, stable, reached = _close(
+                repeated(map, period), earlier, points[tried], values_there
+            )
+            periods[tried[reached]], points[tried[reached]] = period, orbits[reached]
+            wandering[tried[stable & shrinking[tried]]] = False
+    return Endings(periods, points, (periods > 0) | wandering)
+
+
+def _close(
+    map: Map, earlier: Floats, later: Floats, values: Mapping[str, Floats]
+) -> tuple[Floats, Flags, Flags]:
+    """The fixed point near each step of a path, whether it is stable, and whether it will be reached."""
+    solved, scales = newton(map, later, values, _MAX_NEWTON_STEPS), map.scales
+    stable = solved.converged & np.isfinite(solved.jacobians).all(axis=(1, 2))
+    jacobians = np.where(stable[:, None, None], solved.jacobians * scales / scales[:, None], 0)
+    stable &= (np.abs(np.linalg.eigvals(jacobians)) < 1 - NEUTRAL).all(axis=1)
+    jacobians[~stable] = 0
+
+    before, after = (
+        map.difference(x, solved.points)[..., None] / scales[:, None] for x in (earlier, later)
+    )
+    remainder = after - jacobians @ before
+    # A remainder arises in every step and decays like any disturbance. Those of 1, 2, 4, ... steps
+    # are summed at once.
+    summed = np.zeros(len(later))
+    for squaring in range(_SQUARINGS):
+        summed += 2**squaring * np.abs(remainder).max(axis=(1, 2))
+        remainder, jacobians = jacobians @ remainder, jacobians @ jacobians
+    allowed = _MAX_REMAINDER * np.abs(before).max(axis=(1, 2)) + solved.error_bound
+    return solved.points, stable, stable & (summed <= allowed)
