@@ -9,7 +9,7 @@ import numpy as np
 
 from maps.arrays import Flags, Floats, Integers
 from maps.interface import Map
-from maps.solvers.composition import repeated
+from maps.solvers.composition import repeated, visits
 from maps.solvers.newton import newton
 from maps.solvers.recurrence import drifting
 from maps.solvers.stability import NEUTRAL
@@ -17,14 +17,16 @@ from maps.solvers.stability import NEUTRAL
 NOT_SETTLED = "not yet settled"
 # In units of the scales, unless the map is less exact: a tenth of the last digit of a table.
 _REPEATS = 1e-7
+# Two points of an orbit are one within this multiple of that.
+_SAME_POINT = 100
 # In units of the scales. A path that repeats this well suggests a period to Newton's method.
 _NEARLY_REPEATS = 0.02
 # So many of the last points are tested, since one may be near another by chance.
 _POINTS_TESTED = 3
 # The spread of a quasi-periodic path, under a smooth window, changes by far less than this fraction.
 _SHRINKING = 0.01
-# Each step goes at most a quarter of a scale, and a few more are needed to converge.
-_MAX_NEWTON_STEPS = 12
+# Each step goes at most a quarter of a scale, and a slow state may yet grow to several times its size.
+_MAX_NEWTON_STEPS = 32
 # All that the linearisation leaves out must add up to less than the distance from the orbit. At a
 # fold, this fraction of it keeps a path on the stable side.
 _MAX_REMAINDER = 0.7
@@ -44,6 +46,10 @@ class Endings:
     settled: Flags
 
 
+def _tolerance(accuracy: float) -> float:
+    return max(_REPEATS, 10 * accuracy)
+
+
 def exact_period(offsets: Floats, max_period: int, accuracy: float = 0.0) -> int:
     """The least period with which a path keeps returning to its last point, or zero.
 
@@ -51,11 +57,20 @@ def exact_period(offsets: Floats, max_period: int, accuracy: float = 0.0) -> int
     fit, since a slow drift is small from one period to the next.
     """
     distances = np.abs(offsets[::-1][: len(offsets) // 2 + 1]).max(axis=1)
-    tolerance = max(_REPEATS, 10 * accuracy)
+    tolerance = _tolerance(accuracy)
     for period in range(1, min(max_period, len(distances) - 1) + 1):
         if distances[period] <= tolerance and (distances[::period] <= tolerance).all():
-            return period
+            return _least_divisor(distances, period, tolerance)
     return 0
+
+
+def _least_divisor(distances: Floats, period: int, tolerance: float) -> int:
+    """What is left of a transient that alternates or spirals fits a multiple of the period first.
+
+    `distances` are those from a point of the orbit to the points 0, 1, 2, ... steps from it.
+    """
+    divisors = (steps for steps in range(1, period) if period % steps == 0)
+    return next((n for n in divisors if distances[n] <= _SAME_POINT * tolerance), period)
 
 
 def is_wandering(offsets: Floats, max_period: int) -> bool:
@@ -83,6 +98,12 @@ def _is_shrinking(offsets: Floats) -> bool:
 
     early, late = map(spread, np.array_split(offsets, 2))
     return late < (1 - _SHRINKING) * early
+
+
+def _is_slowing(offsets: Floats, period: int) -> bool:
+    """Whether the change in one `period` is less at the end of a path than a little before."""
+    changes = np.abs(np.diff(offsets[::-period], axis=0)).max(axis=1)
+    return bool(changes[0] <= changes[: len(changes) // 4 + 1].min())
 
 
 def _nearest_period(offsets: Floats, max_period: int) -> tuple[int, float]:
@@ -114,21 +135,26 @@ def endings_of(
                 _is_shrinking(offsets),
             )
             period, misfit = _nearest_period(offsets, max_period)
-            if not wandering[index] or (shrinking[index] and misfit < _NEARLY_REPEATS):
-                suggested[index] = period
-            elif shrinking[index]:
-                suggested[index] = 1
+            if wandering[index]:
+                is_candidate = shrinking[index] and misfit < _NEARLY_REPEATS
+            else:
+                is_candidate = shrinking[index] or _is_slowing(offsets, period)
+            suggested[index] = period if is_candidate else int(shrinking[index])
 
     # A path that alternates or spirals repeats best at a multiple of its period.
     for period in range(1, suggested.max() + 1):
         tried = np.flatnonzero((periods == 0) & (suggested > 0) & (suggested % period == 0))
         if len(tried):
-            earlier = np.array([paths[index][-1 - period] for index in tried])
+            earlier = np.array([paths[index][-1 - period] for index in tried.tolist()])
             values_there = {name: column[tried] for name, column in values.items()}
             orbits, stable, reached = _close(
                 repeated(map, period), earlier, points[tried], values_there
             )
-            periods[tried[reached]], points[tried[reached]] = period, orbits[reached]
+            points[tried[reached]] = orbits[reached]
+            visited = visits(map.with_value_arrays(values_there), points[tried], period)
+            for index, orbit in zip(tried[reached], visited[reached], strict=True):
+                distances = map.distance(orbit, orbit[0])
+                periods[index] = _least_divisor(distances, period, _tolerance(map.accuracy))
             wandering[tried[stable & shrinking[tried]]] = False
     return Endings(periods, points, (periods > 0) | wandering)
 

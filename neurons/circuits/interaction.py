@@ -145,24 +145,27 @@ def _measurement(
         start |= {f"pre.{name}": x for name, x in pre.at(phases).items()}
         return start | {f"post.{name}": x for name, x in target.items()}
 
-    def gained(start: Mapping[str, ArrayLike], periods: int) -> Floats:
+    def gained(start: Mapping[str, ArrayLike], periods: int, gain: float) -> Floats:
         runs = integrate(
             system,
             start,
             until=periods * post.period,
-            tangents={full.assembly.strength_variables["synapse"]: synapse.strength},
+            tangents={full.assembly.strength_variables["synapse"]: gain * synapse.strength},
             scales=full.scales,
             tolerance=tolerance,
         )
         full.assembly.raise_if_broken(runs)
-        return sum(x * runs.tangent(f"post.{name}") for name, x in weights.items())  # type: ignore[return-value]
+        return sum(x / gain * runs.tangent(f"post.{name}") for name, x in weights.items())  # type: ignore[return-value]
 
     def measure(lags: Floats, known_size: float) -> Floats:
         start, previous = starts_at(lags), np.full(len(lags), np.inf)
+        size = known_size
 
         def after(periods: int) -> Floats | None:
-            nonlocal previous
-            values = (gained(start, periods + 1) - gained(start, periods)) / post.period
+            nonlocal previous, size
+            # The engine holds a tangent's error against 1, so a weak effect is magnified to that.
+            gain = 1 / size if _ROUNDING < size < 1 else 1.0
+            values = (gained(start, periods + 1, gain) - gained(start, periods, gain)) / post.period
             has_value = ~np.isnan(values + previous)
             change = np.abs(values - previous)[has_value].max(initial=0)
             size, previous = np.abs(values[has_value]).max(initial=known_size), values

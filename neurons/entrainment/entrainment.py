@@ -33,7 +33,7 @@ _BATCH_SIZE = 512
 _TRANSIENT, _MIN_CYCLES = 1 / 3, 30
 # A run that has not settled goes on to these multiples of its length. Each leaves about a quarter as
 # many undecided, so the stages cost about the same.
-_LENGTHS = (1, 4, 16, 64)
+_LENGTHS = (1, 4, 16)
 STILL_CHANGING = f"{NOT_SETTLED}: raise cycles"
 _FAILED = {
     "rate": math.nan,
@@ -134,7 +134,7 @@ def entrain(
     at phase 0. A run starts at the cell's onset and lasts about so many `cycles` of the cell, and a
     third as many of the drive at least. Its first third is left out. The cell locks if every state
     that acts on its voltage repeats, or is sure to: Newton's method closes a slow approach. A run that
-    neither locks nor wanders is made up to 64 times as long, and is then called not yet settled.
+    neither locks nor wanders is made up to 16 times as long, and is then called not yet settled.
 
     A table of the responses to whole pulses takes ``Pulse()``, which then stands for its own pulse.
     """

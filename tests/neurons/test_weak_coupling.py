@@ -136,7 +136,7 @@ def leech_synchrony_exponent(cells, strength):
     start = cycle.at([0.6 + 2e-5] + [0.6] * (cells - 1))
     times = cycle.period * np.array([1, 3])
     start = np.concatenate([start[name] for name in "vhm"])
-    run = solve_ivp(rates, (0, times[1]), start, "DOP853", times, rtol=1e-11, atol=1e-13)
+    run = solve_ivp(rates, (0, times[1]), start, "DOP853", times, rtol=1e-13, atol=1e-15)
     # Both times lie in the silent phase, where a lag shows as a difference of m over its rate.
     m, m_rate = run.y[-cells:], [rates(0, state)[-1] for state in run.y.T]
     lags = (m[0] - m[1]) / m_rate
@@ -147,7 +147,9 @@ def test_the_eigenvalues_of_bursters_hold_though_their_spikes_are_finer_than_the
     circuit = motif("all-to-all", LEECH, strength=2e-6, pulse=Pulse(reversal=-0.0625))
     weak = weak_coupling(circuit)
     (synchrony,) = (state for state in weak.states if not any(state.lag.values()))
-    assert_allclose(synchrony.eigenvalues, leech_synchrony_exponent(3, 2e-6), rtol=0.01)
+    # Extrapolated to a strength of zero.
+    single, double = (leech_synchrony_exponent(3, x) / x for x in (5e-5, 1e-4))
+    assert_allclose(synchrony.eigenvalues / 2e-6, 2 * single - double, rtol=0.01)
     assert len(weak.lag) == 200
 
 
