@@ -18,6 +18,7 @@ from maps.solvers.fixed_points import fixed_points
 from maps.solvers.scalar_zeros import logarithmic_nodes, zeros_on_a_line
 from neurons.models.angles import angles
 from neurons.models.model import Model
+from neurons.steady_states.distant import with_distant_roots
 from neurons.steady_states.flow import EulerMap, rates_of, sorted_eigenvalues
 from neurons.steady_states.reduction import ReducedEquations
 from neurons.steady_states.windows import lines_through, nullcline_points, windows_around
@@ -32,8 +33,6 @@ _OFFSETS = np.logspace(-7, -1, 6 * _NODES_PER_DECADE)
 _NODES_IN_WINDOW = 1000
 # As a fraction of its width: an equilibrium on the edge of a window may lie beyond it by its error.
 _EDGE = 1e-8
-# The search is repeated from the equilibria that it found, whose nullclines may show others.
-_SEARCHES = 2
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -66,8 +65,8 @@ def equilibria(model: Model, within: Intervals | None = None) -> tuple[Equilibri
 
     States such as gates, which rest at a value that follows from the others, are eliminated. If only
     the voltage is left, it is searched over all sizes. If more are left, Newton's method starts from
-    around their nullclines, and may miss an equilibrium far from the others unless `within` says
-    where to look. An angle is searched over one turn. Resets are ignored.
+    around their nullclines, at distances of many sizes, until nothing new turns up. That is evidence
+    of completeness, not proof. An angle is searched over one turn. Resets are ignored.
     """
     rates_of(model)
     given = {c.name: (c.low, c.high) for c in coordinates_of(model.states, within, ())}
@@ -132,26 +131,20 @@ def _along_the_voltage(equations: ReducedEquations, windows: Intervals) -> _Solu
 
 
 def _from_many_starts(equations: ReducedEquations, given: Intervals) -> _Solutions:
-    names, known = list(equations.rates), np.empty((0, len(equations.rates)))
+    names = list(equations.rates)
     starts = np.concatenate([_initial_point(equations), np.zeros((1, len(names)))])
     # On a line through zero, a rate such as x*y is zero too, so one goes through an odd point.
     points = np.concatenate([starts, starts[:1] + np.sqrt(np.arange(2, len(names) + 2))])
-    if equations.has_idle_equation(
-        [lines_through(equations, points, i) for i in range(len(names))]
-    ):
-        return _Solutions(known, continuum=True, complete=True)
-    for _ in range(_SEARCHES):
-        landmarks, places = nullcline_points(equations, starts)
-        places = [np.append(*both) for both in zip(places, known.T, strict=True)]
-        windows = windows_around(names, places, given)
-        landmarks = np.concatenate([known, landmarks])
-        solutions = fixed_points(
-            EulerMap(equations.rates, equations.model.parameters, windows, landmarks, given)
-        )
-        starts = known = np.reshape([fixed.point for fixed in solutions], (-1, len(names)))
-        if not len(known):
-            break
-    return _Solutions(known, len(solutions.continuum) > 0, solutions.saturated)
+    lines = [lines_through(equations, points, index) for index in range(len(names))]
+    if equations.has_idle_equation(lines):
+        return _Solutions(starts[:0], continuum=True, complete=True)
+    landmarks, places = nullcline_points(equations, starts)
+    windows = windows_around(names, places, given)
+    euler_map = EulerMap(equations.rates, equations.model.parameters, windows, landmarks, given)
+    near = fixed_points(euler_map)
+    roots = np.reshape([fixed.point for fixed in near], (-1, len(names)))
+    roots = with_distant_roots(equations, roots, landmarks, euler_map.scales)
+    return _Solutions(roots, len(near.continuum) > 0, near.saturated)
 
 
 def _inside(model: Model, states: Floats, windows: Intervals, turns: Mapping[str, float]) -> Floats:

@@ -189,6 +189,37 @@ def test_all_nine_equilibria_of_two_switches(origin, unit):
     )
 
 
+@pytest.mark.parametrize(
+    ("equations", "expected"),
+    [("x' = y^3 - x^3; y' = -y^3", (0, 0)), ("x' = (x - 1)^2 + y^3; y' = -y^3 - y", (1, 0))],
+)
+def test_a_multiple_equilibrium_of_two_equations_is_listed_once(equations, expected):
+    (point,) = pl.equilibria(pl.Model(equations))
+    # The cube root of the rounding error.
+    assert tuple(point.state.values()) == approx(expected, abs=1e-5)
+
+
+@pytest.mark.parametrize(("unit", "origin"), [(1, 0), (1e-9, 0), (1, 500)])
+def test_the_equilibria_of_two_cells_joined_by_a_gap_junction(unit, origin):
+    cell = """u# = (v# - origin)/unit
+    v#' = unit*(30 - 2*(u# + 60) - 8*w#*(u# + 84) - 2*(1 + tanh((u# + 1.2)/18))*(u# - 120) + u@ - u#)
+    w#' = cosh((u# - 12)/34.8)*((1 + tanh((u# - 12)/17.4))/2 - w#)
+    """
+    text = "".join(cell.replace("#", one).replace("@", other) for one, other in ("12", "21"))
+    model = pl.Model(text, parameters={"unit": unit, "origin": origin})
+
+    def partner(u):
+        potassium = 4 * (1 + np.tanh((u - 12) / 17.4)) * (u + 84)
+        return u - 30 + 2 * (u + 60) + potassium + 2 * (1 + np.tanh((u + 1.2) / 18)) * (u - 120)
+
+    nodes = np.linspace(-90, 60, 20_000)
+    changes = np.flatnonzero(np.diff(np.sign(partner(partner(nodes)) - nodes)))
+    expected = [brentq(lambda u: partner(partner(u)) - u, *nodes[i : i + 2]) for i in changes]
+    voltages = [(point.state["v1"] - origin) / unit for point in pl.equilibria(model)]
+    assert len(expected) == 5
+    assert voltages == approx(expected, abs=1e-8)
+
+
 @pytest.mark.parametrize("start", [-70, 0, 1e4])
 def test_adex_in_millivolts_and_picoamperes(start):
     # Brette and Gerstner (2005), with 500 pA.
