@@ -11,7 +11,7 @@ import numpy as np
 from maps import display
 from maps.arrays import Floats
 from maps.errors import ComputationError
-from maps.formulas.tree import symbol
+from maps.formulas.tree import is_constant, symbol
 from neurons.cycles.transient import STILL, Transient, uneven_push
 from neurons.engine.runs import BlowUpError
 from neurons.models.equations import Reset
@@ -111,7 +111,9 @@ def _runaway_state(run: Transient) -> str | None:
         return None
     for name, acts, unit in zip(run.model.states, run.acting, run.scales.units, strict=True):
         size = RUNAWAY * max(unit, abs(run.model.initial[name]))
-        if acts and name not in run.circles and abs(run.state[name]) > size:
+        # The time since an event grows for as long as the cell rests.
+        is_timer = name != run.model.voltage and is_constant(run.model.equations.rates[name])
+        if acts and not is_timer and name not in run.circles and abs(run.state[name]) > size:
             return name
     return None
 

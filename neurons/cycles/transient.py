@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from maps.arrays import TINY, Flags, Floats
 from maps.formulas.tree import nodes
+from maps.solvers.recurrence import range_shifts
 from neurons.engine.integrate import integrate
 from neurons.engine.layout import Status
 from neurons.engine.returns import FOREVER, RETURNS_LEFT, stop_after_returns
@@ -36,9 +37,6 @@ _DRIFT_WHILE_SILENT = 0.4
 # Steps times operations: about a minute. A step also costs some operations for each state, and some
 # whatever the model.
 _MAX_WORK, _OPERATIONS_PER_STATE, _OPERATIONS_PER_STEP = 1.5e10, 10, 50
-# The range of a state is taken between these quantiles. The extremes of an irregular run are rare,
-# and would move by chance.
-_RANGE_QUANTILES = (0.05, 0.95)
 
 
 def uneven_push(count: int) -> Floats:
@@ -160,10 +158,7 @@ class Transient:
 
         The second quarter of the `history` is compared with the last.
         """
-        _, early, _, late = np.array_split(history, 4)
-        before, after = (np.quantile(part, _RANGE_QUANTILES, axis=0) for part in (early, late))
-        shift = np.abs(after - before).max(axis=0)
-        extent = np.ptp(np.concatenate([early, late]), axis=0)
+        shift, extent = range_shifts(history)
         moved = (shift > fraction * extent) & (shift > STILL * self.sizes) & ~self._is_angle
         order = np.argsort(-shift / np.maximum(extent, TINY), kind="stable")
         return [self.model.states[i] for i in order if moved[i] and self.acting[i]]

@@ -78,7 +78,7 @@ def _width(trials: int, operations: int) -> int:
     return min(native_width() * vectors, _MAX_LANES)
 
 
-def _least_scale(system: System, name: str, scales: Mapping[str, float], tolerance: float) -> float:
+def _min_scale(system: System, name: str, scales: Mapping[str, float], tolerance: float) -> float:
     """The least size against which the error of a state is measured."""
     if name not in system.rates:
         # A tangent is judged against a change of order one, however small it has become.
@@ -135,7 +135,7 @@ def integrate(
     for index, name in enumerate(automaton.states):
         origin = table[:, layout.origin + index] = system.origins.get(name, 0.0)
         size = np.minimum(np.abs(table[:, layout.state + index] - origin), rows.MAX_SCALE)
-        least = _least_scale(system, name, scales or {}, tolerance)
+        least = _min_scale(system, name, scales or {}, tolerance)
         table[:, layout.scale + index] = np.maximum(size, least)
 
     names = [event.name for event in system.events]

@@ -31,7 +31,7 @@ _FAR = 100
 _SAMPLE_STEPS = np.array([5, 13, 29, 53, 83, 113, 151, 193, 241, 293])
 _TOLERANCE = 1e-8
 # The voltage's error is held to its own size, down to this, so that the run is sound in any units.
-_LEAST_VOLTAGE = 1e-30
+_MIN_VOLTAGE = 1e-30
 # The changes of a state whose effect on the rates is tried.
 _CHANGES = 10.0 ** np.arange(-30, 30)
 # A rate is more than rounding if it is so many times its bound.
@@ -106,7 +106,7 @@ def _samples(model: Model, system: System, spike: str) -> tuple[Floats, bool]:
     runs = integrate(
         system,
         until=FOREVER,
-        scales={model.voltage: _LEAST_VOLTAGE},
+        scales={model.voltage: _MIN_VOLTAGE},
         log=[spike],
         logged=(),
         max_steps=_SAMPLE_STEPS,

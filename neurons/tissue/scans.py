@@ -104,10 +104,14 @@ class _Variations:
     def at(self, point: Mapping[str, float]) -> Plan:
         tissue, stimuli, values = self.plan.tissue, self.plan.stimuli, dict(point)
         phase = values.pop("phase", None)
-        own: dict[str, Any] = {name: values.pop(name) for name in _OF_TISSUE if name in values}
-        own |= {n: int(own[n]) for n in ("nodes", "stencil") if n in own and own[n].is_integer()}
-        if "nodes" in own and len(tissue.shape) > 1:
-            own["nodes"] = (own["nodes"],) * 2
+        layout: dict[str, Any] = {name: values.pop(name) for name in _OF_TISSUE if name in values}
+        layout |= {
+            n: int(layout[n])
+            for n in ("nodes", "stencil")
+            if n in layout and layout[n].is_integer()
+        }
+        if "nodes" in layout and len(tissue.shape) > 1:
+            layout["nodes"] = (layout["nodes"],) * 2
         pulse: dict[str, Any] = {name: values.pop(name) for name in _OF_STIMULUS if name in values}
         if pulse:
             stimuli = (*stimuli[:-1], dataclasses.replace(stimuli[-1], **pulse))
@@ -118,7 +122,7 @@ class _Variations:
             delay = stimuli[-1].start / cycle.period
             state = cycle.at((number("phase", phase, least=0, most=1) - delay) % 1)
             model = model.with_values({name: float(x) for name, x in state.items()})
-        tissue = dataclasses.replace(tissue, model=model, **own)
+        tissue = dataclasses.replace(tissue, model=model, **layout)
         return Plan.of(tissue, stimuli, self.plan.until, 2, self.plan.tail, 1)
 
     def run(

@@ -137,6 +137,12 @@ def test_a_slow_state_forgets_its_initial_value(start):
     assert rate == approx(1 / np.log(2.5 / 1.5), rel=1e-5)
 
 
+def test_a_cell_that_stores_a_time_can_rest():
+    model = pl.Model("v' = -v*(t > last + 1); last' = 0; when v >= 1: v = 0, last = t")
+    with pytest.raises(pl.NoRhythmError, match="came to rest"):
+        pl.limit_cycle(model)
+
+
 def test_the_names_and_the_order_of_cells_change_nothing():
     def lags(names, order):
         cells = {n: pl.builtin("morris-lecar", i_app=50 + 0.01 * i) for i, n in enumerate(names)}
