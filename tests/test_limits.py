@@ -16,6 +16,7 @@ LEAKY = pl.Model("v' = i - v; i = 2\nwhen v >= 1: v = 0")
         lambda: pl.simulate(LEAKY, until=1e300),
         lambda: pl.simulate(LEAKY, until=1e12),
         lambda: pl.simulate(pl.read_circuit("qif-pair"), until=1e300),
+        lambda: pl.entrain(LEAKY.with_values(i=0), frequencies=[1e-12], amplitude=2),
         lambda: pl.firing_pattern(LEAKY, until=1e300),
         lambda: pl.regime_map(LEAKY, {"i": [2, 3]}, until=1e300),
     ],

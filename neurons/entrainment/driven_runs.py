@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from maps.arrays import Floats, Integers
+from maps.errors import concerning
 from maps.solvers.approach import endings_of
 from neurons.engine.integrate import integrate
 from neurons.engine.layout import Status
@@ -21,6 +22,7 @@ from neurons.entrainment.stroboscope import (
     ActingMap,
     Driven,
 )
+from neurons.simulation.reach import first_steps
 
 # The longest orbit that is sought, in cycles of the drive. Higher orders have tongues too narrow to
 # meet on a grid.
@@ -60,9 +62,21 @@ class DrivenRuns:
         self._driven, self._drive = driven, {AMPLITUDE: amplitude, FREQUENCY: frequency}
         self._tolerance, self._workers = tolerance, workers
         self._spike = driven.cell.events[0]
+        if driven.cycle is None:
+            # Only a run can tell how long the slowest drive is for a cell without a period.
+            slowest = int(np.argmin(frequency))
+            drive = {name: values[slowest] for name, values in self._drive.items()}
+            until = float(transient[slowest] / frequency[slowest])
+            with concerning(f"at the frequency {frequency[slowest]:g}"):
+                first_steps(driven.system, drive, until=until, tolerance=tolerance)
         runs = self._run(np.arange(len(frequency)), {}, transient, log=())
         self._failed = ~runs.ended(Status.TIME_UP)
         self._states = {name: runs[name].copy() for name in driven.system.rates}
+        self._states |= self._memory(runs)
+
+    def _memory(self, runs: Runs) -> dict[str, Floats]:
+        """When the last spike ended, for a run that goes on from these. The next pulse may meet its fall."""
+        return {name: runs[name] - runs.time for name in self._driven.cell.remembering(end=0)}
 
     def _run(
         self,
@@ -100,7 +114,7 @@ class DrivenRuns:
         runs, acting = self._run(trials, start, cycles, (self._spike, BEAT)), self._driven.acting
         self._failed[trials] |= ~runs.ended(Status.TIME_UP)
         for name, values in self._states.items():
-            values[trials] = runs[name]
+            values[trials] = self._memory(runs).get(name, runs[name])
         outcomes: list[Stretch | str] = [_FAILURE] * len(trials)
         sound = np.flatnonzero(~self._failed[trials])
         if not len(sound):
@@ -122,6 +136,8 @@ class DrivenRuns:
         if (repeats := endings.period > 0).any():
             periods, points = endings.period[repeats], endings.points[repeats]
             start = dict(zip(map.variables, points.T, strict=True))
+            if self._memory(runs):
+                start |= self._memory(self._run(trials[sound[repeats]], start, periods, ()))
             orbits = self._run(trials[sound[repeats]], start, periods, (self._spike,))
             for run, times, period in zip(
                 sound[repeats], self._trains(orbits), periods, strict=True

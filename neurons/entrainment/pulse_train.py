@@ -27,7 +27,7 @@ def is_tabulated(cell: Model | Response, pulse: Pulse | None, strengths: Floats)
     if not isinstance(cell, ResponseTable) or not is_of_whole_pulses(cell):
         return False
     has_its_shape = isinstance(pulse, Pulse) and (
-        pulse.is_kick or (cell.duration is not None and pulse == Pulse(duration=pulse.duration))
+        pulse == Pulse(duration=None if cell.duration is None else pulse.duration)
     )
     # A table that states no strength stands for 1, and may be meant for each unit of charge.
     return has_its_shape and (cell.strength_range != (1, 1) or bool(np.all(strengths == 1)))

@@ -28,7 +28,7 @@ from neurons.models.angles import angles
 from neurons.models.influence import acting_states
 from neurons.models.membrane import Membrane, scales_of
 from neurons.models.model import Model
-from neurons.responses.pulse import Pulse, connect
+from neurons.responses.pulse import Pulse, connect, downstroke_under
 
 AMPLITUDE, FREQUENCY, _SPIKES = "@amplitude", "@frequency", "@spikes"
 _PULSE, BEAT = "@pulse", "beat"
@@ -53,6 +53,8 @@ class Driven:
             raise InputError("expected a Pulse that is a kick, or has a duration or a decay.")
         if self.is_phase and pulse is not None and pulse.reversal is not None:
             raise InputError("a PRC has no voltage, so its pulse cannot have a reversal.")
+        if self.is_phase and pulse is not None and pulse.site is not None:
+            raise InputError("a PRC has no compartments, so its pulse cannot have a site.")
         self.response = None if isinstance(cell, Model) else cell
         if self.response is not None:
             self.amplitude_unit = amplitude_unit(self.response, pulse)
@@ -69,11 +71,12 @@ class Driven:
             model = without_time(model, tolerance).model
         self.model, self.pulse, self.system = model, pulse, System()
         system = self.system
-        self.cell = Membrane(system, model)
+        downstroke = downstroke_under(pulse, self.cycle) if pulse and self.cycle else None
+        self.cell = Membrane(system, model, downstroke=downstroke)
         system.values |= self.cycle.state if self.cycle else {}
         amplitude, frequency = system.variable(AMPLITUDE), system.variable(FREQUENCY, 1.0)
         spikes = system.variable(_SPIKES)
-        system.on("count", self.cell.above, adds={spikes.name: 1})
+        system.on("count", self.cell.above, provided=self.cell.is_new_spike, adds={spikes.name: 1})
         beats = system.variable("@beats")
         trigger = beats < frequency * TIME
         system.on(BEAT, trigger, adds={beats.name: 1})

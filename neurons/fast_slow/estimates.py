@@ -12,7 +12,7 @@ from maps import display
 from maps.arrays import Floats, grid, interval
 from maps.codegen.compiled import compute
 from maps.display import Block, Column, Table
-from maps.errors import count, number, require_known
+from maps.errors import InputError, count, number, require_known
 from maps.formulas.calculus import derivative
 from maps.formulas.tree import ONE, Expr, nodes, symbol
 from maps.kinds.domain import Intervals
@@ -191,6 +191,8 @@ def timescales(
     order = sorted(time, key=time.__getitem__)
     gaps = np.array([time[b] / time[a] for a, b in itertools.pairwise(order)])
     cuts = int(np.sum(gaps >= _CLEAR_GAP)) if groups is None else count("groups", groups) - 1
+    if cuts > len(gaps):
+        raise InputError(f"{len(order)} states make at most as many groups, not {groups}.")
     places = np.sort(np.argsort(-gaps)[:cuts])
     classes = tuple(
         tuple(n for n in time if n in group) for group in np.split(np.array(order), places + 1)

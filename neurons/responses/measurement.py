@@ -197,6 +197,10 @@ class CellResponse(Response):
         curves: Sequence[str],
         along: Sequence[str],
     ) -> Evaluation:
+        # Where the reversal varies, only some members watch for the falling side of a spike.
+        fullest = max(members, key=lambda member: len(member._system.values))
+        if len(fullest._system.values) > len(self._system.values):
+            return fullest.evaluate_members(members, which, at, curves, along)
         phase, strength, duration = at
         values = np.full((len(curves), len(phase)), np.nan)
         derivatives = np.full((len(curves), len(along), len(phase)), np.nan)

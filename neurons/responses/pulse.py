@@ -10,7 +10,7 @@ from maps.errors import InputError, number
 from maps.formulas.tree import ONE, TIME, Expr, select
 from maps.visibility import internal
 from neurons.cycles.cycle import LimitCycle
-from neurons.cycles.downstroke import can_recross, downstroke_time
+from neurons.cycles.downstroke import downstroke_time
 from neurons.models.membrane import Membrane
 from neurons.models.model import Model
 from neurons.models.sites import site_voltage
@@ -160,10 +160,8 @@ def driving_force(pulse: Pulse, target: Membrane, label: str) -> Expr:
 
 
 def downstroke_under(pulse: Pulse, cycle: LimitCycle) -> float | None:
-    """That of a `Membrane` which receives this pulse. Inhibition is spared the measurement."""
-    if pulse.can_fire(cycle.model):
-        return downstroke_time(cycle)
-    return 0.0 if can_recross(cycle.model) else None
+    """That of a `Membrane` which receives this pulse. Inhibition is spared its cost."""
+    return downstroke_time(cycle) if pulse.can_fire(cycle.model) else None
 
 
 def connect(

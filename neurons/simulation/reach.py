@@ -24,10 +24,14 @@ def first_steps(
 ) -> Runs:
     """One run from time zero, cut off if it is long. Raises if at that pace it is out of reach."""
     runs = integrate(system, start, until=until, max_steps=_FIRST_STEPS, **options)
-    reached = float(runs.time[0])
-    if runs.ended(Status.OUT_OF_STEPS)[0] and until / _MAX_STEPS > reached / _FIRST_STEPS:
+    if not runs.ended(Status.OUT_OF_STEPS)[0]:
+        return runs
+    # The pace is that of the second half, since a long silence may come before the firing.
+    half = integrate(system, start, until=until, max_steps=_FIRST_STEPS / 2, **options)
+    step = float(runs.time[0] - half.time[0]) / (_FIRST_STEPS / 2)
+    if until - runs.time[0] > _MAX_STEPS * step:
         raise InputError(
-            f"a run to {until:g} needs over {_MAX_STEPS:g} steps, since the first {_FIRST_STEPS:g} "
-            f"reach only t = {reached:.3g}. Check the units, or shorten the run."
+            f"a run to {until:g} needs over {_MAX_STEPS:g} steps of about {step:.3g}. Check the "
+            "units, or shorten the run."
         )
     return runs

@@ -12,6 +12,7 @@ from scipy.optimize import brentq
 
 import pulselock as pl
 from maps.formulas.tree import exp, symbol
+from maps.responses.family import Family
 from maps.synapses.plasticity import PERIOD, Dynamics, parameter
 
 TWO_COMPARTMENTS = """
@@ -161,6 +162,25 @@ def test_the_falling_side_of_a_spike_is_not_a_new_one(morris_lecar, phase, size)
     assert repeated == pytest.approx(kicked, abs=1e-5)
 
 
+def test_a_train_of_kicks_locks_on_the_falling_side(morris_lecar):
+    """A kick leaves nothing to the next cycle, so the lock lies where one gives the period."""
+    period = next_spike(morris_lecar, 0.108, 20)
+    driven = pl.entrain(
+        morris_lecar.model, frequencies=[1 / period], amplitude=20, pulse=pl.Pulse()
+    )
+    assert (driven.spikes.item(), driven.cycles.item()) == (1, 1)
+    assert driven.phase.item() == pytest.approx(1 - 0.108 * morris_lecar.period / period, abs=1e-4)
+
+
+def test_a_varied_reversal_keeps_the_rule_where_it_excites(morris_lecar):
+    inhibited = pl.CellResponse(morris_lecar, pl.Pulse(duration=0.05, reversal=-80))
+    excited = inhibited.with_values({"pulse.reversal": 50})
+    sampled = Family(inhibited, {"pulse.reversal": np.array([-80.0, 50])}).sample(0.103, 10, None)
+    expected = [response(0.103, 10).first_order for response in (inhibited, excited)]
+    assert_allclose(sampled.values[0], expected, atol=1e-9)
+    assert abs(expected[1]) < 0.01
+
+
 def test_a_spike_that_is_cut_in_two_is_pointed_out(morris_lecar):
     response = pl.CellResponse(morris_lecar, pl.Pulse())
     with pytest.warns(UserWarning, match="mid-spike"):
@@ -289,6 +309,11 @@ def test_values_that_nothing_reads_are_refused():
             "Leave out",
         ),
         (lambda: pl.Synapse("A", "B", strength=1, source_site="v"), "source_site"),
+        (lambda: pl.timescales(pl.builtin("morris-lecar"), groups=3), "groups"),
+        (
+            lambda: pl.entrain(table(), frequencies=[1], amplitude=-1, pulse=pl.Pulse(site="v")),
+            "site|infinitesimal",
+        ),
     ):
         with pytest.raises(pl.InputError, match=message):
             call()
