@@ -48,13 +48,13 @@ class Driven:
 
     def __init__(self, cell: Model | Response, pulse: Pulse | None, tolerance: float) -> None:
         self.is_phase = not isinstance(cell, Model)
-        model = cell if isinstance(cell, Model) else phase_model(cell)
         if pulse is not None and (not isinstance(pulse, Pulse) or pulse.follows_source):
             raise InputError("expected a Pulse that is a kick, or has a duration or a decay.")
         if self.is_phase and pulse is not None and pulse.reversal is not None:
             raise InputError("a PRC has no voltage, so its pulse cannot have a reversal.")
         if self.is_phase and pulse is not None and pulse.site is not None:
             raise InputError("a PRC has no compartments, so its pulse cannot have a site.")
+        model = cell if isinstance(cell, Model) else phase_model(cell)
         self.response = None if isinstance(cell, Model) else cell
         if self.response is not None:
             self.amplitude_unit = amplitude_unit(self.response, pulse)

@@ -312,7 +312,7 @@ def test_values_that_nothing_reads_are_refused():
         (lambda: pl.timescales(pl.builtin("morris-lecar"), groups=3), "groups"),
         (
             lambda: pl.entrain(table(), frequencies=[1], amplitude=-1, pulse=pl.Pulse(site="v")),
-            "site|infinitesimal",
+            "site",
         ),
     ):
         with pytest.raises(pl.InputError, match=message):
