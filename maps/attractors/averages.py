@@ -20,6 +20,7 @@ from maps.progress import Report
 from maps.results import Arrays, Grid, point_columns, side_by_side
 from maps.solvers.grids import Points, axes_of, size_of, sweep_grid
 from maps.solvers.iteration import one_start
+from maps.solvers.scaling import scaled_near
 
 # An orbit is cut into so many blocks, whose scatter gives the error of its average.
 _BLOCKS = 8
@@ -84,6 +85,7 @@ def _average(
     observe: Callable[[Ensemble], Observer],
 ) -> OrbitAverage:
     point, axes = one_start(map, start), {} if vary is None else axes_of(map, vary)
+    map = scaled_near(map, point)
     count("transient", transient, least=0)
     block_length = math.ceil(count("steps", steps, least=2 * _BLOCKS) / _BLOCKS)
 
@@ -138,13 +140,13 @@ def lyapunov_exponents(
     """
 
     def observe(orbits: Ensemble) -> Observer:
-        size = len(map.names)
+        size, scales = len(map.names), orbits.map.scales
         # A frame along the axes could stay in a subspace that the map keeps apart.
         frames = np.linalg.qr(np.random.default_rng(0).normal(size=(size, size)))[0]
 
         def growth() -> Floats:
             nonlocal frames
-            jacobians = orbits.map.jacobian(orbits.points) * map.scales / map.scales[:, None]
+            jacobians = orbits.map.jacobian(orbits.points) * scales / scales[:, None]
             orbits.stop(
                 ~np.isfinite(jacobians).all(axis=(1, 2)) & _has_image(orbits, jacobians),
                 _NO_DERIVATIVE,

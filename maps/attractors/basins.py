@@ -20,6 +20,7 @@ from maps.interface import Map, require_map
 from maps.results import Arrays, Grid, Result
 from maps.solvers.brackets import narrow, neighbours_that_differ
 from maps.solvers.grids import MAX_POINTS
+from maps.solvers.scaling import scaled_near
 
 # A sample of this size meets every basin that takes up a percent or so of the starts.
 _SAMPLE_SIZE = 512
@@ -112,6 +113,7 @@ def basins(
             "coordinates a single value."
         )
     points = grid(axes.values()).reshape(-1, len(axes))
+    map = scaled_near(map, points[len(points) // 3])
     mapper = AttractorMapper(map, count("steps", steps), workers_or_all(workers))
     with progress.task("following orbits") as report:
         # A sample finds the main attractors, so that most orbits can end as soon as they are caught.
@@ -121,7 +123,11 @@ def basins(
 
     def rank(label: int) -> tuple[object, ...]:
         fate = mapper.fates[label]
-        return (1, fate) if isinstance(fate, str) else (0, *fate.points.min(axis=0).round(9))
+        return (
+            (1, fate)
+            if isinstance(fate, str)
+            else (0, *(fate.points.min(axis=0) / map.scales).round(9))
+        )
 
     order = sorted(np.flatnonzero(counts).tolist(), key=rank)
     relabel = np.zeros(len(counts), dtype=np.int64)

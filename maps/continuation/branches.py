@@ -27,6 +27,7 @@ from maps.solvers.fixed_points import periodic_orbits
 from maps.solvers.grids import ranges_of
 from maps.solvers.iteration import iterate, one_start
 from maps.solvers.newton import newton
+from maps.solvers.scaling import scaled_near
 
 # More than a figure can show. A chaotic map has this many orbits by a period of about twelve.
 _MAX_BRANCHES = 500
@@ -62,6 +63,8 @@ def branches(
     count("samples", samples, least=2)
     max_period = period * 2 ** count("doublings", doublings, least=0)
     origin = None if start is None else one_start(map, start)
+    if origin is not None:
+        map = scaled_near(map, origin)
     diagram = _Diagram(map, ranges, max_period)
     fractions = [*((np.arange(samples - 2) + 1 - _OFFSET / 2) / (samples - 1)), 0.0, 1.0]
     with progress.task("following branches") as report:

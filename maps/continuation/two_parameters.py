@@ -21,6 +21,7 @@ from maps.continuation.results import Bifurcation, Branch
 from maps.errors import ComputationError, InputError
 from maps.interface import Map
 from maps.solvers.grids import ranges_of
+from maps.solvers.scaling import scaled_near
 
 
 def bifurcation_curve(
@@ -34,6 +35,7 @@ def bifurcation_curve(
     ranges = ranges_of(map, vary, 2)
     map = map.with_values(bifurcation.at)
     point, kind, detail = map.as_points(bifurcation.point), bifurcation.kind, bifurcation.detail
+    map = scaled_near(map, point)
     for name, (low, high) in ranges.items():
         if not low <= map.parameters[name] <= high:
             raise InputError(

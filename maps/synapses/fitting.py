@@ -34,6 +34,9 @@ _MIN_SINGULAR_VALUE = 1e-6
 _MIN_COMPONENT = 1e-4
 # Just above rounding, so that exact data give back their parameters.
 _FIT_TOLERANCE = 1e-14
+# A time constant this many times beyond the periods leaves the profile flat, so that a fit cannot start
+# there. It is most likely in another unit.
+_UNSEEN = 100
 
 
 @dataclass(frozen=True, repr=False)
@@ -88,6 +91,10 @@ def fit_plasticity(
     require_known("parameter", fixed, start)
     free = [name for name in start if name not in fixed]
     period, measured, sigma, bursts = _columns(periods, strengths, errors, burst, len(free))
+    for name in set(rule.time_parameters()) & set(free):
+        if not period.min() / _UNSEEN < start[name] < period.max() * _UNSEEN:
+            start[name] = float(np.median(period))
+    rule = rule.with_values({name: start[name] for name in rule.parameters})
     shape = rule.profile(period, burst=None if burst is None else bursts)
     if not np.isfinite(shape).all() or not shape.any():
         raise InputError("with its present values the rule has no profile at these periods.")
@@ -135,7 +142,11 @@ def fit_plasticity(
     noise = 1 / unit if errors is not None else math.sqrt(2 * best.cost / (len(period) - len(free)))
     deviations = dict(zip(free, (_deviations(best.jac, noise) * sizes).tolist(), strict=True))
     values = start | dict(zip(free, (best.x * sizes).tolist(), strict=True))
-    undetermined = [name for name in free if not deviations[name] < max(abs(values[name]), 1e-12)]
+    undetermined = [
+        name
+        for name in free
+        if not deviations[name] < max(abs(values[name]), 1e-12 * abs(start[name] or 1))
+    ]
     warnings = []
     if undetermined:
         warnings.append(
