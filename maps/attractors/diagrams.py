@@ -17,12 +17,16 @@ from maps.errors import count, require_known
 from maps.interface import Map
 from maps.progress import Report
 from maps.results import Arrays, Grid, side_by_side
+from maps.solvers.approach import NOT_SETTLED, endings_of
 from maps.solvers.grids import Points, axes_of, size_of, sweep_grid
 from maps.solvers.iteration import one_start
 from maps.solvers.recurrence import least_periods
+from maps.visibility import internal
 
 # In units of the coordinates' scales. Points repeat if they agree in the six digits of a table.
 _REPEATS = 1e-6
+# A path that repeats this well may be approaching an orbit, which shows in so many rounds of that.
+_NEARLY_REPEATS, _ROUNDS_OF_AN_APPROACH = 1e-2, 8
 # A push far above rounding errors, so that it grows in time, and far below the size of a basin.
 _NUDGE = 1e-6
 # Two paths are on different attractors only if a figure could show the gap between them.
@@ -31,12 +35,14 @@ _APART = 1e-3
 _ABOVE_NOISE = 1e3
 
 
+@internal("unsettled")
 @dataclass(frozen=True, repr=False, eq=False)
 class OrbitDiagram(Grid):
     """For each of the `values` of `parameter`, the last points of an orbit.
 
-    ``diagram[name]`` gives one coordinate, by value and step. `period` is zero where the points do
-    not repeat. Where the orbit stopped they are NaN, and `reason` says why.
+    ``diagram[name]`` gives one coordinate, by value and step. `period` is that of the orbit which
+    they are on or sure to reach, and else zero. The text tells where they have not yet settled.
+    Where the orbit stopped they are NaN, and `reason` says why.
     """
 
     parameter: str
@@ -45,6 +51,7 @@ class OrbitDiagram(Grid):
     points: Floats
     period: Integers
     reason: Reasons
+    unsettled: Flags
 
     def __getitem__(self, name: str) -> Floats:
         require_known("coordinate", [name], self.names)
@@ -59,9 +66,12 @@ class OrbitDiagram(Grid):
         return side_by_side(points, self.attributes("period", "reason"))
 
     def blocks(self) -> list[Block]:
+        without_period = np.where(self.unsettled, NOT_SETTLED, "does not repeat").tolist()
         outcomes = [
-            reason or (f"period {period}" if period else "does not repeat")
-            for period, reason in zip(self.period, self.reason, strict=True)
+            reason or (f"period {period}" if period else otherwise)
+            for period, reason, otherwise in zip(
+                self.period, self.reason, without_period, strict=True
+            )
         ]
         rows = []
         for outcome, run in itertools.groupby(range(len(outcomes)), outcomes.__getitem__):
@@ -72,8 +82,21 @@ class OrbitDiagram(Grid):
 
 def _diagram(map: Map, name: str, values: Floats, paths: Floats, reasons: Reasons) -> OrbitDiagram:
     paths[reasons != ""] = np.nan
-    periods, _ = least_periods(paths, max(_REPEATS, 100 * map.accuracy), map.distance)
-    return OrbitDiagram(name, values, map.names, paths, periods, reasons)
+    tolerance = max(_REPEATS, 100 * map.accuracy)
+    periods, _ = least_periods(paths, tolerance, map.distance)
+    # A slow drift repeats from one period to the next, but not over half of the path.
+    rounds = paths.shape[1] // 2 // np.maximum(periods, 1)
+    earlier = paths[np.arange(len(paths)), -1 - rounds * periods]
+    periods[map.distance(earlier, paths[:, -1]) > tolerance] = 0
+    unsettled = np.zeros(len(paths), dtype=bool)
+    longest = max(1, paths.shape[1] // _ROUNDS_OF_AN_APPROACH)
+    nearly, _ = least_periods(
+        paths, _NEARLY_REPEATS, map.distance, candidates=np.arange(1, longest + 1)
+    )
+    if len(doubtful := np.flatnonzero((periods == 0) & (nearly > 0))):
+        endings = endings_of(map, list(paths[doubtful]), {name: values[doubtful]}, longest)
+        periods[doubtful], unsettled[doubtful] = endings.period, ~endings.settled
+    return OrbitDiagram(name, values, map.names, paths, periods, reasons, unsettled)
 
 
 def orbit_diagram(

@@ -14,6 +14,10 @@ _DRIFT = 0.4
 # A range is taken between these quantiles. The extremes of an irregular run are rare, and would move
 # by chance.
 _RANGE_QUANTILES = (0.05, 0.95)
+# In units of a coordinate's size: a change still to come that would show in three digits.
+_STILL_TO_COME = 1e-3
+# Two for each third.
+_MIN_ROWS = 6
 
 Distance = Callable[[Floats, Floats], Floats]
 """Between points whose coordinates are last. It broadcasts over the other axes."""
@@ -97,3 +101,18 @@ def drifting(history: Floats, least_shift: float | Floats) -> Flags:
     """Which columns of four rows or more move on, by over `least_shift`, and do not just fluctuate."""
     shift, extent = range_shifts(history)
     return (shift > _DRIFT * extent) & (shift > least_shift)
+
+
+def moving_on(history: Floats, sizes: Floats, noise: float) -> Flags:
+    """Which columns end on new ground, with a visible way still to go.
+
+    Unlike `drifting`, this holds of nothing that has come round twice, however few the rows. The way
+    to go is that of a geometric series through the thirds. `noise` is in units of the `sizes`.
+    """
+    if len(history) < _MIN_ROWS:
+        return np.zeros(history.shape[1], dtype=bool)
+    first, middle, last = (np.median(part, axis=0) for part in np.array_split(history, 3))
+    first_half = history[: len(history) // 2 + 1]
+    is_new = (last < first_half.min(axis=0)) | (last > first_half.max(axis=0))
+    earlier, later = np.abs(middle - first) / sizes, np.abs(last - middle) / sizes
+    return is_new & (later > noise) & (later**2 > _STILL_TO_COME * (earlier - later))

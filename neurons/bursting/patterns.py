@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -14,11 +14,14 @@ from numpy.typing import ArrayLike
 from maps import display
 from maps.arrays import Floats
 from maps.display import Block
-from maps.errors import InputError, number, require_known
+from maps.errors import ComputationError, InputError, number, require_known
 from maps.formulas.tree import symbol
 from maps.results import Record, Result
+from maps.solvers.approach import NOT_SETTLED
 from maps.visibility import internal
 from neurons.cycles.poincare import section_in
+from neurons.cycles.silence import listed
+from neurons.cycles.unsettled import Settling
 from neurons.engine.integrate import check_options, integrate
 from neurons.engine.layout import Status
 from neurons.engine.runs import Runs
@@ -39,9 +42,12 @@ _MIN_SPIKES = 3
 # A long burst is a sigh if it begins this many cycles of the small bursts before its marker, since
 # it is then no small burst that the slow wave has merely prolonged.
 _SIGH_CYCLES = 3
+# Firing has begun late or ceased if the wait at an end of the run is so many times its longest
+# interval. Irregular firing seldom beats its own record by that much.
+_LONG_WAIT = 2
 
 
-@internal("phrase")
+@internal("phrase", "settled")
 @dataclass(frozen=True, repr=False, eq=False)
 class FiringPattern(Result):
     """The `kind` of firing after the transient, with its `spikes`, their `peaks` and its `bursts`.
@@ -50,6 +56,7 @@ class FiringPattern(Result):
     `cycle` has those of the last slow cycle, which ends with its long burst. `period` is the mean time
     between markers, or else bursts, or else spikes. `silence` is the longest time in which no cell fires.
     For a pair, `asymmetry` has the mean difference of each state from its partner, at the spikes.
+    If the run has not yet settled, this is what it showed so far, and one of the `warnings` says so.
     """
 
     kind: str
@@ -63,6 +70,7 @@ class FiringPattern(Result):
     asymmetry: Mapping[str, float]
     symmetric: bool | None
     warnings: tuple[str, ...]
+    settled: bool = True
 
     @property
     def name(self) -> str:
@@ -72,6 +80,9 @@ class FiringPattern(Result):
         return f"{'symmetric' if self.symmetric else 'asymmetric'} {self.kind}"
 
     def phrase(self) -> str:
+        return self._description() if self.settled else f"{self._description()}, but {NOT_SETTLED}"
+
+    def _description(self) -> str:
         counts = [burst.spikes for burst in self.cycle or self.bursts]
         period = display.show(self.period)
         if self.cycle:
@@ -129,7 +140,7 @@ class PatternRuns:
             "workers": workers,
             "max_steps": _MAX_STEPS,
         }
-        self.events = [self.cell.events[0]]
+        self.events, self._settling = [self.cell.events[0]], Settling(model, tolerance)
         levels = {}
         if marker is not None:
             (levels["marker"],) = section_in(model, marker).items()
@@ -148,26 +159,57 @@ class PatternRuns:
         """The transients, and the runs after them. If `detailed`, those log each spike's peak and end."""
         transients = integrate(self.system, values, until=self.transient, **self._options)
         system, events = self.system.copy(), [*self.events]
-        logged = [*self.partners, *self.partners.values()]
+        logged = [*self.partners, *self.partners.values(), *self._settling.states]
         if detailed:
             system.on("peak", system.rates[self.model.voltage] < 0, provided=self.cell.above)
             events += ["peak", self.cell.events[1]]
-            logged.append(self.model.voltage)
         start = {**values, **{n: transients[n] for n in self.system.changing}, "t": self.transient}
         runs = integrate(
-            system, start, until=self.until, log=events, logged=logged, **self._options
+            system,
+            start,
+            until=self.until,
+            log=events,
+            logged=list(dict.fromkeys(logged)),
+            **self._options,
         )
         return transients, runs
 
     def patterns(self, values: Mapping[str, ArrayLike]) -> list[FiringPattern | None]:
         """None where a run fails."""
-        transients, runs = self.run(values)
-        finished = transients.ended(Status.TIME_UP) & runs.ended(Status.TIME_UP)
-        return [
-            self.read(runs, trial) if finished[trial] else None for trial in range(len(finished))
-        ]
+        # A parameter that is zero in the model may couple further states at these values.
+        largest = {name: np.ravel(x)[np.argmax(np.abs(x))] for name, x in values.items()}
+        self._settling = Settling(self.model.with_values(largest), self._options["tolerance"])
+        return self.read(*self.run(values))
 
-    def read(self, runs: Runs, trial: int) -> FiringPattern:
+    def read(self, transients: Runs, runs: Runs) -> list[FiringPattern | None]:
+        finished = transients.ended(Status.TIME_UP) & runs.ended(Status.TIME_UP)
+        patterns = [self._read(runs, n) if finished[n] else None for n in range(len(finished))]
+        silent = {n: x for n, x in enumerate(patterns) if x and not len(x.spikes)}
+        if silent:
+            start = {name: transients[name][list(silent)] for name in ("t", *self.system.values)}
+            verdicts = self._settling.of_silence(
+                self.system, start, self.until, self._options["workers"]
+            )
+            for (trial, pattern), settled, moves in zip(silent.items(), *verdicts, strict=True):
+                if moves:
+                    warning = "It does not fire, but is not still: it oscillates short of a spike."
+                    patterns[trial] = replace(pattern, warnings=(warning,))
+                elif not settled:
+                    warning = _unsettled("it is silent, but not at rest")
+                    patterns[trial] = replace(pattern, warnings=(warning,), settled=False)
+        return patterns
+
+    def _change_under_way(self, runs: Runs, trial: int, waits: Floats) -> str:
+        """What shows that a run with spikes has not settled, if anything."""
+        at_spikes = [_logged(runs, trial, self.cell.events[0], x) for x in self._settling.states]
+        if len(waits) > _MIN_SPIKES:
+            longest = _LONG_WAIT * waits[1:-1].max()
+            if max(waits[0], waits[-1]) > longest:
+                return "the firing begins late" if waits[-1] <= longest else "the firing has ceased"
+        moving = self._settling.moving(np.stack(at_spikes, axis=-1))
+        return f"there is still a drift in {listed(moving)}" if moving else ""
+
+    def _read(self, runs: Runs, trial: int) -> FiringPattern:
         logged = functools.partial(_logged, runs, trial)
         spikes, markers = logged(self.cell.events[0]), logged("marker")
         # The intervals between spikes, with the wait for the first and that after the last.
@@ -177,13 +219,15 @@ class PatternRuns:
         kind, period = self._kind_and_period(spikes, waits, gap)
         if not len(spikes) and self._is_depolarised(runs[self.model.voltage][trial]):
             kind = "plateau"
-        warnings = []
+        warnings, change = [], self._change_under_way(runs, trial, waits)
         if 0 < len(spikes) < _MIN_SPIKES:
             warnings.append("The run has too few spikes to tell. Make it longer.")
         elif kind == "bursting" and len(bursts) < 2:
             warnings.append(
                 "The run has under two whole bursts, so this may be a transient. Make it longer."
             )
+        elif change:
+            warnings.append(_unsettled(change))
         cycle: tuple[Burst, ...] = ()
         if len(markers) > 1 and len(spikes):
             period = _mean_interval(markers)
@@ -205,6 +249,7 @@ class PatternRuns:
             asymmetry=asymmetry,
             symmetric=is_symmetric if asymmetry else None,
             warnings=tuple(warnings),
+            settled=not warnings,
         )
 
     def _is_uneven(self, waits: Floats) -> bool:
@@ -245,6 +290,10 @@ class PatternRuns:
                 differences = at_spikes(state) - at_spikes(partner)
                 means[state] = float(differences.mean()) if len(differences) else 0.0
         return means
+
+
+def _unsettled(sign: str) -> str:
+    return f"The run has {NOT_SETTLED}: {sign}. Make it longer."
 
 
 def _logged(runs: Runs, trial: int, event: str, state: str = "") -> Floats:
@@ -323,4 +372,7 @@ def firing_pattern(
     transients, runs = pattern_runs.run({}, detailed=True)
     transients.raise_if_broken(f"'{model.name}'")
     runs.raise_if_broken(f"'{model.name}'")
-    return pattern_runs.read(runs, 0)
+    (pattern,) = pattern_runs.read(transients, runs)
+    if pattern is None:
+        raise ComputationError(f"'{model.name}' ran out of steps. Shorten the run.")
+    return pattern

@@ -16,6 +16,7 @@ from maps.display import Block, Table
 from maps.errors import InputError, count, number, require_known
 from maps.progress import Report
 from maps.results import Arrays, Grid, Record, Units
+from maps.solvers.approach import NOT_SETTLED
 from maps.solvers.brackets import narrow, neighbours_that_differ
 from maps.solvers.grids import (
     MAX_INTEGRATIONS,
@@ -43,7 +44,8 @@ _BATCH_SIZE = 256
 class RegimeMap(Grid):
     """At each combination of `values`, the pattern's `name`, its `period` and its `spikes` a burst.
 
-    A run that blows up is named "failed". `borders` has, for two names, the points between them.
+    A run that blows up is named "failed". One that has not yet settled is named by what it showed so
+    far. `reason` marks both. `borders` has, for two names, the points between them.
     """
 
     model: Model
@@ -52,13 +54,13 @@ class RegimeMap(Grid):
     period: Floats
     spikes: Floats
     borders: Mapping[tuple[str, str], Floats]
+    reason: Reasons
 
     def coordinates(self) -> Arrays:
         return dict(self.values)
 
     def arrays(self) -> Arrays:
-        reason = np.where(self.name == FAILED, _FAILURE, "").astype(object)
-        return {**self.attributes("name", "period", "spikes"), "reason": reason}
+        return self.attributes("name", "period", "spikes", "reason")
 
     def coordinate_units(self) -> Units:
         return self.model.units
@@ -67,16 +69,30 @@ class RegimeMap(Grid):
         return {"period": self.model.units.get("time", "")}
 
     def record(self) -> Record:
-        parts = (self.places(), self.name.flat, self.period.flat, self.spikes.flat)
+        parts = (
+            self.places(),
+            self.name.flat,
+            self.period.flat,
+            self.spikes.flat,
+            self.reason.flat,
+        )
         points = [
-            {"at": at, "name": name, "period": period, "spikes": spikes}
-            for at, name, period, spikes in zip(*parts, strict=True)
+            {"at": at, "name": name, "period": period, "spikes": spikes, "reason": reason or None}
+            for at, name, period, spikes, reason in zip(*parts, strict=True)
         ]
         borders = [
             {"between": pair, "at": dict(zip(self.values, places.T, strict=True))}
             for pair, places in self.borders.items()
         ]
         return {"points": points, "borders": borders}
+
+    def notes(self) -> list[str]:
+        unsettled = int(np.sum(self.reason == NOT_SETTLED))
+        if not unsettled:
+            return []
+        return [
+            f"At {unsettled} of {self.reason.size} points the run has {NOT_SETTLED}. Make it longer."
+        ]
 
     def blocks(self) -> list[Block]:
         names, counts = np.unique(self.name.astype(str), return_counts=True)
@@ -109,13 +125,16 @@ def regime_map(
     arrays = sweep_grid(axes, classify, "classifying", _BATCH_SIZE)
     with progress.task("refining borders") as report:
         borders = _borders(axes, arrays["name"], classify, halvings, report)
-    return RegimeMap(model, axes, arrays["name"], arrays["period"], arrays["spikes"], borders)
+    return RegimeMap(
+        model, axes, arrays["name"], arrays["period"], arrays["spikes"], borders, arrays["reason"]
+    )
 
 
 def _summarise(pattern: FiringPattern) -> dict[str, Any]:
     counts = [burst.spikes for burst in pattern.bursts]
     spikes = np.mean(counts) if counts else np.nan
-    return {"name": pattern.name, "period": pattern.period, "spikes": spikes}
+    reason = "" if pattern.settled else NOT_SETTLED
+    return {"name": pattern.name, "period": pattern.period, "spikes": spikes, "reason": reason}
 
 
 def _borders(

@@ -47,7 +47,7 @@ class Forcing:
 def without_time(model: Model, tolerance: float) -> Forcing:
     if TIME.name not in symbols_of(model.equations.dynamics):
         return Forcing(model)
-    instants = _instants(model.equations)
+    instants = stored_times(model.equations)
     equations = _counted_from_now(model.equations, instants)
     # An output has no part in the rhythm, and must not decide how long the start lasts.
     equations = replace(equations, outputs={})
@@ -95,7 +95,7 @@ def _outlook(model: Model, equations: Equations, horizon: float) -> Outlook:
     return outlook
 
 
-def _instants(equations: Equations) -> list[str]:
+def stored_times(equations: Equations) -> list[str]:
     """The states that store a time, such as that of the last spike or the next pulse."""
     stored = [
         (name, value, reset.condition)

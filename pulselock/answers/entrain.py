@@ -10,6 +10,7 @@ from maps.display import Verbatim, counted
 from maps.errors import concerning
 from maps.results import Columns
 from neurons import Entrainment, Model, Pulse, entrain
+from neurons.entrainment.entrainment import STILL_CHANGING
 from neurons.entrainment.phase_model import is_of_whole_pulses
 from pulselock.answers.answer import Answer, Arguments, Subject, csv_file, picked, specified
 from pulselock.answers.recordings import naming_flags
@@ -105,9 +106,11 @@ def answer(arguments: Arguments) -> Answer:
 def _headline(result: Entrainment) -> str:
     locked = [str(ratio) for ratio in result.locking_ratios().flat if ratio]
     text = f"The cell locks to {len(locked)} of {counted(result.rate.size, 'drive')}"
-    if not locked:
-        return f"{text}."
-    return f"{text}, as {listed(ratio for ratio, _ in Counter(locked).most_common())}."
+    if locked:
+        text += f", as {listed(ratio for ratio, _ in Counter(locked).most_common())}"
+    if unsettled := int((result.reason == STILL_CHANGING).sum()):
+        text += f". Under {unsettled} it has not yet settled"
+    return f"{text}."
 
 
 def _for_spreadsheets(result: Entrainment) -> Columns:

@@ -55,6 +55,7 @@ def _over_grid(model: Model, options: Mapping[str, Any], arguments: Arguments) -
     return Answer(
         [headline, "", *regimes.blocks()],
         regimes.record(),
+        regimes.notes(),
         subject=described(model),
         files={"patterns.csv": csv_file(lambda: _without_reasons(regimes))},
         result=regimes,

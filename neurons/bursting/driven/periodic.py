@@ -13,8 +13,10 @@ from maps.display import Block, Table
 from maps.errors import ComputationError, InputError, count, number
 from maps.patterns.spike_pattern import find_pattern
 from maps.results import Columns, Tabular
+from maps.solvers.approach import NOT_SETTLED
 from neurons.bursting.driven.burster import Burster
 from neurons.bursting.driven.trials import ENTRY, burst_gap_of
+from neurons.cycles.unsettled import Settling
 from neurons.engine.integrate import TOLERANCE
 from neurons.models.model import Model
 from neurons.simulation.bursts import split_bursts
@@ -71,13 +73,23 @@ class LockedBursts(Tabular):
 
 
 def _locking(
-    onsets: Floats, spikes: Integers | None, period: float, transient: int
+    onsets: Floats,
+    spikes: Integers | None,
+    period: float,
+    transient: int,
+    *,
+    may_repeat: bool = True,
 ) -> LockedBursts:
     beats = period * np.arange(transient, transient + _WATCHED + 1, dtype=np.float64)
     kept, cycles = np.flatnonzero((onsets >= beats[0]) & (onsets < beats[-1])), None
     repeating = find_pattern({"input": beats, "cell": onsets[kept]}, _MAX_CYCLES, _REPEATS)
     # Bursts that have ceased are no rhythm, however regular they were.
-    if repeating and len(kept) and beats[-1] - onsets[kept[-1]] <= repeating[0].period:
+    if (
+        may_repeat
+        and repeating
+        and len(kept)
+        and beats[-1] - onsets[kept[-1]] <= repeating[0].period
+    ):
         cycles, bursts = repeating[0].spikes.values()
         kept = kept[-bursts:]
     phases = (onsets[kept] / period + _ROUNDING) % 1
@@ -101,20 +113,35 @@ def locked_bursts(
     """The bursts under an `input` of this `period`, after a `transient` of so many periods.
 
     A model starts from its initial values, and a second attractor is not sought. Phase zero is time
-    zero, and a lone spike counts as a burst.
+    zero, and a lone spike counts as a burst. While a state still drifts they are not called locked,
+    and a warning says that the run has not yet settled.
     """
     model = cell.model if isinstance(cell, Burster) else cell
     gap, period = burst_gap_of(model), number("period", period, above=0)
     # The last periods let the last burst end.
     until = period * (count("transient", transient, least=0) + _WATCHED + _MAX_CYCLES)
     _require_period(require_input(input), period, until)
-    times = simulate_cell(driven(model, input), until=until, samples=2, tolerance=tolerance).spikes
+    samples = transient + _WATCHED + _MAX_CYCLES + 1
+    run = simulate_cell(driven(model, input), until=until, samples=samples, tolerance=tolerance)
+    times = run.spikes
     firsts, lasts = split_bursts(times, gap)
     if len(times) and times[-1] - times[firsts[-1]] > _MAX_CYCLES * period:
         raise ComputationError(
             f"'{model.name}' fires on with no pause of {gap:g}. Shorten its burst gap, or use entrain."
         )
     locked = _locking(times[firsts], lasts - firsts + 1, period, transient)
+    settling = Settling(model, tolerance)
+    states = np.stack([run[name][transient:] for name in settling.states], axis=-1)
+    if moving := settling.moving(states):
+        locked = _locking(times[firsts], lasts - firsts + 1, period, transient, may_repeat=False)
+    if moving or (
+        locked.cycles is None and len(locked.phases) and not settling.wanders(states, _MAX_CYCLES)
+    ):
+        warnings.warn(
+            f"the run has {NOT_SETTLED}, so it is not known whether the bursts lock. "
+            "Give a longer transient.",
+            stacklevel=2,
+        )
     if not isinstance(cell, Burster):
         return locked
     trials = cell.slow_trials(input, tolerance)
