@@ -13,6 +13,7 @@ from maps.errors import InputError
 from maps.locking.pair import PairMap, Timing
 from maps.patterns.rhythm import LockedState, LockedStates
 from maps.responses.response import RECROSSING
+from maps.responses.table import ResponseTable
 from maps.solvers.fixed_points import fixed_points
 
 # The fractions of the period and of the burst from which a neglected effect earns a warning. Either
@@ -111,6 +112,15 @@ def _failed_assumptions(
             f"The cycle of {cell} after its input could not be measured: {sample.reasons[i]}."
         ),
     )
+    if isinstance(side.response, ResponseTable):
+        duration = side.duration(timing.burst[1 - receiver])
+        yield (
+            side.response.is_too_coarse(phase, timing.strength[receiver], duration),
+            lambda i: (
+                f"The table of {cell} is too coarse or too noisy at phase {phase[i]:.3g}: half of its "
+                "points give another value or slope. Measure more points, or smooth it."
+            ),
+        )
     if not pair.second_order:
         yield (
             np.abs(second) > LARGEST_SECOND_ORDER,

@@ -22,9 +22,14 @@ from maps.visibility import internal
 OUTSIDE = "outside the table"
 BROKEN = "beside a jump or a hole in the table"
 UNRESOLVED = "the table does not meet its tolerance there"
+# Half of the nodes may miss the slope by this fraction of it, and the value by this fraction of the
+# range. On a smooth curve, all of them then miss by about a tenth of that.
+_COARSE_SLOPE_ERROR, _COARSE_VALUE_ERROR = 0.3, 0.1
+# Half of fewer nodes would be one interval.
+_MIN_NODES_TO_HALVE = 5
 
 
-@internal("grid_axes", "interpolant", "on_grid", "unresolved_edges", "with_curves")
+@internal("grid_axes", "interpolant", "is_too_coarse", "on_grid", "unresolved_edges", "with_curves")
 class ResponseTable(Response, Grid):
     """Curves on a grid of `phase`, `strength` and optionally `duration`, interpolated smoothly.
 
@@ -112,6 +117,33 @@ class ResponseTable(Response, Grid):
         if curve not in self._interpolants:
             self._interpolants[curve] = Interpolant(self.grid_axes, self.on_grid(curve))
         return self._interpolants[curve]
+
+    def is_too_coarse(
+        self, phase: ArrayLike, strength: ArrayLike, duration: ArrayLike | None
+    ) -> Flags:
+        """Where the first order, or its slope in the phase, depends on the spacing of the nodes."""
+        columns = np.broadcast_arrays(
+            self.duration or 0.0 if duration is None else duration, strength, phase
+        )
+        if not np.isnan(self.error):
+            return np.zeros(columns[0].shape, dtype=bool)
+        kept = [
+            np.arange(size)
+            if size < _MIN_NODES_TO_HALVE
+            else np.union1d(np.arange(0, size, 2), size - 1)
+            for size in map(len, self.grid_axes)
+        ]
+        known, at = self.on_grid("first_order"), np.array(columns, dtype=np.float64).reshape(3, -1)
+        axes = [nodes[indices] for nodes, indices in zip(self.grid_axes, kept, strict=True)]
+        value, slope = self.interpolant("first_order")(at, [2]).values
+        rough_value, rough_slope = Interpolant(axes, known[np.ix_(*kept)])(at, [2]).values
+        # Over a whole cycle a curve rises and falls, so its range is the least of its typical slopes.
+        extent = np.ptp(np.nan_to_num(known)) + ROUNDING
+        misses = np.abs(rough_slope - slope) > _COARSE_SLOPE_ERROR * np.maximum(
+            np.abs(slope), extent
+        )
+        misses |= np.abs(rough_value - value) > _COARSE_VALUE_ERROR * extent
+        return misses.reshape(columns[0].shape)
 
     def has_part(self, part: str) -> bool:
         if part == "duration":

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from dataclasses import dataclass
 
 import numpy as np
@@ -19,6 +20,9 @@ _BANDS_PER_DECADE = 8
 _PROMINENCE, _MIN_HEIGHT = 1.5, 1e-3
 # Fewer samples would give under one decade of frequencies. The fastest spikes need twice Nyquist's two.
 _MIN_SAMPLES, _SAMPLES_PER_INTERVAL = 16, 4
+# Frequencies beyond Nyquist's are folded back. They are taken to matter if the half below it, which
+# holds more, has this fraction of the power.
+_TOP, _MAX_POWER_AT_TOP = 0.5, 0.1
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -64,6 +68,12 @@ def power_spectrum(
         raise InputError("the samples are too few to show the fastest spikes. Simulate with more.")
     trace = run[state or run.model.voltage][kept]
     frequency, power = (x[1:] for x in periodogram(trace, 1 / step, "hann", detrend="linear"))
+    if power[frequency > _TOP * frequency[-1]].sum() > _MAX_POWER_AT_TOP * power.sum():
+        warnings.warn(
+            "the spectrum has not died away at the highest frequency that the samples show, so faster "
+            "parts of the trace appear as false slower ones. Simulate with more samples.",
+            stacklevel=2,
+        )
     # A periodic run has a line at every harmonic, so humps are sought in bands of equal ratio.
     bands = (_BANDS_PER_DECADE * np.log10(frequency / frequency[0])).astype(int)
     used = np.unique(bands)

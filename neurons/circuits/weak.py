@@ -96,12 +96,15 @@ class _Lags(Map):
         lags = np.concatenate(nodes)
         return np.concatenate([even, np.quantile(np.concatenate([lags, -lags]) % 1, even)])
 
-    def rates(self, points: Floats) -> Floats:
+    def _added_rates(self, points: Floats) -> Floats:
         lags = np.concatenate([np.zeros_like(points[..., :1]), points], axis=-1)
-        speeds = np.ones(lags.shape)
+        added = np.zeros(lags.shape)
         for source, target, shift, curve in self._links:
-            speeds[..., target] += curve((lags[..., source] - lags[..., target] + shift) % 1)
-        return speeds / self._periods
+            added[..., target] += curve((lags[..., source] - lags[..., target] + shift) % 1)
+        return added / self._periods
+
+    def rates(self, points: Floats) -> Floats:
+        return 1 / self._periods + self._added_rates(points)
 
     def rate_jacobians(self, points: Floats) -> Floats:
         """Those of the lags' own rates of change."""
@@ -119,8 +122,10 @@ class _Lags(Map):
 
     def step(self, points: ArrayLike) -> Floats:
         points = self.as_points(points)
-        rates = self.rates(points)
-        return self.wrap(points + self.time * (rates[..., :1] - rates[..., 1:]))
+        # Added to the free rates first, a weak effect would be lost in their rounding.
+        free, added = 1 / self._periods, self._added_rates(points)
+        drift = (free[0] - free[1:]) + (added[..., :1] - added[..., 1:])
+        return self.wrap(points + self.time * drift)
 
 
 def _search(

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from maps.arrays import Flags, Floats
 from maps.interface import Coordinate
@@ -14,17 +15,38 @@ from neurons.cycles.flow_map import ERROR_GROWTH_FROM_ANY_START, FlowMap
 from neurons.cycles.forcing import stored_times
 from neurons.cycles.return_map import ReturnMap
 from neurons.cycles.transient import STILL
+from neurons.engine.integrate import integrate
 from neurons.engine.layout import Status
+from neurons.engine.returns import FOREVER, stop_after_returns
 from neurons.engine.system import System
 from neurons.models.angles import angles
 from neurons.models.influence import acting_states
-from neurons.models.membrane import scales_of
+from neurons.models.membrane import Membrane, scales_of
 from neurons.models.model import Model
 
 # A silent run is looked at so many times, which shows whether an oscillation keeps its range.
 _SAMPLES = 48
 # A run is limited by its time. This only ends one whose steps have become absurdly short.
 _MAX_STEPS = 1e9
+# Steps grow as a silent cell slows down, so a few hundred follow a drift of any speed to its end.
+_STEPS_IN_SILENCE = 3000
+
+
+def fires_again(
+    model: Model, states: Mapping[str, ArrayLike], tolerance: float, workers: int | None
+) -> Flags:
+    """Whether a silence ends, however late, as after a slow recovery or the ghost of a rest."""
+    system = System()
+    stop_after_returns(system, Membrane(system, model).above)
+    runs = integrate(
+        system,
+        states,
+        until=FOREVER,
+        max_steps=_STEPS_IN_SILENCE,
+        tolerance=tolerance,
+        workers=workers,
+    )
+    return runs.ended(Status.STOPPED)
 
 
 class Settling:

@@ -10,14 +10,17 @@ import numpy as np
 
 from maps.arrays import Floats, Integers
 from maps.errors import InputError, number
-from maps.formulas.tree import TIME, apply
+from maps.formulas.tree import TIME, Expr, apply, total
 from maps.responses.response import Evaluation, Response, no_reasons
 from neurons.cycles.cycle import NoRhythmError, limit_cycle
+from neurons.cycles.transient import STILL, uneven_push
+from neurons.cycles.unsettled import Settling
 from neurons.engine.integrate import TOLERANCE, check_options, integrate
 from neurons.engine.layout import Status
 from neurons.engine.runs import Runs
 from neurons.engine.system import System
-from neurons.models.membrane import Membrane
+from neurons.models.angles import angles
+from neurons.models.membrane import Membrane, scales_of
 from neurons.models.model import Model
 from neurons.responses.pulse import Pulse, connect, downstroke_under
 from neurons.responses.trial_inputs import (
@@ -117,7 +120,13 @@ class FunctionalResponse(Response):
         settled = step + change < system.variable(
             "@settled", _SETTLED * self._tolerance * self.period
         )
+        # A state may drift long before it shows in the interval.
+        blend, last_blend = self._blend_of_states(cell), system.variable("@blend", np.inf)
+        settled &= apply("magnitude", blend - last_blend) < system.variable(
+            "@still", max(STILL, self.accuracy)
+        )
         sets = {
+            last_blend.name: blend,
             onset.name: TIME,
             interval.name: TIME - onset,
             change.name: step,
@@ -132,6 +141,18 @@ class FunctionalResponse(Response):
         )
         system.on("silence", onset + time_limit < TIME, sets={interval.name: np.nan}, stop=1)
         return system
+
+    def _blend_of_states(self, cell: Membrane) -> Expr:
+        """A sum of the states that must repeat, each against its size and with an unlike weight."""
+        model = self.model
+        sizes = scales_of(model, [np.array([self._start[name] for name in model.states])])
+        weights = dict(zip(model.states, uneven_push(len(sizes)) / sizes, strict=True))
+        # At an onset the voltage is at its threshold, and an angle need not come back.
+        names = set(Settling(model, self._tolerance).states) - {model.voltage, *angles(model)}
+        return total(
+            cell.system.variable(f"@weight {name}", weights[name]) * cell.symbols[name]
+            for name in sorted(names)
+        )
 
     def _run(self, at: Floats, along: Sequence[str]) -> Runs:
         phase, strength, duration = np.tile(at, max(len(along), 1))

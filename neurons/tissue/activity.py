@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Mapping
+import warnings
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -19,6 +20,14 @@ from neurons.tissue.medium import Place, Stimulus, Tissue
 # A check agrees if the fraction of the nodes that fired differs by less than this. A finer grid
 # moves a front a little, but a block changes the fraction by much more.
 _SAME_REACH = 0.1
+# A speed holds if half the spacing changes it by less than this fraction. At second order, that
+# leaves an error of 4%, which is about the scatter of measured speeds.
+_SAME_SPEED = 0.03
+# Nodes times steps up to which a speed is checked unasked. The finer run then takes a second or two.
+_MAX_CHECKED_WORK = 5e7
+# The finer run goes on to this multiple of the time at which the pulse arrived.
+_LATER = 1.25
+HALF_THE_SPACING = "half the spacing"
 
 
 @internal("agrees_with", "node_at", "phrase", "spike_nodes", "spike_times")
@@ -91,8 +100,44 @@ class TissueActivity(Grid):
         return np.moveaxis(self.voltage, 0, -1)[self.node_at(place)]
 
     def speed(self, start: Place, end: Place) -> float:
-        """That of the first pulse, between two positions. It is negative if `end` fires first."""
+        """That of the first pulse, between two positions. It is negative if `end` fires first.
+
+        A warning says if half the spacing and step give another, or that the run is too large to tell.
+        """
         nodes = self.node_at(start), self.node_at(end)
+        speed = self._speed(nodes, start, end)
+        finer = self._finer_until(_LATER * max(self._spikes_of(node)[0] for node in nodes))
+        if finer is None:
+            warnings.warn(
+                "The speed may depend on the grid. Give check=True to have a run of this size checked.",
+                stacklevel=2,
+            )
+            return speed
+        try:
+            other = finer._speed([tuple(2 * index for index in node) for node in nodes], start, end)
+        except ComputationError:
+            other = np.nan
+        if not np.isclose(speed, other, rtol=_SAME_SPEED, atol=0):
+            result = "the pulse does not arrive" if np.isnan(other) else f"it is {other:.4g}"
+            warnings.warn(
+                f"The speed depends on the grid. It is {speed:.4g}; with {HALF_THE_SPACING} {result}. "
+                "Use a smaller spacing.",
+                stacklevel=2,
+            )
+        return speed
+
+    def _finer_until(self, until: float) -> TissueActivity | None:
+        """This run at half the spacing, unless that would take long."""
+        from neurons.tissue.propagation import Plan
+
+        if HALF_THE_SPACING in self.checks:
+            return self.checks[HALF_THE_SPACING]
+        if self.swing.size * until / self.step > _MAX_CHECKED_WORK:
+            return None
+        stimuli = [pulse for pulse in self.stimuli if pulse.start < until]
+        return Plan.of(self.tissue, stimuli, until, 2, None, None).finer(self.step)
+
+    def _speed(self, nodes: Sequence[tuple[int, ...]], start: Place, end: Place) -> float:
         if nodes[0] == nodes[1]:
             raise InputError("a speed needs two different nodes. Move the positions apart.")
         for place, node in zip((start, end), nodes, strict=True):
@@ -102,7 +147,7 @@ class TissueActivity(Grid):
                     "Use a stronger stimulus, a finer grid or a longer run."
                 )
         delay = float(self._spikes_of(nodes[1])[0] - self._spikes_of(nodes[0])[0])
-        distance = float(np.linalg.norm(np.subtract(*nodes))) * self.tissue.spacing
+        distance = float(np.linalg.norm(np.subtract(nodes[0], nodes[1]))) * self.tissue.spacing
         return distance / delay if delay else np.inf
 
     def velocities(self, place: float) -> Floats:

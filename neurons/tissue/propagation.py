@@ -15,10 +15,15 @@ from maps import progress
 from maps.arrays import TINY, Floats, Integers
 from maps.cores import stop_if_cancelled, workers_or_all
 from maps.errors import InputError, count, number
+from maps.formulas.tree import TIME
+from maps.solvers.approach import NOT_SETTLED
+from neurons.cycles.transient import ROUGH_TOLERANCE
+from neurons.cycles.unsettled import fires_again
 from neurons.engine.runs import BlowUpError
+from neurons.models.equations import symbols_of
 from neurons.models.values import require_floor
 from neurons.tissue import reaction as rows
-from neurons.tissue.activity import TissueActivity
+from neurons.tissue.activity import HALF_THE_SPACING, TissueActivity
 from neurons.tissue.medium import Stimulus, Tissue
 from neurons.tissue.stepping import Stepper
 
@@ -75,6 +80,11 @@ def propagate(
     usual = min(2001, max(2, _USUAL_NUMBERS // math.prod(require_tissue(tissue).shape)))
     plan = Plan.of(tissue, stimulus, until, usual if samples is None else samples, tail, workers)
     activity = plan.checked() if check else plan.run()
+    if will_fire(activity):
+        warnings.warn(
+            f"The run has {NOT_SETTLED}: it ends quiet, but its cells will fire again. Run longer.",
+            stacklevel=2,
+        )
     for name, other in activity.checks.items():
         if not activity.agrees_with(other):
             warnings.warn(
@@ -83,6 +93,21 @@ def propagate(
                 stacklevel=2,
             )
     return activity
+
+
+def will_fire(activity: TissueActivity) -> bool:
+    """Whether a tissue that ended quiescent is only in a pause.
+
+    Its nodes are then all alike, so one cell stands for them, unless their parameters differ.
+    """
+    tissue, model = activity.tissue, activity.tissue.model
+    is_uniform = tissue.spatial_values.keys() <= set(model.states)
+    is_driven = any(pulse.start + pulse.duration >= activity.time[-1] for pulse in activity.stimuli)
+    uses_time = TIME.name in symbols_of(model.equations.dynamics)
+    if activity.outcome != "quiescent" or not is_uniform or is_driven or uses_time:
+        return False
+    state = {name: values.flat[0] for name, values in activity.final.items()}
+    return bool(fires_again(model, state, ROUGH_TOLERANCE, 1)[0])
 
 
 def require_tissue(tissue: object) -> Tissue:
@@ -155,12 +180,16 @@ class Plan:
             except _TooLongError:
                 raise self._refusal(step, report) from None
 
+    def finer(self, step: float) -> TissueActivity:
+        """The run at half the spacing, and at most half this `step`."""
+        tissue = dataclasses.replace(self.tissue, step=None).refined()
+        wider = tuple(dataclasses.replace(pulse, width=2 * pulse.width) for pulse in self.stimuli)
+        return dataclasses.replace(self, tissue=tissue, stimuli=wider, samples=2).run(step / 2)
+
     def checked(self) -> TissueActivity:
         activity, tissue = self.run(), dataclasses.replace(self.tissue, step=None)
         plan = dataclasses.replace(self, samples=2, tail=activity.tail)
-        wider = tuple(dataclasses.replace(pulse, width=2 * pulse.width) for pulse in self.stimuli)
-        finer = dataclasses.replace(plan, tissue=tissue.refined(), stimuli=wider)
-        checks = {"half the spacing": finer.run(activity.step / 2)}
+        checks = {HALF_THE_SPACING: plan.finer(activity.step)}
         if tissue.scheme == "explicit":
             other = dataclasses.replace(tissue, stencil=5 if tissue.stencil == 3 else 3)
             plan = dataclasses.replace(plan, tissue=other)

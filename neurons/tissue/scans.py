@@ -26,12 +26,13 @@ from maps.errors import (
 )
 from maps.progress import Report
 from maps.results import Arrays, Grid, Units
+from maps.solvers.approach import NOT_SETTLED
 from maps.solvers.grids import Points, collect, each_point, grid_of, sweep_grid
 from neurons.cycles.cycle import LimitCycle, limit_cycle
 from neurons.responses.vulnerability import VulnerableWindows, find_windows
 from neurons.tissue.activity import TissueActivity
 from neurons.tissue.medium import Stimulus, Tissue
-from neurons.tissue.propagation import Plan, Stimuli
+from neurons.tissue.propagation import Plan, Stimuli, will_fire
 
 _OF_TISSUE = ("nodes", "spacing", "diffusion", "stencil", "step")
 _OF_STIMULUS = ("strength", "duration", "start", "width")
@@ -47,7 +48,8 @@ class Scan(Grid):
     """The `outcome` of each run, indexed by the `values` in order.
 
     `reach` is the share of the nodes that fired. A run is `fragile` if it was checked, and another
-    grid changed it. A run that failed has the outcome "failed", and `reason` says why.
+    grid changed it. A run that failed has the outcome "failed", and `reason` says why. It also
+    marks a quiescent one that has not yet settled, since its cells will fire again.
     """
 
     tissue: Tissue
@@ -189,7 +191,8 @@ def scan(
 def _summarise(run: TissueActivity | PulselockError) -> dict[str, Any] | str:
     if isinstance(run, PulselockError):
         return str(run)
-    return {**run.attributes("outcome", "reach", "spread"), "fragile": run.robust is False}
+    doubts = {"fragile": run.robust is False, "reason": NOT_SETTLED if will_fire(run) else ""}
+    return {**run.attributes("outcome", "reach", "spread"), **doubts}
 
 
 def tissue_windows(
@@ -218,7 +221,7 @@ def tissue_windows(
         for run in runs:
             if isinstance(run, PulselockError):
                 raise run
-            outcomes.append(run.outcome)
+            outcomes.append("pause" if will_fire(run) else run.outcome)
         undecided.extend(places[np.equal(outcomes, "mixed")])
         return np.equal(outcomes, "quiescent")
 

@@ -89,3 +89,22 @@ def test_an_orbit_diagram_closes_slow_approaches_and_marks_ghosts():
     fold = pl.FormulaMap({"x": "x + mu + x^2"}, parameters={"mu": 0}, within={"x": (-1, 1)})
     diagram = pl.orbit_diagram(fold, -0.5, {"mu": [-1e-6, 1e-8]})
     assert diagram.period.tolist() == [1, 0] and "not yet settled" in str(diagram)
+
+
+def test_a_functional_response_waits_for_a_state_that_does_not_show_yet():
+    # Only the kick takes v below zero. That feeds a, which has no effect until it reaches 1.
+    text = "v' = 1 - 0.5*(a > 1); a' = 0.1*(v < 0) - a/100; when v >= 1: v = 0.001"
+    response = pl.FunctionalResponse(pl.Model(text.replace("a/100", "a/30")), pl.Pulse())
+    assert response(0.1, -0.2).first_order == pytest.approx(-0.2 / 0.999)
+    response = pl.FunctionalResponse(pl.Model(text.replace("a/100", "a/1e4")), pl.Pulse())
+    assert response(0.1, -0.2).first_order != pytest.approx(-0.2 / 0.999)
+
+
+def test_a_tissue_in_a_pause_is_not_settled():
+    cell = pl.Model(
+        "v' = a - v; a' = (goal - a)/1e4; goal = 2; v(0) = 0.5, a(0) = 0.5", threshold=1
+    )
+    cable = pl.Tissue(cell, nodes=5, spacing=1, diffusion=1)
+    with pytest.warns(UserWarning, match="not yet settled"):
+        pl.propagate(cable, until=10)
+    assert pl.scan(cable, {"goal": [0.9, 2]}, until=10).reason.tolist() == ["", "not yet settled"]

@@ -158,3 +158,8 @@ def test_a_coarse_size_gives_the_same_states(size):
     weak = weak_coupling(motif("half-centre", SHEARED, strength=0.01, electrical=True), size=size)
     assert_allclose([s.eigenvalues[0] for s in weak.states], [-0.01, 0.01], rtol=0.01)
     assert len(weak.lag) == size and not weak.warnings
+
+
+def test_a_very_weak_synapse_gives_each_state_once():
+    weak = weak_coupling(motif("half-centre", SHEARED, strength=1e-8, electrical=True))
+    assert_allclose([s.eigenvalues[0] for s in weak.states], [-1e-8, 1e-8], rtol=1e-4)
