@@ -52,6 +52,8 @@ _TAILS, _INTERVALS_IN_TAIL = (0.1, 0.25, 0.5), 1.5
 # active above the second. That is 3 mV and 30 mV: a dying ripple, and less than any spike.
 _QUIET, _ACTIVE = 0.03, 0.3
 _SCALE_IN_MILLIVOLTS = 100
+# So many cells fill the engine's lanes, and cost little more than one.
+_NODES_FOLLOWED = 8
 
 Stimuli = Stimulus | Sequence[Stimulus]
 # In steps: a span that is a whole number of them on paper must not get one more by rounding.
@@ -98,7 +100,8 @@ def propagate(
 def will_fire(activity: TissueActivity) -> bool:
     """Whether a tissue that ended quiescent is only in a pause.
 
-    Its nodes are then all alike, so one cell stands for them, unless their parameters differ.
+    Its nodes are then so alike that little current flows between them, unless their parameters
+    differ. So some are followed as single cells, and must all fire.
     """
     tissue, model = activity.tissue, activity.tissue.model
     is_uniform = tissue.spatial_values.keys() <= set(model.states)
@@ -106,8 +109,9 @@ def will_fire(activity: TissueActivity) -> bool:
     uses_time = TIME.name in symbols_of(model.equations.dynamics)
     if activity.outcome != "quiescent" or not is_uniform or is_driven or uses_time:
         return False
-    state = {name: values.flat[0] for name, values in activity.final.items()}
-    return bool(fires_again(model, state, ROUGH_TOLERANCE, 1)[0])
+    nodes = np.linspace(0, activity.swing.size - 1, _NODES_FOLLOWED).astype(np.int64)
+    states = {name: values.flat[nodes] for name, values in activity.final.items()}
+    return bool(fires_again(model, states, ROUGH_TOLERANCE, 1).all())
 
 
 def require_tissue(tissue: object) -> Tissue:
