@@ -38,13 +38,9 @@ from maps.solvers.iteration import Orbit, iterate
 from maps.synapses.coupling import Coupling
 from maps.synapses.fitting import PlasticityFit, fit_plasticity
 from maps.synapses.measured_profile import MeasuredProfile
-from maps.synapses.plasticity import (
-    BurstPlasticity,
-    Depression,
-    Plasticity,
-    Profile,
-    TsodyksMarkram,
-)
+from maps.synapses.plasticity import Plasticity
+from maps.synapses.profile import Profile
+from maps.synapses.rules import BurstPlasticity, Depression, TsodyksMarkram
 
 __all__ = [
     "Attractor",

@@ -20,7 +20,8 @@ from maps.solvers.grids import ranges_of
 from maps.solvers.iteration import one_start
 from maps.solvers.recurrence import least_period
 from maps.synapses.coupling import Coupling
-from maps.synapses.plasticity import BurstPlasticity, Depression, Plasticity, TsodyksMarkram
+from maps.synapses.plasticity import Plasticity
+from maps.synapses.rules import BurstPlasticity, Depression, TsodyksMarkram
 
 __all__ = [
     "assert_complete",

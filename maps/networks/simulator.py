@@ -18,7 +18,8 @@ from maps.networks import layout
 from maps.networks.layout import Status
 from maps.networks.network import Link, Network
 from maps.networks.pieces import pieces_of, tolerance_of
-from maps.synapses.plasticity import BURST, PERIOD, Profile
+from maps.synapses.plasticity import BURST, PERIOD
+from maps.synapses.profile import Profile
 
 # A plastic synapse is tabulated at so many strengths. A quintic between them errs by about 64^-6.
 _STRENGTH_ROWS = 65

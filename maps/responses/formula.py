@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any, Self
 
@@ -52,7 +53,7 @@ class ResponseFormula(Response):
         }
         used = set().union(*(curve.symbols for curve in self._curves.values()))
         for name in sorted(self._values.keys() - used - {"period"}):
-            raise InputError(f"no formula uses '{name}'. Remove it.")
+            warnings.warn(f"no formula uses '{name}', so it has no effect.", stacklevel=2)
         if duration is None and "duration" in used:
             raise InputError("the formula uses 'duration', so give its usual value as duration=.")
 

@@ -10,7 +10,8 @@ from numpy.typing import ArrayLike
 from maps.arrays import Floats, floats
 from maps.formulas.tree import Expr, constant, select, symbol
 from maps.responses.smoothing import Spline, band_half_width, smooth, values_beside
-from maps.synapses.plasticity import PERIOD, Plasticity, Profile
+from maps.synapses.plasticity import PERIOD, Plasticity
+from maps.synapses.profile import Profile
 
 
 class MeasuredProfile(Profile):

@@ -10,7 +10,8 @@ from collections.abc import Collection, Sequence
 from maps.codegen.compiled import compute
 from maps.errors import ComputationError, InputError, PulselockError, concerning
 from maps.formulas.tree import ONE, TIME, Expr, apply, select, substitute
-from maps.synapses.plasticity import BURST, PERIOD, Plasticity, Profile
+from maps.synapses.plasticity import BURST, PERIOD, Plasticity
+from maps.synapses.profile import Profile
 from neurons.circuits.circuit import Circuit, Synapse
 from neurons.circuits.delays import DelayLine
 from neurons.cycles.cycle import limit_cycle

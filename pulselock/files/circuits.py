@@ -12,7 +12,9 @@ from typing import Any
 
 from maps.errors import InputError, concerning, number, require_known, suggestion
 from maps.responses.response import common_time_unit
-from maps.synapses.plasticity import RULES, Plasticity, Profile
+from maps.synapses.plasticity import Plasticity
+from maps.synapses.profile import Profile
+from maps.synapses.rules import RULES
 from neurons import Circuit, Gating, Pacemaker, Pulse, Synapse
 from neurons.circuits.circuit import Cell
 from pulselock.files.models import find_model

@@ -16,7 +16,8 @@ import pulselock as pl
 from maps import Depression, InputError, Profile, TsodyksMarkram
 from maps.codegen.compiled import compute
 from maps.formulas.tree import exp, symbol
-from maps.synapses.plasticity import PERIOD, RULES, Dynamics, parameter
+from maps.synapses.plasticity import PERIOD, Dynamics, parameter
+from maps.synapses.rules import RULES
 from references import BURST_RULE, DEPRESSION, scipy_run
 
 TSODYKS = TsodyksMarkram(utilisation=0.1, tau_recovery=100, tau_facilitation=500)

@@ -295,11 +295,16 @@ def test_a_reversal_that_only_chooses_the_duration_says_so():
         pl.pair_map(pl.Circuit({"P": pl.Pacemaker(1.1, burst=0.2), "B": cell}, [synapse]))
 
 
+def test_formulas_may_share_their_parameters_with_a_warning():
+    with pytest.warns(UserWarning, match="'tau'"):
+        pl.Profile("1 - exp(-period)", parameters={"tau": 1})
+    with pytest.warns(UserWarning, match="'a'"):
+        pl.ResponseFormula("phase", period=1, parameters={"a": 1})
+
+
 def test_values_that_nothing_reads_are_refused():
     rule, junctions = pl.Depression(factor=0.5, tau_recovery=3), {"strength": 1, "electrical": True}
     for call, message in (
-        (lambda: pl.Profile("1 - exp(-period)", parameters={"tau": 1}), "'tau'"),
-        (lambda: pl.ResponseFormula("phase", period=1, parameters={"a": 1}), "'a'"),
         (
             lambda: pl.fit_plasticity(rule, periods=[1, 2, 3], strengths=[1, 2, 3], burst=0.5),
             "burst",
