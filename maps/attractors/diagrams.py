@@ -21,6 +21,7 @@ from maps.solvers.approach import NOT_SETTLED, endings_of
 from maps.solvers.grids import Points, axes_of, size_of, sweep_grid
 from maps.solvers.iteration import one_start
 from maps.solvers.recurrence import least_periods
+from maps.solvers.scaling import scaled_near
 from maps.visibility import internal
 
 # In units of the coordinates' scales. Points repeat if they agree in the six digits of a table.
@@ -109,6 +110,7 @@ def orbit_diagram(
 ) -> OrbitDiagram:
     """The `steps` points that follow a `transient` from `start`, at each value of one parameter."""
     point, axes = one_start(map, start), axes_of(map, vary, 1)
+    map = scaled_near(map, point)
     count("steps", steps, least=2)
     count("transient", transient, least=0)
 
@@ -176,6 +178,7 @@ def hysteresis(
     orbit has stopped, the sweep goes on from `start`.
     """
     first, ((name, values),) = one_start(map, start), axes_of(map, vary, 1).items()
+    map = scaled_near(map, first)
     count("steps", steps, least=2)
     count("transient", transient, least=0)
     nudge = max(_NUDGE, _ABOVE_NOISE * map.accuracy) * map.scales / np.arange(1, len(first) + 1)
