@@ -199,9 +199,8 @@ class LockedStates(Tabular, Generic[State]):
         text = self.counted_states()
         if self.unlocked:
             ratio = display.ratio(self.unlocked.rates.values())
-            text += (
-                f" Unlocked from {self.unlocked.share:.0%} of the starts, with rates as {ratio}."
-            )
+            share = display.percent(self.unlocked.share, 0 if self.unlocked.share >= 0.01 else 2)
+            text += f" Unlocked from {share} of the starts, with rates as {ratio}."
         return text
 
     def state_columns(self) -> list[Column]:
