@@ -11,13 +11,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from maps import display
-from maps.arrays import TINY, Floats
+from maps.arrays import TINY, Flags, Floats
 from maps.attractors.ensemble import Ensemble
 from maps.display import Block, Column, Table
 from maps.errors import ComputationError, InputError, count, require_known
 from maps.interface import Map
 from maps.progress import Report
 from maps.results import Arrays, Grid, point_columns, side_by_side
+from maps.solvers.approach import NOT_SETTLED, drifting_coordinates, slow_endings
 from maps.solvers.grids import Points, axes_of, size_of, sweep_grid
 from maps.solvers.iteration import one_start
 from maps.solvers.scaling import scaled_near
@@ -28,6 +29,8 @@ _BLOCKS = 8
 _NODES = 256
 # Near half a turn from the walk's value, rounding to a whole number of hidden turns is a guess.
 _MAX_TURN_ERROR = 0.4
+# So many further steps show whether an orbit has settled, with a period of up to 8.
+_STEPS_EXAMINED = 64
 _NO_DERIVATIVE = "the map has no slope on the orbit"
 
 Observer = Callable[[], Floats]
@@ -39,7 +42,8 @@ class OrbitAverage(Grid):
     """A `value`, and an estimate of its `error` from the scatter between parts of the orbit.
 
     If parameters were varied, they are in `values`, and each has an axis of the arrays, in order.
-    Where an orbit stopped, the value is NaN and `reason` says why.
+    Where an orbit stopped, the value is NaN and `reason` says why. Where it has not yet settled,
+    `reason` says that, and the value is that so far, with an error of NaN.
     """
 
     value: Any
@@ -92,17 +96,32 @@ def _average(
     def measure(values: Points, report: Report) -> Arrays:
         orbits = Ensemble(map, np.tile(point, (size_of(values), 1)), values)
         orbits.settle(transient)
+        start = orbits.points
         value, error = _weighted_mean(orbits, observe(orbits), block_length, report)
         alive = orbits.alive[:, None]
         value, error = np.where(alive, value, np.nan), np.where(alive, error, np.nan)
-        return {"value": value, "error": error, "reason": orbits.reasons}
+        reasons, unsettled = orbits.reasons.copy(), _unsettled(map, orbits, values, start, steps)
+        reasons[unsettled], error[unsettled] = NOT_SETTLED, np.nan
+        return {"value": value, "error": error, "reason": reasons}
 
     with np.errstate(all="ignore"):
         arrays = sweep_grid(axes, measure, "following orbits")
     reason = arrays["reason"][()]  # Without any axis, this is the text itself.
-    if not axes and reason:
+    if not axes and reason not in ("", NOT_SETTLED):
         raise ComputationError(f"there is no average from this start: {reason}.")
     return OrbitAverage(arrays["value"], arrays["error"], reason, axes)
+
+
+def _unsettled(map: Map, orbits: Ensemble, values: Points, start: Floats, steps: int) -> Flags:
+    """The orbits that have only crept on, in so many `steps` since `start`, and are not sure to stop."""
+    alive = orbits.alive.copy()
+    paths = orbits.record(min(steps, _STEPS_EXAMINED))
+    periods, unsettled = slow_endings(map, paths, values, 1 / steps)
+    # A slow oscillation drifts too in so few steps, but has not kept that up since the start.
+    recent, overall = paths[:, -1] - paths[:, 0], paths[:, 0] - start
+    kept_up = overall / recent > steps / paths.shape[1] / 2
+    drifts = (drifting_coordinates(map, paths) & kept_up).any(axis=1)
+    return alive & (unsettled | (drifts & (periods == 0)))
 
 
 def _weighted_mean(

@@ -17,17 +17,14 @@ from maps.errors import count, require_known
 from maps.interface import Map
 from maps.progress import Report
 from maps.results import Arrays, Grid, side_by_side
-from maps.solvers.approach import NOT_SETTLED, endings_of
+from maps.solvers.approach import NOT_SETTLED, drifting_coordinates, slow_endings
 from maps.solvers.grids import Points, axes_of, size_of, sweep_grid
 from maps.solvers.iteration import one_start
-from maps.solvers.recurrence import least_periods
 from maps.solvers.scaling import scaled_near
 from maps.visibility import internal
 
-# In units of the coordinates' scales. Points repeat if they agree in the six digits of a table.
-_REPEATS = 1e-6
-# A path that repeats this well may be approaching an orbit, which shows in so many rounds of that.
-_NEARLY_REPEATS, _ROUNDS_OF_AN_APPROACH = 1e-2, 8
+# In units of the scales. A path that repeats this well may be approaching an orbit.
+_NEARLY_REPEATS = 1e-2
 # A push far above rounding errors, so that it grows in time, and far below the size of a basin.
 _NUDGE = 1e-6
 # Two paths are on different attractors only if a figure could show the gap between them.
@@ -83,20 +80,8 @@ class OrbitDiagram(Grid):
 
 def _diagram(map: Map, name: str, values: Floats, paths: Floats, reasons: Reasons) -> OrbitDiagram:
     paths[reasons != ""] = np.nan
-    tolerance = max(_REPEATS, 100 * map.accuracy)
-    periods, _ = least_periods(paths, tolerance, map.distance)
-    # A slow drift repeats from one period to the next, but not over half of the path.
-    rounds = paths.shape[1] // 2 // np.maximum(periods, 1)
-    earlier = paths[np.arange(len(paths)), -1 - rounds * periods]
-    periods[map.distance(earlier, paths[:, -1]) > tolerance] = 0
-    unsettled = np.zeros(len(paths), dtype=bool)
-    longest = max(1, paths.shape[1] // _ROUNDS_OF_AN_APPROACH)
-    nearly, _ = least_periods(
-        paths, _NEARLY_REPEATS, map.distance, candidates=np.arange(1, longest + 1)
-    )
-    if len(doubtful := np.flatnonzero((periods == 0) & (nearly > 0))):
-        endings = endings_of(map, list(paths[doubtful]), {name: values[doubtful]}, longest)
-        periods[doubtful], unsettled[doubtful] = endings.period, ~endings.settled
+    periods, unsettled = slow_endings(map, paths, {name: values}, _NEARLY_REPEATS)
+    unsettled |= (periods == 0) & drifting_coordinates(map, paths).any(axis=1)
     return OrbitDiagram(name, values, map.names, paths, periods, reasons, unsettled)
 
 

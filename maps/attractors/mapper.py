@@ -13,6 +13,7 @@ from maps.attractors.trapping_regions import Attractor, BoxCover, Ellipsoid, Tra
 from maps.cores import share_out, stop_if_cancelled
 from maps.interface import Map
 from maps.progress import Report
+from maps.solvers.approach import drifting_coordinates
 from maps.solvers.composition import repeated, visits
 from maps.solvers.fixed_points import describe_orbit
 from maps.solvers.newton import newton
@@ -149,7 +150,8 @@ class AttractorMapper:
             self._add_orbits(int(period), paths[likely, -1])
         if with_covers and len(self._regions) == before:
             failed_covers = 0
-            for path in paths[tight == 0]:
+            is_drifting = drifting_coordinates(map, paths).any(axis=1)
+            for path in paths[(tight == 0) & ~is_drifting]:
                 caught = any(
                     region.contains(path).mean() > 0.5 for region in self._regions.values()
                 )

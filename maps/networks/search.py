@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,6 +17,7 @@ from maps.networks.refinement import MAX_CHEAP_COORDINATES, RefinedRhythm, refin
 from maps.patterns.rhythm import LockedState, LockedStates, Unlocked
 from maps.patterns.spike_pattern import TOGETHER, Pattern, find_pattern
 from maps.patterns.symmetry import Symmetry
+from maps.solvers.approach import NOT_SETTLED, exact_period, is_wandering
 from maps.solvers.newton import newton
 from maps.solvers.settling import Stage, run_until_settled
 from maps.spellings import also_spelt
@@ -27,10 +28,12 @@ MAX_CELLS = 40
 # longer than the whole search does without delays.
 LONG_DELAY = 25
 FAMILY = "lags that depend on the start"
-UNLOCKED, FAILED = -1, -2
+UNLOCKED, FAILED, UNSETTLED = -1, -2, -3
 # In free periods. A run that is still not exact after so long approaches slowly, and is handed to
 # Newton's method from further off.
 _STAGES = (Stage(100, 1e-6), Stage(400, 1e-6), Stage(1600, 1e-5), Stage(6400, 1e-3))
+# In a small network, the runs that then neither lock nor wander go on for this long.
+_LATER_STAGES = (Stage(25_600, 1e-3), Stage(102_400, 1e-3))
 # Symmetric starts keep their symmetry, so they can be left to settle. Solutions of Newton's method
 # may be unstable, and are run only for as long as their pattern takes to show.
 _SYMMETRIC_STAGE, _SOLUTION_TOLERANCE = Stage(200, 1e-6), 1e-5
@@ -126,7 +129,12 @@ class RhythmSearch:
         self.rhythms.append(new)
         return len(self.rhythms) - 1
 
-    def labels(self, points: Floats, report: progress.Report = lambda fraction: None) -> Integers:
+    def labels(
+        self,
+        points: Floats,
+        report: progress.Report = lambda fraction: None,
+        stages: Sequence[Stage] = _STAGES,
+    ) -> Integers:
         """For each start the index of its rhythm, `UNLOCKED` or `FAILED`."""
         labels = np.full(len(points), UNLOCKED)
 
@@ -139,14 +147,47 @@ class RhythmSearch:
                     # A run may linger beside an unstable rhythm and then move on. Beside a jump,
                     # though, one that stays to the end is attracted from its own side.
                     rhythm = self.rhythms[index]
-                    stays_at_jump = stage == _STAGES[-1] and math.isinf(rhythm.growth)
+                    stays_at_jump = stage == stages[-1] and math.isinf(rhythm.growth)
                     if rhythm.stable or rhythm.neutral or stays_at_jump:
                         labels[trial] = index
-            report((_STAGES.index(stage) + 1) / len(_STAGES))
+            report((stages.index(stage) + 1) / len(stages))
             return labels[trials] != UNLOCKED
 
-        run_until_settled(np.arange(len(points)), _STAGES, run)
+        run_until_settled(np.arange(len(points)), stages, run)
         return labels
+
+    def _wanders(self, point: Floats, periods: int) -> bool:
+        """Whether the times since each cell's last spike, at those of one cell, cover their ground."""
+        simulator, until = self.map.simulator, periods * self.map.longest_period
+        logged = int(2 * np.sum(until / simulator.cells["period"]))
+        trains = simulator.run(point[None], until=until, logged=logged).trains(0)
+        firing = [train for train in trains if len(train) and train[-1] > until / 2]
+        if len(firing) < 2:
+            return True
+        moments = firing[0][firing[0] > max(train[0] for train in firing)]
+        ages = np.stack([moments - x[np.searchsorted(x, moments) - 1] for x in firing], axis=-1)
+        offsets = (ages - ages[-1:]) / self.map.longest_period
+        # One that repeats but could not be refined will not change either.
+        return bool(exact_period(offsets, self.max_spikes)) or is_wandering(
+            offsets, self.max_spikes
+        )
+
+    def settle_slow_runs(self, points: Floats, labels: Integers) -> None:
+        """Of the starts that are `UNLOCKED`, relabel those that merely approach or linger."""
+        is_small = (
+            len(self.map.cells) <= _SMALL_NETWORK and self.map.simulator.longest_delay <= LONG_DELAY
+        )
+        stages = _LATER_STAGES if is_small else ()
+        trials = np.flatnonzero(labels == UNLOCKED)
+        for last, stage in zip((_STAGES[-1], *stages), (*stages, None), strict=True):
+            # Where a few starts wander, the others are taken to do so too.
+            if all(self._wanders(point, last.length) for point in points[trials[:_RATE_RUNS]]):
+                return
+            if stage is None:
+                labels[[n for n in trials if not self._wanders(points[n], last.length)]] = UNSETTLED
+            else:
+                labels[trials] = self.labels(points[trials], stages=[stage])
+                trials = trials[labels[trials] == UNLOCKED]
 
     def _add_rhythms_at(self, points: Floats, stage: Stage) -> None:
         """Add the rhythms, stable or not, on which these special starts stay."""
@@ -206,6 +247,7 @@ def search_rhythms(
     points, search = map.at_phases(phases), RhythmSearch(map, options.max_spikes)
     with progress.task("finding rhythms") as report:
         labels = search.labels(points, report)
+        search.settle_slow_runs(points, labels)
         search.add_unstable_rhythms()
 
     groups = _symmetry_groups(search, labels)
@@ -275,6 +317,11 @@ def _warnings(search: RhythmSearch, labels: Integers, starts: int) -> Iterator[s
         yield f"From {number} of {len(labels)} starts the map cannot go on: {failure}."
     if len(search.map.cells) <= _SMALL_NETWORK and len(search.map.names) > MAX_CHEAP_COORDINATES:
         yield "So many pulses are under way that unstable rhythms were sought only by symmetry."
+    if unsettled := np.sum(labels == UNSETTLED):
+        yield (
+            f"From {unsettled} of {len(labels)} starts the firing has {NOT_SETTLED}: the lags still "
+            "creep at the end of the run. They count as neither locked nor unlocked."
+        )
     neutral = [index for index, rhythm in enumerate(search.rhythms) if rhythm.neutral]
     if in_families := np.isin(labels, neutral).sum():
         yield (

@@ -11,7 +11,7 @@ from maps.arrays import Flags, Floats, Integers
 from maps.interface import Map
 from maps.solvers.composition import repeated, visits
 from maps.solvers.newton import newton
-from maps.solvers.recurrence import drifting
+from maps.solvers.recurrence import drifting, least_periods, moving_on
 from maps.solvers.stability import NEUTRAL
 
 NOT_SETTLED = "not yet settled"
@@ -21,6 +21,8 @@ _REPEATS = 1e-7
 _SAME_POINT = 100
 # In units of the scales. A path that repeats this well suggests a period to Newton's method.
 _NEARLY_REPEATS = 0.02
+# An approach to an orbit shows in so many rounds of it.
+_ROUNDS_OF_AN_APPROACH = 8
 # So many of the last points are tested, since one may be near another by chance.
 _POINTS_TESTED = 3
 # The spread of a quasi-periodic path, under a smooth window, changes by far less than this fraction.
@@ -157,6 +159,37 @@ def endings_of(
                 periods[index] = _least_divisor(distances, period, _tolerance(map.accuracy))
             wandering[tried[stable & shrinking[tried]]] = False
     return Endings(periods, points, (periods > 0) | wandering)
+
+
+def slow_endings(
+    map: Map, paths: Floats, values: Mapping[str, Floats], nearly: float
+) -> tuple[Integers, Flags]:
+    """For many `paths` of one length, the period on which each ends, and whether it has not settled.
+
+    Only those that repeat within `nearly`, but not exactly, need a closer look.
+    """
+    tolerance = 10 * _tolerance(map.accuracy)
+    periods, _ = least_periods(paths, tolerance, map.distance)
+    # A slow drift repeats from one period to the next, but not over half of the path.
+    rounds = paths.shape[1] // 2 // np.maximum(periods, 1)
+    earlier = paths[np.arange(len(paths)), -1 - rounds * periods]
+    periods[map.distance(earlier, paths[:, -1]) > tolerance] = 0
+    unsettled = np.zeros(len(paths), dtype=bool)
+    longest = max(1, paths.shape[1] // _ROUNDS_OF_AN_APPROACH)
+    rough, _ = least_periods(paths, nearly, map.distance, candidates=np.arange(1, longest + 1))
+    if len(doubtful := np.flatnonzero((periods == 0) & (rough > 0))):
+        values_there = {name: column[doubtful] for name, column in values.items()}
+        endings = endings_of(map, list(paths[doubtful]), values_there, longest)
+        periods[doubtful], unsettled[doubtful] = endings.period, ~endings.settled
+    return periods, unsettled
+
+
+def drifting_coordinates(map: Map, paths: Floats) -> Flags:
+    """By path and coordinate, whether it moves on to new ground. A circle has none."""
+    history = paths.swapaxes(0, 1).reshape(paths.shape[1], -1)
+    moves = moving_on(history, np.tile(map.scales, len(paths)), 10 * _tolerance(map.accuracy))
+    is_circle = np.array([coordinate.circle for coordinate in map.coordinates])
+    return moves.reshape(len(paths), len(is_circle)) & ~is_circle
 
 
 def _close(

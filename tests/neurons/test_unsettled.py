@@ -108,3 +108,34 @@ def test_a_tissue_in_a_pause_is_not_settled():
     with pytest.warns(UserWarning, match="not yet settled"):
         pl.propagate(cable, until=10)
     assert pl.scan(cable, {"goal": [0.9, 2]}, until=10).reason.tolist() == ["", "not yet settled"]
+
+
+def test_averages_and_basins_tell_of_an_orbit_that_creeps():
+    circle = pl.FormulaMap(
+        {"p": "p + shift + 0.1*sin(2*pi*p)"},
+        parameters={"shift": 0},
+        within={"p": (0, 1)},
+        circles="p",
+    )
+    turns = pl.rotation_number(circle, 0.1, vary={"shift": [0.1 - 1e-6, 0.1 + 1e-7, 0.15]})
+    assert turns.reason.tolist() == ["", "not yet settled", ""]
+    rules = {"x": "(3.7 + a)*x*(1 - x)", "a": "a + (0.25 - a)*1e-5"}
+    drifting = pl.FormulaMap(rules, within={"x": (0, 1), "a": (0, 0.3)})
+    assert pl.lyapunov_exponents(drifting, [0.3, 0]).reason == "not yet settled"
+    assert pl.lyapunov_exponents(drifting, [0.3, 0.25]).reason == ""
+    assert "chaotic" not in str(pl.basins(drifting, {"x": [0.2, 0.3], "a": 0}))
+
+
+def test_weakly_coupled_cells_are_not_unlocked_for_being_slow():
+    def rhythms(strength, period):
+        cells = [pl.ResponseFormula("-strength*sin(2*pi*phase)", period=x) for x in (1, period)]
+        return pl.rhythms(
+            pl.event_map(pl.motif("half-centre", cells, strength=strength)), starts=12
+        )
+
+    # They lock if the periods differ by less than twice the strength.
+    slow = rhythms(1e-5, 1 + 1e-5)
+    assert slow.unlocked is None and slow[0].share == 1
+    assert rhythms(1e-3, 1 + 3e-3).unlocked.share == 1
+    ghost = rhythms(1e-5, 1 + 2.001e-5)
+    assert ghost.unlocked is None and "not yet settled" in ghost.warnings[0]
