@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -21,6 +22,8 @@ from neurons.steady_states.flow import rates_of
 
 # The knee is bracketed among so many voltages, under a millivolt apart, and then halved to rounding.
 _VOLTAGES, _HALVINGS = 200, 45
+# Against the sides of the plane: a curve that is further off would be seen to be so in a figure.
+_MAX_CURVE_ERROR = 0.01
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -93,16 +96,33 @@ def slow_plane(model: Model, within: Intervals, *, size: int = 161) -> SlowPlane
     )
     voltage[rate(levels[0]) < 0] = np.nan
 
+    errors: list[float] = []
+
     def zeros(values: Floats) -> tuple[Floats, ...]:
+        errors.append(_contour_error(values) / (size - 1))
         lines: Any = contour_generator(x, y, np.ma.masked_invalid(values)).lines(0)
         return tuple(lines)
 
     jump = zeros(np.where(knee < levels[-1], excess, np.nan))
     voltage[excess > 0] = np.nan
     drift = {name: np.where(np.isnan(voltage), np.nan, at(rates[name])(voltage)) for name in axes}
-    return SlowPlane(
-        model, axes, voltage, drift, {n: zeros(values) for n, values in drift.items()}, jump
-    )
+    nullclines = {name: zeros(values) for name, values in drift.items()}
+    if max(errors) > _MAX_CURVE_ERROR:
+        warnings.warn(
+            f"a curve may be off by {max(errors):.0%} of the plane. Raise size.", stacklevel=2
+        )
+    return SlowPlane(model, axes, voltage, drift, nullclines, jump)
+
+
+def _contour_error(values: Floats) -> float:
+    """How far linear interpolation can misplace a zero of `values`, in spacings of their grid."""
+    gradient, worst = np.hypot(*np.gradient(values)), 0.0
+    for lines, slopes in ((values, gradient), (values.T, gradient.T)):
+        crosses = lines[:-2] * lines[2:] < 0
+        bends = np.abs(np.diff(lines, 2, axis=0))[crosses] / (8 * slopes[1:-1][crosses])
+        worst = max(worst, np.nanmax(bends, initial=0))
+    # It stays between the two nodes whose signs differ.
+    return min(worst, 1.0)
 
 
 def _first_voltage(is_past: Callable[[Floats], Any], low: Floats, high: Floats) -> Floats:

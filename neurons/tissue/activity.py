@@ -14,6 +14,7 @@ from maps.arrays import Floats, Integers
 from maps.display import Block, Facts
 from maps.errors import ComputationError, InputError
 from maps.results import Arrays, Grid, Record, Units
+from maps.solvers.approach import NOT_SETTLED
 from maps.visibility import internal
 from neurons.tissue.medium import Place, Stimulus, Tissue
 
@@ -30,7 +31,7 @@ _LATER = 1.25
 HALF_THE_SPACING = "half the spacing"
 
 
-@internal("agrees_with", "node_at", "phrase", "spike_nodes", "spike_times")
+@internal("agrees_with", "is_pausing", "node_at", "phrase", "spike_nodes", "spike_times")
 @dataclass(frozen=True, repr=False, eq=False)
 class TissueActivity(Grid):
     """The `voltage` of each node at the points in `time`, which are its first axis.
@@ -52,6 +53,7 @@ class TissueActivity(Grid):
     spike_nodes: Integers
     spike_times: Floats
     checks: Mapping[str, TissueActivity] = field(default_factory=dict)
+    is_pausing: bool = False
 
     @functools.cached_property
     def spikes(self) -> tuple[Floats, ...]:
@@ -216,6 +218,12 @@ class TissueActivity(Grid):
             "robust": self.robust,
             "checks": {name: run.outcome for name, run in self.checks.items()},
         }
+
+    def notes(self) -> list[str]:
+        pause = (
+            f"The run has {NOT_SETTLED}: it ends quiet, but its cells will fire again. Run longer."
+        )
+        return [pause] if self.is_pausing else []
 
     def blocks(self) -> list[Block]:
         volts, time = self.array_units()["voltage"], self.coordinate_units()["time"]

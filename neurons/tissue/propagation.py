@@ -16,7 +16,6 @@ from maps.arrays import TINY, Floats, Integers
 from maps.cores import stop_if_cancelled, workers_or_all
 from maps.errors import InputError, count, number
 from maps.formulas.tree import TIME
-from maps.solvers.approach import NOT_SETTLED
 from neurons.cycles.transient import ROUGH_TOLERANCE
 from neurons.cycles.unsettled import fires_again
 from neurons.engine.runs import BlowUpError
@@ -82,11 +81,7 @@ def propagate(
     usual = min(2001, max(2, _USUAL_NUMBERS // math.prod(require_tissue(tissue).shape)))
     plan = Plan.of(tissue, stimulus, until, usual if samples is None else samples, tail, workers)
     activity = plan.checked() if check else plan.run()
-    if will_fire(activity):
-        warnings.warn(
-            f"The run has {NOT_SETTLED}: it ends quiet, but its cells will fire again. Run longer.",
-            stacklevel=2,
-        )
+    activity = dataclasses.replace(activity, is_pausing=will_fire(activity))
     for name, other in activity.checks.items():
         if not activity.agrees_with(other):
             warnings.warn(

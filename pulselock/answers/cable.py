@@ -56,7 +56,7 @@ def answer(arguments: Arguments) -> Answer:
     return Answer(
         [f"The outcome is {run.phrase()}.", "", *run.blocks()],
         run.record(),
-        warnings,
+        [*warnings, *run.notes()],
         subject=Subject.of_text(f"{tissue!r}\n\n{model}", record_of(model)),
         files={
             "spikes.csv": csv_file(lambda: _spikes(run)),

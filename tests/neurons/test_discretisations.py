@@ -46,3 +46,12 @@ def test_a_spectrum_tells_of_folded_frequencies():
     )
     with pytest.warns(UserWarning, match="more samples"):
         pl.power_spectrum(pl.simulate(cell, until=100, samples=151))
+
+
+def test_the_curves_of_a_slow_plane_are_exact_or_doubted():
+    cell = pl.Model("v' = -v; x' = exp(6*x) - 1 - 100*y; y' = -y")
+    within = {"v": (-1, 1), "x": (0, 1), "y": (0.1, 1)}
+    ((x, y),) = (curve.T for curve in pl.slow_plane(cell, within).nullclines["x"])
+    assert x == pytest.approx(np.log(1 + 100 * y) / 6, abs=1e-4)
+    with pytest.warns(UserWarning, match="Raise size"):
+        pl.slow_plane(cell, within, size=5)

@@ -185,10 +185,7 @@ def test_a_failed_run_does_not_end_a_scan():
 
 def test_diffusion_scales_like_length():
     wide = Tissue(ML, nodes=41, spacing=0.2, diffusion=0.04)
-    # At this time the cable pauses between two spikes.
-    with pytest.warns(UserWarning, match="not yet settled"):
-        runs = [propagate(x, PULSE, until=100) for x in (wide, cable(41))]
-    assert_allclose(runs[0].voltage, runs[1].voltage, atol=1e-9)
+    assert_allclose(*(propagate(x, PULSE, until=100).voltage for x in (wide, cable(41))), atol=1e-9)
 
 
 def test_a_tissue_stimulated_everywhere_has_the_window_of_its_cell():

@@ -105,8 +105,7 @@ def test_a_tissue_in_a_pause_is_not_settled():
         "v' = a - v; a' = (goal - a)/1e4; goal = 2; v(0) = 0.5, a(0) = 0.5", threshold=1
     )
     cable = pl.Tissue(cell, nodes=5, spacing=1, diffusion=1)
-    with pytest.warns(UserWarning, match="not yet settled"):
-        pl.propagate(cable, until=10)
+    assert "not yet settled" in str(pl.propagate(cable, until=10))
     assert pl.scan(cable, {"goal": [0.9, 2]}, until=10).reason.tolist() == ["", "not yet settled"]
 
 
