@@ -32,7 +32,7 @@ class ComputationError(PulselockError, RuntimeError):
 
 
 @contextmanager
-def concerning(subject: str) -> Iterator[None]:
+def error_context(subject: str) -> Iterator[None]:
     """Put `subject`, such as a file or a cell, before the message of any error of ours."""
     try:
         yield
@@ -67,8 +67,8 @@ def number(
     value: object,
     *,
     above: float | None = None,
-    least: float | None = None,
-    most: float | None = None,
+    at_least: float | None = None,
+    at_most: float | None = None,
 ) -> float:
     """`value` as a finite float within the given bounds, or an error that names it."""
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
@@ -81,15 +81,15 @@ def number(
         raise InputError(f"{name} must be a finite number, not {result}.")
     if above is not None and result <= above:
         raise InputError(f"{name} must be above {above:g}, not {result:g}.")
-    if least is not None and result < least:
-        raise InputError(f"{name} must be at least {least:g}, not {result:g}.")
-    if most is not None and result > most:
-        raise InputError(f"{name} must be at most {most:g}, not {result:g}.")
+    if at_least is not None and result < at_least:
+        raise InputError(f"{name} must be at least {at_least:g}, not {result:g}.")
+    if at_most is not None and result > at_most:
+        raise InputError(f"{name} must be at most {at_most:g}, not {result:g}.")
     return result
 
 
-def count(name: str, value: object, *, least: int = 1) -> int:
-    """`value` as a whole number of at least `least`, or an error that names it."""
-    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < least:
-        raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}.")
+def count(name: str, value: object, *, at_least: int = 1) -> int:
+    """`value` as a whole number of at least `at_least`, or an error that names it."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < at_least:
+        raise InputError(f"{name} must be a whole number of at least {at_least}, not {value!r}.")
     return int(value)

@@ -90,8 +90,8 @@ def _average(
 ) -> OrbitAverage:
     point, axes = one_start(map, start), {} if vary is None else axes_of(map, vary)
     map = scaled_near(map, point)
-    count("transient", transient, least=0)
-    block_length = math.ceil(count("steps", steps, least=2 * _BLOCKS) / _BLOCKS)
+    count("transient", transient, at_least=0)
+    block_length = math.ceil(count("steps", steps, at_least=2 * _BLOCKS) / _BLOCKS)
 
     def measure(values: Points, report: Report) -> Arrays:
         orbits = Ensemble(map, np.tile(point, (size_of(values), 1)), values)

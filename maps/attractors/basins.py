@@ -100,7 +100,7 @@ def basins(
     """
     specified = dict(starts or {})
     require_known("coordinate", specified, require_map(map).names)
-    fractions = (np.arange(count("size", size, least=2)) + 0.5) / size
+    fractions = (np.arange(count("size", size, at_least=2)) + 0.5) / size
     axes = {
         name: axis(name, specified[name], either_way=True)
         if name in specified

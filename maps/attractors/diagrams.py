@@ -96,8 +96,8 @@ def orbit_diagram(
     """The `steps` points that follow a `transient` from `start`, at each value of one parameter."""
     point, axes = one_start(map, start), axes_of(map, vary, 1)
     map = scaled_near(map, point)
-    count("steps", steps, least=2)
-    count("transient", transient, least=0)
+    count("steps", steps, at_least=2)
+    count("transient", transient, at_least=0)
 
     def follow(values: Points, _: Report) -> Arrays:
         orbits = Ensemble(map, np.tile(point, (size_of(values), 1)), values)
@@ -164,8 +164,8 @@ def hysteresis(
     """
     first, ((name, values),) = one_start(map, start), axes_of(map, vary, 1).items()
     map = scaled_near(map, first)
-    count("steps", steps, least=2)
-    count("transient", transient, least=0)
+    count("steps", steps, at_least=2)
+    count("transient", transient, at_least=0)
     nudge = max(_NUDGE, _ABOVE_NOISE * map.accuracy) * map.scales / np.arange(1, len(first) + 1)
     point, paths, reasons = first, [], []
     with progress.task("sweeping there and back") as report:

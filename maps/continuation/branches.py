@@ -60,8 +60,8 @@ def branches(
     """
     ranges = ranges_of(map, vary, 1)
     count("period", period)
-    count("samples", samples, least=2)
-    max_period = period * 2 ** count("doublings", doublings, least=0)
+    count("samples", samples, at_least=2)
+    max_period = period * 2 ** count("doublings", doublings, at_least=0)
     origin = None if start is None else one_start(map, start)
     if origin is not None:
         map = scaled_near(map, origin)

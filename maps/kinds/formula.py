@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from maps.arrays import Floats
 from maps.codegen.compiled import compute
-from maps.errors import InputError, concerning, number
+from maps.errors import InputError, error_context, number
 from maps.formulas.calculus import derivative
 from maps.formulas.scope import parse_formula
 from maps.formulas.tree import Expr
@@ -43,7 +43,7 @@ class FormulaMap(Map):
                 raise InputError(f"'{name}' is both a coordinate and a parameter. Rename one.")
         self._rules = []
         for name, rule in rules.items():
-            with concerning(f"the rule for '{name}'"):
+            with error_context(f"the rule for '{name}'"):
                 known = [*rules, *self.parameters]
                 self._rules.append(rule if isinstance(rule, Expr) else parse_formula(rule, known))
         self._jacobian = [derivative(rule, name) for rule in self._rules for name in rules]

@@ -45,7 +45,7 @@ class FunctionMap(Map):
         if not callable(function):
             raise InputError(f"expected a function, not {function!r}. For text, use FormulaMap.")
         self.coordinates = coordinates_of(within, within, circles)
-        self.accuracy = number("accuracy", accuracy, least=1e-16, most=1e-4)
+        self.accuracy = number("accuracy", accuracy, at_least=1e-16, at_most=1e-4)
         values = {**_defaults(function, len(within)), **(parameters or {})}
         self.parameters = {name: number(name, value) for name, value in values.items()}
         self._function, self._vectorised = function, vectorised

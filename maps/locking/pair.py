@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from maps.arrays import Floats, floats
-from maps.errors import InputError, concerning
+from maps.errors import InputError, error_context
 from maps.interface import Coordinate, Map
 from maps.responses.response import Response, common_time_unit
 from maps.results import Result
@@ -98,9 +98,9 @@ class PairMap(Map):
         for cell, response in zip(cells, (a, b), strict=True):
             if not isinstance(response, Response):
                 raise InputError(f"cell '{cell}' must be given as a response, not {response!r}.")
-        with concerning(f"the synapse onto '{cells[0]}'"):
+        with error_context(f"the synapse onto '{cells[0]}'"):
             self.ba = self._checked(ba, "ba", a, b)
-        with concerning(f"the synapse onto '{cells[1]}'"):
+        with error_context(f"the synapse onto '{cells[1]}'"):
             self.ab = self._checked(ab, "ab", b, a)
         # The period shows what a profile did to this cycle, but not what it does to the next.
         onto_a = Side(cells[0], a, self.ba, held=len(self._curves) > 1)

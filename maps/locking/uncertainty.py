@@ -121,10 +121,10 @@ def locking_uncertainty(
             "uncertainty needs a PairMap with a response or a profile that was smoothed from "
             "measurements."
         )
-    count("draws", draws, least=2)
+    count("draws", draws, at_least=2)
     if not 0 < number("level", level) < 1:
         raise InputError(f"level must lie between 0 and 1, as in 0.95, not {level:g}.")
-    generator = np.random.default_rng(None if seed is None else count("seed", seed, least=0))
+    generator = np.random.default_rng(None if seed is None else count("seed", seed, at_least=0))
     second = pair.cells[1]
     any_stable = other_stable = 0
     with progress.task("drawing from the measurements") as report:

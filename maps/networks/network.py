@@ -7,7 +7,7 @@ from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from maps.errors import InputError, concerning, require_known
+from maps.errors import InputError, error_context, require_known
 from maps.responses.response import Response
 from maps.synapses.coupling import Coupling, free_name
 from maps.synapses.side import Side
@@ -34,7 +34,7 @@ def directed_edges(graph: Any, keys: Collection[str]) -> Iterator[tuple[str, str
     if len({str(node) for node in graph}) < len(graph):
         raise InputError("two nodes of the graph print alike. Rename one.")
     for source, target, data in graph.edges(data=True):
-        with concerning(f"the edge from '{source}' to '{target}'"):
+        with error_context(f"the edge from '{source}' to '{target}'"):
             # Graphs often carry a weight for drawing, which is no strength.
             options = {key: value for key, value in data.items() if key != "weight"}
             require_known("attribute", options, keys)
@@ -68,7 +68,7 @@ class Network:
         for source, target, data in edges:
             name = data.get("name") or free_name(source, target, taken)
             taken.add(name)
-            with concerning(f"synapse '{name}'"):
+            with error_context(f"synapse '{name}'"):
                 options = {key: value for key, value in data.items() if key != "response"}
                 response = data.get("response", cells[target])
                 if abs(response.period / cells[target].period - 1) > _SAME_PERIOD:
@@ -94,7 +94,7 @@ class Network:
         links = []
         for link, (response, coupling) in zip(self.links, changed[len(self.cells) :], strict=True):
             delay = changes.get(f"{link.coupling.name}.delay", link.coupling.delay)
-            with concerning(f"synapse '{link.coupling.name}'"):
+            with error_context(f"synapse '{link.coupling.name}'"):
                 coupling = dataclasses.replace(coupling or link.coupling, delay=delay)
             links.append(Link(link.source, link.target, coupling, response))
         return Network(

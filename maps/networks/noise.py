@@ -12,7 +12,7 @@ import numpy as np
 from maps import display
 from maps.arrays import Floats, floats
 from maps.display import Block, Column, Table
-from maps.errors import ComputationError, InputError, concerning, count, number, require_known
+from maps.errors import ComputationError, InputError, count, error_context, number, require_known
 from maps.networks.event_map import EventMap
 from maps.networks.layout import DEVIATION_NODES
 from maps.results import Columns, Tabular
@@ -54,7 +54,7 @@ class LagDistribution(Tabular):
 def _by_cell(name: str, values: Any, cells: tuple[str, ...]) -> list[Any]:
     if not isinstance(values, Mapping):
         return [values] * len(cells)
-    with concerning(name):
+    with error_context(name):
         require_known("cell", values, cells)
     return [values.get(cell, 0.0) for cell in cells]
 
@@ -88,11 +88,11 @@ def lag_distribution(
             "deviation must be a fraction of the period, from 0 to under 1, at every phase."
         )
     jitters = [
-        number("jitter", x, least=0, most=0.5) for x in _by_cell("jitter", jitter, map.cells)
+        number("jitter", x, at_least=0, at_most=0.5) for x in _by_cell("jitter", jitter, map.cells)
     ]
     period = float(simulator.cells["period"][map.cells.index(map.lead)])
-    until = (count("cycles", cycles, least=10) + _TRANSIENT) * period
-    generator = np.random.default_rng(count("seed", seed, least=0))
+    until = (count("cycles", cycles, at_least=10) + _TRANSIENT) * period
+    generator = np.random.default_rng(count("seed", seed, at_least=0))
     start = generator.random(len(map.cells)) if phases is None else phases
     fan_out = 1 + simulator.cells["end_edge"] - simulator.cells["first_edge"]
     needed = _DRAW_MARGIN * np.sum(fan_out * until / simulator.cells["period"])

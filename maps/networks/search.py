@@ -66,7 +66,7 @@ class SearchOptions:
     def __post_init__(self) -> None:
         count("starts", self.starts)
         count("max_spikes", self.max_spikes)
-        count("seed", self.seed, least=0)
+        count("seed", self.seed, at_least=0)
 
     @property
     def has_chosen_starts(self) -> bool:

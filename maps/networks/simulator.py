@@ -11,7 +11,7 @@ import numpy as np
 
 from maps.arrays import Floats
 from maps.codegen.compiled import routine
-from maps.errors import InputError, concerning
+from maps.errors import InputError, error_context
 from maps.formulas.tree import ZERO, Expr, substitute
 from maps.interface import Coordinate, Map
 from maps.networks import layout
@@ -82,7 +82,7 @@ class EventSimulator:
         # Edges of one kind act alike, so a symmetry may exchange them.
         self.kinds: list[Hashable] = []
         for edge, link in zip(self.edges, self.links, strict=True):
-            with concerning(f"synapse '{link.coupling.name}'"):
+            with error_context(f"synapse '{link.coupling.name}'"):
                 self._add(edge, link, second_order and link.response.has_part("second_order"))
         for field, side in (("first_edge", "left"), ("end_edge", "right")):
             self.cells[field] = np.searchsorted(
@@ -172,7 +172,7 @@ class EventSimulator:
         self.longest_delay = 0.0  # In the periods of its source.
         self.cells_with_second_order: set[str] = set()
         for link in self.links:
-            with concerning(f"synapse '{link.coupling.name}'"):
+            with error_context(f"synapse '{link.coupling.name}'"):
                 delay = delay_in_periods(
                     link.coupling.delay, self.network.cells[link.source].period
                 )

@@ -57,7 +57,7 @@ def plot_torus(map: EventMap, /, *, size: int = 48, ax: Axes | None = None) -> A
     if not isinstance(map, EventMap) or len(map.cells) != 3:
         raise InputError("the torus of lags needs the event map of three cells.")
     ax, search = axes_or_new(ax, (5.5, 6.2)), RhythmSearch(map, SearchOptions().max_spikes)
-    lags = (np.arange(count("size", size, least=2)) + 0.5) / size
+    lags = (np.arange(count("size", size, at_least=2)) + 0.5) / size
     # Slightly uneven, since cells that start together would stay so even where that is unstable.
     starts = grid([np.zeros(1), lags, lags + 0.1 / size]).reshape(-1, 3)
     labels = search.labels(map.at_phases(1 - starts))

@@ -134,7 +134,9 @@ def locking_region(
     axes = axes_of(pair if isinstance(pair, EventMap) else require_pair(pair), vary)
     # One batch, so that all points share the tables.
     arrays = sweep_grid(
-        axes, functools.partial(_states_at_points, pair, count("seed", seed, least=0)), "sweeping"
+        axes,
+        functools.partial(_states_at_points, pair, count("seed", seed, at_least=0)),
+        "sweeping",
     )
     return LockingRegion(axes, arrays["states"], arrays["reason"], pair, pair.cells, pair.time_unit)
 

@@ -34,7 +34,7 @@ _STARTS_PER_UNKNOWN = 6
 def _targets(lag: float | None, period: float | None) -> dict[str, float]:
     targets = {}
     if lag is not None:
-        targets["lag"] = number("lag", lag, above=0, most=1)
+        targets["lag"] = number("lag", lag, above=0, at_most=1)
     if period is not None:
         targets["period"] = number("period", period, above=0)
     return targets

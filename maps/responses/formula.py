@@ -37,7 +37,7 @@ class ResponseFormula(Response):
         parameters: Mapping[str, float] | None = None,
     ) -> None:
         self.period = number("period", period, above=0)
-        self.burst = number("burst", burst, least=0, most=self.period)
+        self.burst = number("burst", burst, at_least=0, at_most=self.period)
         self.duration = None if duration is None else number("duration", duration, above=0)
         self._values = {name: number(name, value) for name, value in (parameters or {}).items()}
         for name in self._values:

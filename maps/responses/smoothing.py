@@ -19,7 +19,7 @@ from numpy.typing import ArrayLike
 from maps import display
 from maps.arrays import Floats, floats
 from maps.display import Block, Column, Table
-from maps.errors import InputError, concerning, number, require_known
+from maps.errors import InputError, error_context, number, require_known
 from maps.responses.response import CONVENTION, CURVES, Evaluation
 from maps.responses.table import ResponseTable
 from maps.results import Arrays, Units
@@ -367,7 +367,7 @@ def smooth_response(
             continue
         for level in levels:
             chosen = (strengths == level) & ~np.isnan(values)
-            with concerning(f"{name} at strength {level:g}" if len(levels) > 1 else name):
+            with error_context(f"{name} at strength {level:g}" if len(levels) > 1 else name):
                 ends = phase_range(phases[chosen]) if chosen.any() else None
                 bar = bars[name][chosen] if name in bars else None
                 spline = smooth(phases[chosen], values[chosen], bar, ends=ends)

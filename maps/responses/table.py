@@ -60,7 +60,7 @@ class ResponseTable(Response, Grid):
         units: Mapping[str, str] | None = None,
     ) -> None:
         self.period = number("period", period, above=0)
-        self.burst = number("burst", burst, least=0, most=self.period)
+        self.burst = number("burst", burst, at_least=0, at_most=self.period)
         self.spikes, self.units = count("spikes", spikes), dict(units or {})
         self.phase, self.strength = axis("phase", phase), axis("strength", strength)
         if self.phase[0] < 0 or self.phase[-1] > 1:

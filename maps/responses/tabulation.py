@@ -124,7 +124,7 @@ def tabulate(
 
     if tolerance is None:
         return as_table(_sample(response, axes))
-    number("tolerance", tolerance, least=_MARGIN * response.accuracy)
+    number("tolerance", tolerance, at_least=_MARGIN * response.accuracy)
     count("max_points", max_points)
     samples = None
     while True:

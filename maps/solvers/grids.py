@@ -16,7 +16,7 @@ from numpy.typing import ArrayLike
 
 from maps import progress
 from maps.arrays import Floats, axis, floats, interval
-from maps.errors import InputError, concerning, require_known
+from maps.errors import InputError, error_context, require_known
 from maps.interface import Map, require_map
 from maps.results import Arrays, point_columns, stacked
 
@@ -74,7 +74,7 @@ def axes_of(map: Map, vary: Mapping[str, ArrayLike], count: int | None = None) -
     axes = grid_of(vary, count)
     require_known("parameter", axes, require_map(map).parameters)
     for name, values in axes.items():
-        with concerning(f"the values of '{name}'"):
+        with error_context(f"the values of '{name}'"):
             map.check_value_arrays({name: values})
     return axes
 

@@ -53,7 +53,7 @@ def one_start(map: Map, start: ArrayLike | Mapping[str, float]) -> Floats:
 
 def iterate(map: Map, start: ArrayLike | Mapping[str, float], *, steps: int) -> Orbit:
     """Apply `map` up to `steps` times. The orbit ends early where the map stops being valid."""
-    count("steps", steps, least=0)
+    count("steps", steps, at_least=0)
     points = [one_start(map, start)]
     stopped = map.breaches(points[0])[0]
     while not stopped and len(points) <= steps:

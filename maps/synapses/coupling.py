@@ -34,7 +34,7 @@ class Coupling:
 
     def __post_init__(self) -> None:
         number("strength", self.strength)
-        number("delay", self.delay, least=0)
+        number("delay", self.delay, at_least=0)
         if self.duration not in (None, "burst"):
             number("duration", self.duration, above=0)
         if not isinstance(self.plasticity, Plasticity | None):

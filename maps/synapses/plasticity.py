@@ -73,7 +73,7 @@ class Plasticity(ABC):
         for name, declared in self._declarations().items():
             low, high = declared["limits"]
             above = 0 if declared["nonzero"] else None
-            number(name, getattr(self, name), above=above, least=low, most=high)
+            number(name, getattr(self, name), above=above, at_least=low, at_most=high)
 
     def _declarations(self) -> dict[str, Mapping[str, Any]]:
         return {x.name: x.metadata for x in dataclasses.fields(self) if "limits" in x.metadata}

@@ -6,7 +6,7 @@ import copy
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from maps.errors import concerning
+from maps.errors import error_context
 from maps.formulas.tree import symbol
 from maps.responses.family import Family
 from maps.responses.response import PULSE, Response
@@ -82,9 +82,9 @@ class Side:
 
     def with_values(self, changes: Mapping[str, float]) -> tuple[Response, Coupling | None]:
         of_response, of_coupling = self._split(changes)
-        with concerning(f"synapse '{self.synapse}'"):
+        with error_context(f"synapse '{self.synapse}'"):
             coupling = self.coupling and self.coupling.with_checked_values(of_coupling)
-        with concerning(f"cell '{self.cell}'"):
+        with error_context(f"cell '{self.cell}'"):
             return self.response.with_values(of_response), coupling
 
     def at(self, values: Mapping[str, Any]) -> Side:

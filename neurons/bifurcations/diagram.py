@@ -170,7 +170,7 @@ class _CycleSearch:
         effort: float,
         report: progress.Report,
     ) -> None:
-        self.shooter, self.doublings = shooter, count("doublings", doublings, least=0)
+        self.shooter, self.doublings = shooter, count("doublings", doublings, at_least=0)
         self.known = [point for branch in equilibrium_branches for point in branch.bifurcations]
         self.branches: list[FlowBranch] = []
         self.notes: list[str] = []

@@ -114,7 +114,7 @@ class AveragedField(OverSlowStates):
         return np.where(np.isnan(laps.rate), resting, laps.rate).reshape(points.shape)
 
     def _scan(self, size: int) -> _Scan:
-        count("size", size, least=2)
+        count("size", size, at_least=2)
         points = grid(np.linspace(c.low, c.high, size) for c in self.coordinates)
         laps = self.fast_cycles.laps(self.values_at(points), ())
         flat, firing = points.reshape(-1, len(self.names)), np.isfinite(laps.period)
@@ -232,7 +232,9 @@ class AveragedField(OverSlowStates):
         ((name, (low, high)),), seeds = ranges.items(), []
         frame = self.frame_over(ranges)
         with progress.task("following the zeros"):
-            for fraction in np.linspace(_INSIDE, 1 - _INSIDE, count("samples", samples, least=2)):
+            for fraction in np.linspace(
+                _INSIDE, 1 - _INSIDE, count("samples", samples, at_least=2)
+            ):
                 values = {name: float(low + fraction * (high - low))}
                 zeros = self.with_values(values).zeros()
                 seeds += [(state_vector(zero.state), values) for zero in zeros]

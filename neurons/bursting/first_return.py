@@ -13,7 +13,7 @@ from maps import display, progress
 from maps.arrays import Floats, floats
 from maps.continuation.results import Bifurcation
 from maps.display import Block, Table
-from maps.errors import ComputationError, InputError, concerning, require_known
+from maps.errors import ComputationError, InputError, error_context, require_known
 from maps.interface import Coordinate, Map
 from maps.results import Columns, Record, Tabular
 from maps.solvers.brackets import zero_between
@@ -245,7 +245,7 @@ def regime_change(
     require_known("kind", [kind], ("bursting", "flip", "rest", "edge"))
 
     def excess(value: float) -> float:
-        with concerning(f"at {parameter} = {value:.6g}"):
+        with error_context(f"at {parameter} = {value:.6g}"):
             map = SlowMap(model.with_values({parameter: value}), within, tolerance=tolerance)
             return _excess(map, kind)
 

@@ -125,7 +125,7 @@ class PatternRuns:
         self.cell = Membrane(self.system, model)
         self.until = number("until", until, above=0)
         self.transient = (
-            self.until / 3 if transient is None else number("transient", transient, least=0)
+            self.until / 3 if transient is None else number("transient", transient, at_least=0)
         )
         if self.transient >= self.until:
             raise InputError("the transient must end before the run does. Shorten it.")

@@ -116,7 +116,7 @@ def regime_map(
     runs, names = PatternRuns(model, until=until, **options), parameters_in(model, vary)
     spelt = dict(zip(names, vary.values(), strict=True))
     axes = grid_of(spelt, monotonic=True, max_points=MAX_INTEGRATIONS)
-    count("halvings", halvings, least=0)
+    count("halvings", halvings, at_least=0)
 
     def classify(points: Points, _: Report) -> Arrays:
         outcomes = (_summarise(x) if x else _FAILURE for x in runs.patterns(points))

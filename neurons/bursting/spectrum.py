@@ -58,7 +58,7 @@ def power_spectrum(
     """
     from scipy.signal import find_peaks, periodogram
 
-    kept = run.time >= number("transient", transient, least=0)
+    kept = run.time >= number("transient", transient, at_least=0)
     if kept.sum() < _MIN_SAMPLES:
         raise InputError(
             f"under {_MIN_SAMPLES} samples follow the transient. Shorten it, or take more samples."

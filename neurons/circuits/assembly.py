@@ -8,7 +8,7 @@ import warnings
 from collections.abc import Collection, Sequence
 
 from maps.codegen.compiled import compute
-from maps.errors import ComputationError, InputError, PulselockError, concerning
+from maps.errors import ComputationError, InputError, PulselockError, error_context
 from maps.formulas.tree import ONE, TIME, Expr, apply, select, substitute
 from maps.synapses.plasticity import BURST, PERIOD, Plasticity
 from maps.synapses.profile import Profile
@@ -79,7 +79,7 @@ class Assembly:
             self.cells[name] = Membrane(self.system, cell, f"{name}.", downstroke=downstroke)
             self._note_owner(name)
         for name, synapse in circuit.synapses.items():
-            with concerning(f"synapse '{name}'"):
+            with error_context(f"synapse '{name}'"):
                 self._add(synapse)
             self._note_owner(name)
         # A cell's memory of its last burst is added by the first synapse that asks for it.
@@ -150,7 +150,7 @@ class Assembly:
         onset, end = source.last_burst
         # Before its first onset a synapse has rested for ever. A profile may have no value there,
         # so it begins at the free period.
-        with concerning("its profile begins at the presynaptic free period"):
+        with error_context("its profile begins at the presynaptic free period"):
             rested = limit_cycle(source.model).period if isinstance(rule, Profile) else math.inf
         first = onset <= -math.inf
         interval = select(first, system.variable(f"{label} first interval", rested), TIME - onset)

@@ -10,7 +10,7 @@ from typing import Any
 
 from maps import display
 from maps.display import Block, Table
-from maps.errors import InputError, concerning, number, require_known
+from maps.errors import InputError, error_context, number, require_known
 from maps.networks.network import directed_edges
 from maps.responses.response import Response, common_time_unit
 from maps.synapses.coupling import free_name
@@ -130,7 +130,7 @@ class Synapse:
         shaped = self.pulse != Pulse(reversal=self.pulse.reversal, site=self.pulse.site)
         if self.gating and (shaped or self.plasticity or self.electrical):
             raise InputError("a synapse with equations takes only a strength and a reversal.")
-        if number("delay", self.delay, least=0) and (self.electrical or self.gating):
+        if number("delay", self.delay, at_least=0) and (self.electrical or self.gating):
             raise InputError("only a synapse with a pulse can have a delay. Remove it.")
         self.pulse.check_strength(number("strength", self.strength))
 
@@ -206,7 +206,7 @@ class Circuit(display.Shown):
         for synapse in listed:
             name = synapse.name or free_name(synapse.source, synapse.target, taken)
             taken.add(name)
-            with concerning(f"synapse '{name}'"):
+            with error_context(f"synapse '{name}'"):
                 require_known("cell", [synapse.source, synapse.target], cells)
                 _check_name("synapse", name)
                 if name in cells or name in self._synapses:
@@ -222,7 +222,7 @@ class Circuit(display.Shown):
         """
         synapses = []
         for source, target, options in directed_edges(graph, Synapse.option_values()):
-            with concerning(f"the edge from '{source}' to '{target}'"):
+            with error_context(f"the edge from '{source}' to '{target}'"):
                 synapses.append(Synapse(source, target, **options))
         for node, cell in graph.nodes(data="cell"):
             if cell is None:
@@ -262,7 +262,7 @@ class Circuit(display.Shown):
                     f"as in '{next(iter(cells))}.{key}'."
                 )
             require_known("cell or synapse", [owner], [*cells, *synapses])
-            with concerning(f"{'cell' if owner in cells else 'synapse'} '{owner}'"):
+            with error_context(f"{'cell' if owner in cells else 'synapse'} '{owner}'"):
                 if owner in synapses:
                     synapses[owner] = synapses[owner].with_values({name: value})
                 else:

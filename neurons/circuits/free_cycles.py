@@ -6,7 +6,7 @@ import math
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
 
-from maps.errors import concerning
+from maps.errors import error_context
 from maps.networks.simulator import delay_in_periods
 from maps.responses.response import Response
 from neurons.circuits.circuit import Circuit
@@ -36,7 +36,7 @@ class FreeCycles:
         periods = {name: self.alone(name).period for name in firing}
         slowest, longest = max(periods.values(), default=math.inf), 0.0
         for name, synapse in self.circuit.synapses.items():
-            with concerning(f"synapse '{name}'"):
+            with error_context(f"synapse '{name}'"):
                 delay = delay_in_periods(synapse.delay, periods.get(synapse.source, slowest))
             longest = max(longest, delay)
         return longest
@@ -60,7 +60,7 @@ def find_cycles(circuit: Circuit, tolerance: float) -> FreeCycles:
         dynamics = dynamics_key(cell)
         start = dynamics, tuple(cell.initial.values())
         try:
-            with concerning(f"cell '{name}'"):
+            with error_context(f"cell '{name}'"):
                 if start not in by_start:
                     by_start[start] = limit_cycle(cell, tolerance=tolerance)
                 by_start[start].require_one_burst()

@@ -33,11 +33,11 @@ def dale_lattice(
     if not all(hasattr(graph, name) for name in ("is_directed", "nodes", "edges")):
         raise InputError(f"expected a networkx graph, such as grid_2d_graph(5, 5), not {graph!r}.")
     models = {False: cell, True: cell if inhibitory_cell is None else inhibitory_cell}
-    strengths = {False: number("strength", strength, least=0), True: -strength}
+    strengths = {False: number("strength", strength, at_least=0), True: -strength}
     if inhibitory_strength is not None:
-        strengths[True] = number("inhibitory_strength", inhibitory_strength, most=0)
-    fraction = number("inhibitory_share", inhibitory_share, least=0, most=1)
-    draws = np.random.default_rng(count("seed", seed, least=0)).random(len(graph)) < fraction
+        strengths[True] = number("inhibitory_strength", inhibitory_strength, at_most=0)
+    fraction = number("inhibitory_share", inhibitory_share, at_least=0, at_most=1)
+    draws = np.random.default_rng(count("seed", seed, at_least=0)).random(len(graph)) < fraction
     inhibits, cells = {}, {}
     for (node, data), draw in zip(graph.nodes(data=True), draws, strict=True):
         inhibits[node] = bool(data.get("inhibitory", draw))

@@ -31,7 +31,7 @@ def motif(
     if name in _FIXED:
         names, edges = list(_FIXED[name][0]), list(_FIXED[name][1])
     else:
-        total = count("size", (len(listed) if listed else 3) if size is None else size, least=2)
+        total = count("size", (len(listed) if listed else 3) if size is None else size, at_least=2)
         names = (
             list(string.ascii_uppercase[:total])
             if total <= len(string.ascii_uppercase)

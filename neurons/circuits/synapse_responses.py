@@ -7,7 +7,7 @@ import warnings
 from collections.abc import Hashable
 from typing import Literal
 
-from maps.errors import InputError, concerning
+from maps.errors import InputError, error_context
 from maps.networks.network import Link, Network
 from maps.responses.response import Response
 from maps.synapses.coupling import Coupling
@@ -88,7 +88,7 @@ class _Measurements:
             raise NoMapError(problem)
         source = self._cells.alone(synapse.source) if follower is None else follower
         target = self._cells.circuit.cells[synapse.target]
-        with concerning(f"synapse '{synapse.name}'"):
+        with error_context(f"synapse '{synapse.name}'"):
             duration, pulse = _duration(target, synapse, source), synapse.pulse
             if duration == "burst":
                 pulse = dataclasses.replace(pulse, duration=source.burst)

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from maps import display
 from maps.arrays import Complexes, Floats
 from maps.display import Block, Column, Table
-from maps.errors import InputError, concerning, count
+from maps.errors import InputError, count, error_context
 from maps.interface import Coordinate, Map
 from maps.patterns.spike_pattern import AT_ORIGIN, Pattern, describe
 from maps.results import Columns, Result, Tabular, columns_of
@@ -194,14 +194,14 @@ def weak_coupling(
         raise next(iter(cells.resting.values()))
     if len(cycles) < len(names) or not 2 <= len(names) <= _MAX_CELLS:
         raise InputError(f"weak coupling takes 2 to {_MAX_CELLS} cells, all with equations.")
-    lags = (np.arange(count("size", size, least=8)) + 0.5) / size
+    lags = (np.arange(count("size", size, at_least=8)) + 0.5) / size
     periods = np.array([cycles[name].period for name in names])
     known: dict[Hashable, Interaction] = {}
     synapses, measured, shifts = cells.circuit.synapses, {}, {}
     for name, synapse in synapses.items():
         key = id(cycles[synapse.source]), id(cycles[synapse.target]), synapse.equivalence_key()
         if key not in known:
-            with concerning(f"synapse '{name}'"):
+            with error_context(f"synapse '{name}'"):
                 known[key] = Interaction(synapse, cycles, lags, tolerance)
         measured[name], shifts[name] = known[key], synapse.delay / cycles[synapse.target].period
 

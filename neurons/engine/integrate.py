@@ -43,7 +43,7 @@ _TRIALS_PER_DEAL = _MAX_LANES
 
 
 def check_options(tolerance: float, workers: int | None = None) -> None:
-    number("tolerance", tolerance, least=MIN_TOLERANCE, most=_MAX_TOLERANCE)
+    number("tolerance", tolerance, at_least=MIN_TOLERANCE, at_most=_MAX_TOLERANCE)
     if workers is not None:
         count("workers", workers)
 

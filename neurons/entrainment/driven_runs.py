@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from maps.arrays import Floats, Integers
-from maps.errors import concerning
+from maps.errors import error_context
 from maps.solvers.approach import endings_of
 from neurons.engine.integrate import integrate
 from neurons.engine.layout import Status
@@ -67,7 +67,7 @@ class DrivenRuns:
             slowest = int(np.argmin(frequency))
             drive = {name: values[slowest] for name, values in self._drive.items()}
             until = float(transient[slowest] / frequency[slowest])
-            with concerning(f"at the frequency {frequency[slowest]:g}"):
+            with error_context(f"at the frequency {frequency[slowest]:g}"):
                 first_steps(driven.system, drive, until=until, tolerance=tolerance)
         runs = self._run(np.arange(len(frequency)), {}, transient, log=())
         self._failed = ~runs.ended(Status.TIME_UP)

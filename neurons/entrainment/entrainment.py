@@ -142,7 +142,7 @@ def entrain(
     vary = {"amplitude": amplitude, "frequencies": frequencies}
     axes = grid_of(vary, max_points=MAX_INTEGRATIONS)
     amplitudes, frequency = floats("amplitude", amplitude), axes["frequencies"]
-    count("cycles", cycles, least=_MIN_CYCLES)
+    count("cycles", cycles, at_least=_MIN_CYCLES)
     driven: Driven | PulseTrain
     if isinstance(cell, Response) and pulse is not None and is_tabulated(cell, pulse, amplitudes):
         number("frequency", float(frequency.min()), above=0)

@@ -73,7 +73,7 @@ def slow_plane(model: Model, within: Intervals, *, size: int = 161) -> SlowPlane
             "a slow plane needs a model with a voltage and two slow states, and an interval for "
             f"each. This one has {', '.join(rates)}."
         )
-    count("size", size, least=2)
+    count("size", size, at_least=2)
     axes = {n: np.linspace(*interval(n, x), size) for n, x in within.items() if n != fast}
     slow = dict(zip(axes, np.moveaxis(grid(axes.values()), -1, 0), strict=True))
 

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from maps import display, progress
 from maps.arrays import TINY, Flags, Floats
 from maps.display import Block, Facts, Table
-from maps.errors import ComputationError, InputError, concerning, number, require_known
+from maps.errors import ComputationError, InputError, error_context, number, require_known
 from maps.formulas.tree import ONE
 from maps.results import Columns, Result, Tabular, Units
 from maps.solvers.brackets import zero_between
@@ -136,7 +136,7 @@ class _Firing:
         return state
 
     def at_spike(self, current: float) -> dict[str, float]:
-        with concerning(f"the cell starts on its cycle at {self.input} = {current:.6g}"):
+        with error_context(f"the cell starts on its cycle at {self.input} = {current:.6g}"):
             model = self.model.with_values({self.input: current})
             cycle = limit_cycle(model, tolerance=self.tolerance)
         if (cycle.model.voltage, cycle.model.threshold) != (model.voltage, model.threshold):
@@ -211,7 +211,7 @@ def current_for_intervals(
         currents = curve.current_for(np.minimum(targets, 1 / max(2 * curve.c, TINY)))
 
     if start is None:
-        with concerning(f"interval 1 ({targets[0]:.6g})"):
+        with error_context(f"interval 1 ({targets[0]:.6g})"):
             first = _consistent_start(firing, targets[0], float(currents[0]))
     else:
         first = firing.at_spike(start)
@@ -219,7 +219,7 @@ def current_for_intervals(
     with progress.task("finding the currents") as report:
         for index, target in enumerate(targets):
             guess = currents[index if curve is not None else max(index - 1, 0)]
-            with concerning(f"interval {index + 1} ({target:.6g})"):
+            with error_context(f"interval {index + 1} ({target:.6g})"):
                 currents[index] = firing.solve(state, target, float(guess))
             after = firing.after(firing.run(state, currents[index], _SEARCH_TIME * target))
             state = {name: float(x[0]) for name, x in after.items()}
@@ -279,7 +279,7 @@ def play_together(plans: Sequence[CurrentSteps], switch: str) -> list[Playback]:
     with progress.task("playing the currents") as report:
         for index, length in enumerate(lengths):
             runs = firing.run(values, currents[index], length)
-            with concerning(f"in step {index + 1}"):
+            with error_context(f"in step {index + 1}"):
                 values |= firing.after(runs)
             if by_spikes:
                 fired = np.flatnonzero(runs.ended(Status.STOPPED))

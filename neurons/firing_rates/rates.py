@@ -114,7 +114,7 @@ class RateCurve(Tabular):
         if expected[-1] > _MAX_SPIKES:
             raise InputError(f"this current gives over {_MAX_SPIKES} spikes. Check its units.")
         if poisson:
-            random = np.random.default_rng(count("seed", seed, least=0))
+            random = np.random.default_rng(count("seed", seed, at_least=0))
             marks = np.sort(random.uniform(0, expected[-1], random.poisson(expected[-1])))
             steps = np.searchsorted(expected, marks, side="right") - 1
             return time[steps] + (marks - expected[steps]) / rates[steps]

@@ -6,7 +6,7 @@ import itertools
 from collections.abc import Mapping
 from dataclasses import replace
 
-from maps.errors import InputError, concerning, number
+from maps.errors import InputError, error_context, number
 from maps.formulas.scope import parse_formula
 from maps.formulas.tree import ONE, Expr, substitute, symbol, total
 from neurons.models.channels import capacitance_of, channels_of
@@ -127,7 +127,7 @@ def _formula(model: Model, text: str) -> Expr:
         )
     known = [*model.states, *model.parameters]
     quantities = {n: x for n, x in model.equations.quantities.items() if n not in known}
-    with concerning("conductance"):
+    with error_context("conductance"):
         return substitute([parse_formula(text, [*known, *quantities])], quantities)[0]
 
 

@@ -77,7 +77,9 @@ def plot_sheet(
     """The voltage over a sheet, at the sample nearest to `time`, by default the last."""
     if run.voltage.ndim != 3:
         raise InputError("this figure is for a sheet. For a cable, use plot_space_time.")
-    wanted = run.time[-1] if time is None else number("time", time, least=0, most=run.time[-1])
+    wanted = (
+        run.time[-1] if time is None else number("time", time, at_least=0, at_most=run.time[-1])
+    )
     ax = axes_or_new(ax, (5.5, 4.5))
     image = ax.imshow(
         run.voltage[0].T, extent=_extent(*run.tissue.axes), origin="lower", cmap="magma"

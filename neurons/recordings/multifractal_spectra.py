@@ -94,8 +94,8 @@ def multifractal(
     `both_ends` from the end too. A polynomial of this `order` is taken out of each piece.
     """
     values, moments = flat_numbers("the series", series), axis("q", q, either_way=True)
-    number("the largest size of q", np.abs(moments).max(), most=1000)
-    number("order", count("order", order, least=0), most=_MAX_ORDER)
+    number("the largest size of q", np.abs(moments).max(), at_most=1000)
+    number("order", count("order", order, at_least=0), at_most=_MAX_ORDER)
     lengths = _lengths(scales, order, len(values))
     size = np.abs(values).max()
     if np.ptp(values) <= _ROUNDING * size:

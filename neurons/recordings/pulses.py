@@ -162,7 +162,7 @@ def estimate_response(
     cycles = cycles_of(spikes)
     fixed = None if period is None else number("period", period, above=0)
     number("strength", strength)
-    number("latency", latency, least=0)
+    number("latency", latency, at_least=0)
     time, cycle, unit = _assign_to_cycles(cycles, stimuli, fixed)
     received = np.bincount(cycle[cycle >= 0], minlength=len(cycles.start))
     if other_stimuli is not None:

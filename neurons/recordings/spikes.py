@@ -168,7 +168,7 @@ def find_spikes(trace: Trace, *, threshold: float, hysteresis: float | None = No
     depth = (
         _default_hysteresis(height)
         if hysteresis is None
-        else number("hysteresis", hysteresis, least=0)
+        else number("hysteresis", hysteresis, at_least=0)
     )
     above = height >= 0
     rises, falls = np.flatnonzero(~above[:-1] & above[1:]), np.flatnonzero(above[:-1] & ~above[1:])

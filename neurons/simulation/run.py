@@ -65,9 +65,9 @@ def record_activity(
 ) -> dict[str, Activity]:
     """Run a system that holds these `cells`. `check` raises if the run has failed."""
     number("until", until, above=0)
-    if count("samples", samples, least=2) > _MAX_SAMPLES:
+    if count("samples", samples, at_least=2) > _MAX_SAMPLES:
         raise InputError(f"samples must be at most {_MAX_SAMPLES}, not {samples}.")
-    seed = secrets.randbelow(2**32) if seed is None else count("seed", seed, least=0)
+    seed = secrets.randbelow(2**32) if seed is None else count("seed", seed, at_least=0)
     system = system.copy()
     for cell in cells.values():
         system.values |= cell.noise.seeded(seed)

@@ -64,10 +64,10 @@ class Tissue:
             )
         if isinstance(self.nodes, tuple | list) and len(self.nodes) != 2:
             raise InputError(f"nodes must be one count, or two for a sheet, not {self.nodes!r}.")
-        if math.prod(count("nodes", size, least=3) for size in self.shape) > MAX_NODES:
+        if math.prod(count("nodes", size, at_least=3) for size in self.shape) > MAX_NODES:
             raise InputError(f"a tissue can have up to {MAX_NODES} nodes. Use a coarser grid.")
         number("spacing", self.spacing, above=0)
-        number("diffusion", self.diffusion, least=0)
+        number("diffusion", self.diffusion, at_least=0)
         if not math.isfinite(self.diffusion / self.spacing / self.spacing):
             raise InputError("the spacing is too small for this diffusion. Check their units.")
         if self.step is not None:
@@ -175,7 +175,7 @@ class Stimulus:
     def __post_init__(self) -> None:
         number("strength", self.strength)
         number("duration", self.duration, above=0)
-        number("start", self.start, least=0)
+        number("start", self.start, at_least=0)
         number("width", self.width, above=0)
 
     def current_in(self, tissue: Tissue) -> Floats:

@@ -161,12 +161,12 @@ class Plan:
                 )
             checked.append(pulse)
         if (
-            count("samples", samples, least=2) * math.prod(require_tissue(tissue).shape)
+            count("samples", samples, at_least=2) * math.prod(require_tissue(tissue).shape)
             > _MAX_NUMBERS
         ):
             raise InputError(f"{samples} samples of this tissue need over 4 GB. Ask for fewer.")
         if tail is not None:
-            number("tail", tail, above=0, most=until)
+            number("tail", tail, above=0, at_most=until)
         return Plan(tissue, tuple(checked), until, samples, tail, workers_or_all(workers))
 
     def run(self, longest: float = USUAL_STEP) -> TissueActivity:

@@ -20,7 +20,7 @@ from maps.errors import (
     ComputationError,
     InputError,
     PulselockError,
-    concerning,
+    error_context,
     number,
     require_known,
 )
@@ -122,7 +122,7 @@ class _Variations:
         if phase is not None:
             cycle = self.cycle(tuple(values.items()))
             delay = stimuli[-1].start / cycle.period
-            state = cycle.at((number("phase", phase, least=0, most=1) - delay) % 1)
+            state = cycle.at((number("phase", phase, at_least=0, at_most=1) - delay) % 1)
             model = model.with_values({name: float(x) for name, x in state.items()})
         tissue = dataclasses.replace(tissue, model=model, **layout)
         return Plan.of(tissue, stimuli, self.plan.until, 2, self.plan.tail, 1)
@@ -175,7 +175,7 @@ def scan(
         plans: list[Plan | PulselockError] = []
         for point in each_point(points):
             try:
-                with concerning(f"at {display.assignments(point)}"):
+                with error_context(f"at {display.assignments(point)}"):
                     plans.append(variations.at(point))
             except ComputationError as error:
                 plans.append(error)

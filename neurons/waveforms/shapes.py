@@ -30,7 +30,7 @@ def _single(
     duration: float | None,
     strength: float = 1.0,
 ) -> Input:
-    start = number("start", start, least=0)
+    start = number("start", start, at_least=0)
     end = math.inf if duration is None else start + number("duration", duration, above=0)
     if values:
         label += f"({', '.join(f'{name}={x:g}' for name, x in values.items())})"
@@ -90,7 +90,7 @@ def formula(text: str, *, start: float = 0.0, duration: float | None = None) -> 
 
 def _times(times: ArrayLike) -> Floats:
     checked = axis("times", times)
-    number("the first of the times", checked[0], least=0)
+    number("the first of the times", checked[0], at_least=0)
     return checked
 
 

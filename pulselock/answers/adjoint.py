@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from maps.errors import InputError, concerning
+from maps.errors import InputError, error_context
 from neurons import Adjoint, adjoint
 from pulselock.answers.answer import Answer, Arguments, csv_file, picked
 from pulselock.answers.sentences import span
@@ -16,7 +16,7 @@ def answer(arguments: Arguments) -> Answer:
         if arguments[name] is not None:
             raise InputError(f"the adjoint is for no pulse in particular. Leave out --{name}.")
     model = model_of(arguments)
-    with concerning("--phases"):
+    with error_context("--phases"):
         if not 0 <= min(arguments["phases"]) <= max(arguments["phases"]) <= 1:
             raise InputError("they must lie between 0 and 1. Give them in cycles.")
     result = adjoint(model, arguments["phases"], **picked(arguments, "tolerance", "workers"))

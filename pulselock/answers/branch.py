@@ -11,7 +11,7 @@ from typing import Any
 import neurons
 from maps import Branch, Branches, Map, branches, display
 from maps.display import counted, spaced
-from maps.errors import ComputationError, InputError, concerning
+from maps.errors import ComputationError, InputError, error_context
 from maps.solvers.grids import ranges_of
 from neurons import BifurcationDiagram, FlowBranch, Model, freeze
 from neurons.bifurcations.field import ranges_in
@@ -90,7 +90,7 @@ def _of_model(arguments: Arguments, vary: Mapping[str, tuple[float, float]]) -> 
     model = whole = model_of(arguments)
     if states := [name for name in map(model.equations.spelling, vary) if name in model.states]:
         model = freeze(model, *states)
-    with concerning("--vary"):
+    with error_context("--vary"):
         vary = ranges_in(model, vary, min(len(vary), 2))
     options = picked(arguments, "effort", "tolerance")
     diagram = neurons.branches(
@@ -147,7 +147,7 @@ def _curves(
 
 def _of_map(arguments: Arguments, name: str, ends: tuple[float, float]) -> Answer:
     subject = map_of(arguments, {name: ends})
-    with concerning("--vary"):
+    with error_context("--vary"):
         vary = ranges_of(subject.map, {subject.spelling(name): ends}, 1)
     from_start = bool(unbounded(subject.map))
     result = branches(

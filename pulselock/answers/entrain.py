@@ -7,7 +7,7 @@ from pathlib import Path
 
 from maps import InputError, Response, display
 from maps.display import Verbatim, counted
-from maps.errors import concerning
+from maps.errors import error_context
 from maps.results import Columns
 from neurons import Entrainment, Model, Pulse, entrain
 from neurons.entrainment.entrainment import STILL_CHANGING
@@ -39,7 +39,7 @@ def _cell(arguments: Arguments) -> Model | Response:
     with naming_flags(path=name):
         table, _ = read_response_and_notes(name, options, presume_infinitesimal=True)
     if is_of_whole_pulses(table):
-        with concerning(name):
+        with error_context(name):
             _require_its_pulses(table, arguments)
     return table
 

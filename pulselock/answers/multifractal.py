@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from maps import display
-from maps.errors import concerning
+from maps.errors import error_context
 from maps.results import Columns
 from neurons.intervals import MultifractalSpectrum, multifractal
 from pulselock.answers.answer import Answer, Arguments, Subject, csv_file, picked
@@ -25,7 +25,7 @@ def answer(arguments: Arguments) -> Answer:
         options["scales"] = sorted({round(scale) for scale in arguments["scales"]})
     if arguments["q"] is not None:
         options["q"] = sorted(set(arguments["q"]))
-    with concerning(path):
+    with error_context(path):
         spectrum = multifractal(series, **options)
     analysed = "the intervals between spikes" if of_spikes else "the series"
     width = display.show(spectrum.width, 3)

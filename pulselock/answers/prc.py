@@ -12,7 +12,7 @@ import numpy as np
 
 from maps import ResponseTable, tabulate
 from maps.arrays import Floats
-from maps.errors import InputError, concerning, number
+from maps.errors import InputError, error_context, number
 from maps.responses.response import CONVENTION, CURVES
 from maps.results import Record
 from neurons import CellResponse, LimitCycle, Pulse, limit_cycle
@@ -51,12 +51,12 @@ def answer(arguments: Arguments) -> Answer:
     }
     shape = picked(arguments, "decay", "rise", "kinetic", "reversal", "site")
     pulse = Pulse(duration=min(asked["duration"], default=None), **shape)
-    with concerning("--strengths"):
+    with error_context("--strengths"):
         pulse.check_strength(min(asked["strength"]))
     if not 0 <= min(asked["phase"]) <= max(asked["phase"]) <= 1:
         raise InputError("--phases must lie between 0 and 1. Give them in cycles.")
     if refine is not None:
-        number("--refine", refine, least=_MIN_REFINEMENT * arguments["tolerance"])
+        number("--refine", refine, at_least=_MIN_REFINEMENT * arguments["tolerance"])
     if len(asked["duration"]) < 2:
         del asked["duration"]
 

@@ -7,7 +7,7 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from maps.errors import InputError, concerning, number
+from maps.errors import InputError, error_context, number
 from neurons.recordings import Bursts, Spikes, Trace, find_bursts, find_spikes
 from pulselock.answers.answer import Arguments
 from pulselock.files.headings import unit_factor
@@ -105,7 +105,7 @@ def _warn_of_unusual_unit(unit: str, *, is_input: bool, is_current: bool) -> Non
 def events_in(recording: Recorded, arguments: Arguments, prefix: str = "") -> Spikes | Bursts:
     if not isinstance(recording, Trace):
         return recording
-    with concerning("--hysteresis"):
+    with error_context("--hysteresis"):
         return find_spikes(
             recording, threshold=arguments[f"{prefix}threshold"], hysteresis=arguments["hysteresis"]
         )

@@ -11,7 +11,7 @@ import numpy as np
 from maps import InputError
 from maps.arrays import grid
 from maps.display import counted, spaced
-from maps.errors import concerning
+from maps.errors import error_context
 from maps.results import side_by_side
 from neurons import AveragedField, AveragedPlane, Model, SlowMap, first_return
 from neurons.bursting.slow_map import FINE_TOLERANCE
@@ -31,7 +31,7 @@ class PlaneStudy:
 
 def answer(arguments: Arguments) -> Answer:
     model, over = model_of(arguments), by_name("--over", arguments["over"])
-    with concerning("--over"):
+    with error_context("--over"):
         over = dict(zip(states_among(model, over), over.values(), strict=False))
     options = {
         "section": dict([arguments["section"]]) if arguments["section"] else None,
@@ -58,7 +58,7 @@ def answer(arguments: Arguments) -> Answer:
 def _of_two(model: Model, over: Mapping[str, list[float]], options: Mapping[str, Any]) -> Answer:
     within = {name: (min(values), max(values)) for name, values in over.items()}
     points = grid(map(np.array, over.values())).reshape(-1, 2)
-    with concerning("--over"):
+    with error_context("--over"):
         slow_map = SlowMap(model, within, **options)
     cycles, plane = slow_map.cycle(points), AveragedField(model, within).plane(size=11)
     fixed = slow_map.fixed_points_near([list(zero.state.values()) for zero in plane.zeros])

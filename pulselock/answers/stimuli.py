@@ -8,7 +8,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from maps.arrays import Floats
-from maps.errors import InputError, concerning
+from maps.errors import InputError, error_context
 from neurons.recordings import Spikes, Trace
 from neurons.recordings.stimuli import HEIGHT_RESOLUTION, RecordedPulses, find_pulses, height_ranges
 from pulselock.answers.answer import Arguments
@@ -32,7 +32,7 @@ def stimuli_of(
     sweeps = recorded(path, arguments, "stimulus_", time_unit=time_unit, split=split)
     traces = {label: trace for label, trace in sweeps.items() if isinstance(trace, Trace)}
     if traces:
-        with concerning(path), naming_flags("stimulus_", path):
+        with error_context(path), naming_flags("stimulus_", path):
             chosen, groups = _in_traces(traces, arguments)
     elif arguments["stimulus_height"] is not None:
         raise InputError("--stimulus-height is for a sampled trace. Give --stimulus-threshold too.")

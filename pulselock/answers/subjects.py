@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 
 from maps import Map, PairMap, display
 from maps.arrays import Floats
-from maps.errors import InputError, concerning, require_known, suggestion
+from maps.errors import InputError, error_context, require_known, suggestion
 from neurons import Circuit, Model, freeze
 from neurons.circuits.map_options import MapOptions
 from neurons.circuits.reduction import varied_map
@@ -85,9 +85,9 @@ def model_of(arguments: Arguments) -> Model:
         raise InputError(f"'{name}' is a circuit, and this command takes one model.")
     model = loaded(arguments)
     frozen = [part.strip() for text in arguments.get("freeze", ()) for part in text.split(",")]
-    with concerning("--freeze"):
+    with error_context("--freeze"):
         model = freeze(model, *frozen) if frozen else model
-    with concerning("--set"):
+    with error_context("--set"):
         model = model.with_values(dict(arguments["changes"]))
     model = model.with_settings(**picked(arguments, *SETTINGS))
     _tell_guesses(name, model, arguments)
@@ -110,7 +110,7 @@ def circuit_of(arguments: Arguments) -> Circuit:
     for cell_name, cell in circuit.cells.items():
         if isinstance(cell, Model):
             _tell_guesses(f"cell '{cell_name}'", cell, arguments)
-    with concerning("--set"):
+    with error_context("--set"):
         return circuit.with_values(dict(arguments["changes"]))
 
 
@@ -128,7 +128,7 @@ def map_options(arguments: Arguments) -> dict[str, Any]:
 
 
 def check_ends(circuit: Circuit, vary: Mapping[str, ArrayLike]) -> None:
-    with concerning("--vary"):
+    with error_context("--vary"):
         for end in (np.min, np.max):
             circuit.with_values({name: float(end(np.asarray(x))) for name, x in vary.items()})
 
@@ -174,10 +174,10 @@ def _map_in_file(arguments: Arguments, within: Mapping[str, tuple[float, float]]
     if arguments["second_order"] is False:
         raise InputError("--first-order is for a circuit. Leave it out.")
     file = read_ode(name, named_set=arguments["named_set"])
-    with concerning(name):
+    with error_context(name):
         map = map_in(file, within, arguments["circle"])
     changes = {file.spelling(key): value for key, value in arguments["changes"]}
-    with concerning("--set"):
+    with error_context("--set"):
         require_known("parameter or state", changes, [*map.parameters, *map.names])
         map = map.with_values({key: x for key, x in changes.items() if key in map.parameters})
     initial = {key: changes.get(key, file.initial[key]) for key in map.names}

@@ -16,7 +16,7 @@ import click
 from maps import ComputationError, EventMap, InputError, LockingRegion, display
 from maps.arrays import Floats
 from maps.display import spaced
-from maps.errors import concerning, require_known
+from maps.errors import error_context, require_known
 from maps.responses.response import common_time_unit
 from maps.solvers.grids import axes_of, grid_of
 from neurons import CheckedState, Model
@@ -45,7 +45,7 @@ _OUTER = ("subject", "vary", "run", "check", "scheduler", "workers", "as_json", 
 
 
 def answer(arguments: Arguments) -> Answer:
-    with concerning("--vary"):
+    with error_context("--vary"):
         axes = grid_of(by_name("--vary", arguments["vary"]))
     warn_if_set(arguments, axes)
     if arguments["run"] is None and not is_model(arguments):
@@ -73,7 +73,7 @@ def _of_states(arguments: Arguments, axes: Mapping[str, Floats]) -> Answer:
     work = RegionWork(circuit, axes, settings, check, arguments["seed"] or 0)
     check_ends(circuit, axes)
     map = work.map
-    with concerning("--vary"):
+    with error_context("--vary"):
         axes_of(map, axes)
     # Only an event map has random starts, so only its sweep differs with the seed.
     seed = {"seed": work.seed} if work.seed and isinstance(map, EventMap) else {}
@@ -154,11 +154,11 @@ def _parsed(arguments: Arguments) -> tuple[str, dict[str, Any]]:
 
 
 def _of_command(arguments: Arguments, axes: Mapping[str, Floats]) -> Answer:
-    with concerning("--run"):
+    with error_context("--run"):
         module, inner = _parsed(arguments)
         warn_if_set(inner, axes)
     subject = subject_of(inner)
-    with concerning("--vary"):
+    with error_context("--vary"):
         check_names(subject, axes)
     with warnings.catch_warnings(action="ignore"):  # The first reading gave them.
         job = Job(_Command(module, {**inner, "loaded": loaded(inner)}), axes)

@@ -10,7 +10,7 @@ from importlib import resources
 from pathlib import Path
 from typing import Any
 
-from maps.errors import InputError, concerning, number, require_known, suggestion
+from maps.errors import InputError, error_context, number, require_known, suggestion
 from maps.responses.response import common_time_unit
 from maps.synapses.plasticity import Plasticity
 from maps.synapses.profile import Profile
@@ -71,7 +71,7 @@ def read_circuit(source: PathLike) -> Circuit:
         raise InputError(
             f"'{source}' is neither a file nor a built-in circuit. {suggestion(str(source), builtins)}"
         )
-    with concerning(str(source)):
+    with error_context(str(source)):
         text = builtins.get(str(source)) or read_text(path, max_bytes=_MAX_BYTES)
         return _Reader(path.parent).circuit(_parse(text))
 
@@ -129,7 +129,7 @@ class _Reader:
             raise InputError("there is no cell. Begin one with a line such as [cells.A].")
         cells = {}
         for name in _get(document, "cells", dict):
-            with concerning(f"[cells.{name}]"):
+            with error_context(f"[cells.{name}]"):
                 cells[name] = self.cell(name, _get(document["cells"], name, dict))
         self.time_unit = common_time_unit(cells)
         entries = document.get("synapses", [])
@@ -137,7 +137,7 @@ class _Reader:
             raise InputError("each synapse begins with [[synapses]], in double brackets.")
         synapses = []
         for index, entry in enumerate(entries, 1):
-            with concerning(f"[[synapses]] number {index}"):
+            with error_context(f"[[synapses]] number {index}"):
                 synapses.append(self.synapse(entry))
         return Circuit(cells, synapses)
 
@@ -173,19 +173,19 @@ class _Reader:
         require_known("key", entry, _SYNAPSE_KEYS)
         gating = None
         if entry.keys() & {"equations", "gate", "set"}:
-            with concerning("equations"):
+            with error_context("equations"):
                 gating = Gating(_get(entry, "equations", str), gate=_get(entry, "gate", str, "s"))
                 gating = gating.with_values(_get(entry, "set", dict, {}))
         shape = {key: _get(entry, key, float) for key in _PULSE_KEYS if key in entry}
         if "kinetic" in entry:
             times = _get(entry, "kinetic", dict)
-            with concerning("kinetic"):
+            with error_context("kinetic"):
                 require_known("key", times, ("rise", "decay"))
                 shape["kinetic"] = (_get(times, "rise", float), _get(times, "decay", float))
         sites = {key: _get(entry, key, str) for key in ("site", "source_site") if key in entry}
         rule = None
         if "plasticity" in entry:
-            with concerning("plasticity"):
+            with error_context("plasticity"):
                 rule = self.plasticity(_get(entry, "plasticity", dict))
         if _get(entry, "steady_state", bool, False):
             if rule is None:

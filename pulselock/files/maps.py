@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 
 from maps import FormulaMap
-from maps.errors import InputError, concerning
+from maps.errors import InputError, error_context
 from maps.formulas.tree import TIME
 from maps.kinds.domain import Intervals
 from neurons.models.equations import symbols_of
@@ -25,7 +25,7 @@ def read_map(
     The ends of those named in `circles` are one point, and the file's own angles are circles too.
     """
     file = read_ode(path, named_set=named_set)
-    with concerning(str(path)):
+    with error_context(str(path)):
         return map_in(file, within or {}, circles)
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from pathlib import Path
 
-from maps.errors import InputError, concerning
+from maps.errors import InputError, error_context
 from neurons import Model, builtin
 from pulselock.files.folders import drafting
 from pulselock.files.ode.reading import OdeFile, read_ode
@@ -21,7 +21,7 @@ def read_model(path: PathLike, *, named_set: str | None = None) -> Model:
 
 
 def model_in(file: OdeFile, path: PathLike) -> Model:
-    with concerning(str(path)):
+    with error_context(str(path)):
         if file.discrete:
             raise InputError(
                 "this is a discrete map, and differential equations are needed here. "

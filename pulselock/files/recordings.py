@@ -10,7 +10,7 @@ from collections.abc import Callable, Collection, Sequence
 import numpy as np
 
 from maps.arrays import Floats
-from maps.errors import InputError, concerning
+from maps.errors import InputError, error_context
 from neurons.recordings import Bursts, Spikes, Trace
 from pulselock.files.acquisition import read_abf, read_nwb
 from pulselock.files.headings import (
@@ -152,7 +152,7 @@ def read_sweeps(
         for label, rows in zip(labels, parts, strict=True):
             if not label:
                 raise InputError(f"line {table.lines[rows[0]]}: the sweep is empty. Fill it in.")
-            with concerning(f"{table.headings[index].text} {label}"):
+            with error_context(f"{table.headings[index].text} {label}"):
                 sweeps[label] = read(table.rows(rows), choice)
         return sweeps
 

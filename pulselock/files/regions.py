@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from maps import InputError, LockingRegion
-from maps.errors import concerning
+from maps.errors import error_context
 from maps.patterns.rhythm import Field
 from maps.results import columns_of
 from pulselock.files.folders import drafting
@@ -81,7 +81,7 @@ def _arrays(region: LockingRegion) -> dict[str, Any]:
 
 def read_region(path: PathLike) -> LockingRegion:
     """What `write_region` or ``pulselock sweep --out`` stored. Its `map` is None."""
-    with concerning(str(path)):
+    with error_context(str(path)):
         try:
             return _from_netcdf(path) if suffix_of(path) in NETCDF else _from_table(path)
         except InputError:

@@ -19,7 +19,7 @@ from typing import Any
 import numpy as np
 
 from maps.arrays import Flags, Floats, Integers
-from maps.errors import InputError, concerning, require_known, suggestion
+from maps.errors import InputError, error_context, require_known, suggestion
 from pulselock.files import layout
 from pulselock.files.cell_units import Column, lift_units
 from pulselock.files.headings import Heading, key_of
@@ -220,7 +220,7 @@ def suffix_of(source: Source) -> str:
 
 def reading(source: Source) -> AbstractContextManager[None]:
     """Put the name of the source before any error."""
-    return concerning(str(source) if is_file(source) else "the table")
+    return error_context(str(source) if is_file(source) else "the table")
 
 
 def read_table(

@@ -18,7 +18,7 @@ from pathlib import Path
 from typing import Any
 
 from maps import display
-from maps.errors import InputError, concerning
+from maps.errors import InputError, error_context
 from pulselock.files.folders import drafting
 from pulselock.files.plain import decode, encode
 from pulselock.files.stored import require_readable, stamp
@@ -34,7 +34,7 @@ _SECONDS_BETWEEN_SYNCS = 2.0
 
 def read_journal(path: Path) -> tuple[dict[str, Any], dict[int, str]]:
     """The description, and the encoded outcome of each point that is undamaged."""
-    with concerning(str(path)), opened(path) as file:
+    with error_context(str(path)), opened(path) as file:
         try:
             header = decode(file.readline())
             require_readable(header["format"])

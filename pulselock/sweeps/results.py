@@ -15,7 +15,7 @@ import numpy as np
 from maps import display
 from maps.arrays import Floats, Reasons
 from maps.display import Block, Column
-from maps.errors import InputError, concerning, suggestion
+from maps.errors import InputError, error_context, suggestion
 from maps.results import (
     Arrays,
     Columns,
@@ -165,5 +165,5 @@ def read_sweep(path: PathLike) -> Sweep:
     """What a sweep has saved in its folder, even if it was stopped or is still running."""
     file = Path(path) / NAME if Path(path).is_dir() else Path(path)
     header, outcomes = read_journal(file)
-    with concerning(str(file)):
+    with error_context(str(file)):
         return gather(grid_of(header["values"]), outcomes)

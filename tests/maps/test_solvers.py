@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from hypothesis import given, strategies as st
 
-from maps.errors import ComputationError, concerning
+from maps.errors import ComputationError, error_context
 from maps.solvers.brackets import narrow, neighbours_that_differ, zero_between
 from maps.solvers.recurrence import last_point_only, least_period, least_periods
 from maps.solvers.settling import run_until_settled, settle_one
@@ -120,7 +120,7 @@ def test_spikes_split_into_bursts(times, gap, firsts, lasts):
 
 
 def test_an_error_keeps_its_problem_apart_from_its_advice():
-    with pytest.raises(ComputationError) as caught, concerning("cell 'a. b'"):
+    with pytest.raises(ComputationError) as caught, error_context("cell 'a. b'"):
         raise ComputationError("it rests", advice="Drive it.")
     assert str(caught.value) == "cell 'a. b': it rests. Drive it."
     assert caught.value.problem == "cell 'a. b': it rests"

@@ -119,7 +119,7 @@ def locked_bursts(
     model = cell.model if isinstance(cell, Burster) else cell
     gap, period = burst_gap_of(model), number("period", period, above=0)
     # The last periods let the last burst end.
-    until = period * (count("transient", transient, least=0) + _WATCHED + _MAX_CYCLES)
+    until = period * (count("transient", transient, at_least=0) + _WATCHED + _MAX_CYCLES)
     _require_period(require_input(input), period, until)
     samples = transient + _WATCHED + _MAX_CYCLES + 1
     run = simulate_cell(driven(model, input), until=until, samples=samples, tolerance=tolerance)

@@ -16,7 +16,7 @@ from maps.arrays import Floats
 from maps.codegen.compiled import compute
 from maps.continuation.orbit_curve import FOLD
 from maps.continuation.results import Bifurcation
-from maps.errors import ComputationError, concerning
+from maps.errors import ComputationError, error_context
 from maps.formulas.tree import Expr, apply, exp, symbol
 from neurons.bifurcations.field import Frame, ModelField, equilibrium_near, state_vector
 from neurons.bifurcations.loss_of_rest import end_of_rest
@@ -78,7 +78,7 @@ class SlowFlows:
 
 def _edge_at(model: Model, slow: str, current: float, rest: float) -> _Edge:
     model, reach = model.with_values({INPUT: current}), abs(rest) or 1.0
-    with concerning(f"at an input of {current:.6g}"):
+    with error_context(f"at an input of {current:.6g}"):
         spiking = _spiking(model, slow, rest, reach)
         low, high = sorted([spiking.origin[slow], rest])
         # The resting value is only a hint of the state's size, and may be near zero.

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
-from maps.errors import concerning
+from maps.errors import error_context
 from maps.formulas.syntax import MAX_CHARACTERS
 from neurons.models.equations import Equations
 from neurons.models.model import Model
@@ -45,7 +45,7 @@ class OdeFile:
 def read_ode(path: PathLike, *, named_set: str | None = None) -> OdeFile:
     """Read an XPPAUT file, with the values of `named_set` if one is given."""
     notes = Notes()
-    with concerning(str(path)):
+    with error_context(str(path)):
         source = read_text(path, max_bytes=4 * MAX_CHARACTERS)
         lines = expand(Reader(notes).lines(Path(path), source), notes)
         spell = Spellings(read_long_names(source) | {name: name for name in TAKEN})
