@@ -11,7 +11,7 @@ from maps.arrays import Flags, Floats, Integers
 from maps.interface import Map
 from maps.solvers.composition import repeated, visits
 from maps.solvers.newton import newton
-from maps.solvers.recurrence import drifting, least_periods, moving_on
+from maps.solvers.recurrence import drifting, least_period, least_periods, moving_on
 from maps.solvers.stability import NEUTRAL
 
 NOT_SETTLED = "not yet settled"
@@ -58,12 +58,15 @@ def exact_period(offsets: Floats, max_period: int, accuracy: float = 0.0) -> int
     `offsets` are its points less the last, in units of their scales. The whole second half must
     fit, since a slow drift is small from one period to the next.
     """
-    distances = np.abs(offsets[::-1][: len(offsets) // 2 + 1]).max(axis=1)
-    tolerance = _tolerance(accuracy)
-    for period in range(1, min(max_period, len(distances) - 1) + 1):
-        if distances[period] <= tolerance and (distances[::period] <= tolerance).all():
-            return _least_divisor(distances, period, tolerance)
-    return 0
+    half, tolerance = len(offsets) // 2, _tolerance(accuracy)
+    period, _ = least_period(
+        offsets,
+        tolerance,
+        candidates=np.arange(1, min(max_period, half) + 1),
+        compared=lambda period: -1 - period * np.arange(half // period),
+        against_last=True,
+    )
+    return _least_divisor(np.abs(offsets[::-1]).max(axis=1), period, tolerance)
 
 
 def _least_divisor(distances: Floats, period: int, tolerance: float) -> int:

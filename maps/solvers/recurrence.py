@@ -43,12 +43,14 @@ def least_periods(
     *,
     candidates: Integers | None = None,
     compared: Callable[[int], Integers] = _last_period,
+    against_last: bool = False,
 ) -> tuple[Integers, Floats]:
     """The least period with which each sequence ends, and how far it is from repeating exactly.
 
     `sequences` is indexed by sequence, step and coordinate. A period fits if the steps that
     `compared` gives for it, by default its whole last round, each lie within `tolerance` of the point
-    one period before. Those steps include the last.
+    one period before. Those steps include the last. With `against_last`, the points before them must
+    all lie that near to the last point, so that a slow drift adds up.
 
     The `candidates` are in rising order, by default up to half the length, and each may have a
     `tolerance` of its own. Where none fits, the period is zero and the error infinite.
@@ -63,9 +65,8 @@ def least_periods(
         period = int(candidates[index])
         rows = np.flatnonzero(possible[:, index])
         steps = compared(period)
-        misfits = distance(
-            sequences[rows[:, None], steps - period], sequences[rows[:, None], steps]
-        )
+        later = sequences[rows, -1:] if against_last else sequences[rows[:, None], steps]
+        misfits = distance(sequences[rows[:, None], steps - period], later)
         worst = misfits.max(axis=1)
         fits = worst <= (tolerance[index] if isinstance(tolerance, np.ndarray) else tolerance)
         periods[rows[fits]], errors[rows[fits]] = period, worst[fits]
@@ -82,10 +83,16 @@ def least_period(
     *,
     candidates: Integers | None = None,
     compared: Callable[[int], Integers] = _last_period,
+    against_last: bool = False,
 ) -> tuple[int, float]:
     """The same, for one sequence."""
     periods, errors = least_periods(
-        sequence[None], tolerance, distance, candidates=candidates, compared=compared
+        sequence[None],
+        tolerance,
+        distance,
+        candidates=candidates,
+        compared=compared,
+        against_last=against_last,
     )
     return int(periods[0]), float(errors[0])
 
