@@ -1,10 +1,15 @@
 """Chapter 4 and Figure 32: pulses that are reflected at a boundary, and spirals in a sheet."""
 
+import warnings
+
 import numpy as np
 from common import Exactly, Near, Row, report
 from matplotlib import pyplot
 
 import pulselock as pl
+
+# On the published grid the speeds are off by a few percent. Only their signs are used here.
+warnings.filterwarnings("ignore", "The speed depends on the grid")
 
 cell, grid = pl.builtin("fitzhugh-nagumo"), {"spacing": 0.5, "diffusion": 1, "scheme": "splitting"}
 figure, axes = pyplot.subplots(2, 2, figsize=(11, 8.5), layout="constrained")

@@ -108,13 +108,18 @@ class TissueActivity(Grid):
         """
         nodes = self.node_at(start), self.node_at(end)
         speed = self._speed(nodes, start, end)
+        self._check_speed(nodes, start, end)
+        return speed
+
+    def _check_speed(self, nodes: Sequence[tuple[int, ...]], start: Place, end: Place) -> None:
+        speed = self._speed(nodes, start, end)
         finer = self._finer_until(_LATER * max(self._spikes_of(node)[0] for node in nodes))
         if finer is None:
             warnings.warn(
                 "The speed may depend on the grid. Give check=True to have a run of this size checked.",
-                stacklevel=2,
+                stacklevel=3,
             )
-            return speed
+            return
         try:
             other = finer._speed([tuple(2 * index for index in node) for node in nodes], start, end)
         except ComputationError:
@@ -124,9 +129,8 @@ class TissueActivity(Grid):
             warnings.warn(
                 f"The speed depends on the grid. It is {speed:.4g}; with {HALF_THE_SPACING} {result}. "
                 "Use a smaller spacing.",
-                stacklevel=2,
+                stacklevel=3,
             )
-        return speed
 
     def _finer_until(self, until: float) -> TissueActivity | None:
         """This run at half the spacing, unless that would take long."""
@@ -156,7 +160,7 @@ class TissueActivity(Grid):
         """The velocity of each pulse that passed a position of a cable. A reflection turns its sign.
 
         It is NaN for a spike that did not pass: the nodes on either side fired both before it,
-        both after it, or not at all.
+        both after it, or not at all. That of the first pulse is checked as `speed` is.
         """
         if self.swing.ndim != 1:
             raise InputError(
@@ -177,6 +181,8 @@ class TissueActivity(Grid):
         passed = near & (np.sign(delays[0]) * np.sign(delays[1]) > 0)
         velocities = np.full(len(here), np.nan)
         velocities[passed] = 2 * self.tissue.spacing / (delays[0][passed] + delays[1][passed])
+        if passed[:1].any():
+            self._check_speed([(node - 1,), (node + 1,)], place, place)
         return velocities
 
     def tips(self) -> Floats:

@@ -9,15 +9,16 @@ import pulselock as pl
 def test_the_speed_of_a_front_is_checked_on_a_finer_grid():
     cell = pl.Model("v' = v*(1 - v)*(v - 0.25)", threshold=0.5)
 
-    def speed(spacing):
+    def front(spacing):
         start = {"v": lambda x: 1 / (1 + np.exp((x - 8) / np.sqrt(2)))}
         nodes = round(40 / spacing) + 1
         cable = pl.Tissue(cell, nodes=nodes, spacing=spacing, diffusion=1, values=start)
-        return pl.propagate(cable, until=80).speed(16, 24)
+        return pl.propagate(cable, until=80)
 
-    assert speed(0.25) == pytest.approx(np.sqrt(2) * 0.25, rel=0.005)
-    with pytest.warns(UserWarning, match="speed depends on the grid"):
-        assert speed(2.0) != pytest.approx(np.sqrt(2) * 0.25, rel=0.03)
+    for speed in (lambda run: run.speed(16, 24), lambda run: run.velocities(20)[0]):
+        assert speed(front(0.25)) == pytest.approx(np.sqrt(2) * 0.25, rel=0.005)
+        with pytest.warns(UserWarning, match="speed depends on the grid"):
+            assert speed(front(2.0)) != pytest.approx(np.sqrt(2) * 0.25, rel=0.03)
 
 
 def test_a_state_from_a_coarse_table_carries_a_warning():

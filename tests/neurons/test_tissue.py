@@ -211,6 +211,7 @@ def test_the_speed_of_a_pulse():
     ("d_eps", "times", "signs"),
     [(0, [42.77], [1]), (0.63, [51.95, 58.25, 102.95, 111.21], [1, 1, -1, -1])],
 )
+@pytest.mark.filterwarnings("ignore:The speed depends on the grid")
 def test_reflection(d_eps, times, signs, scheme):
     start = {"v": lambda x: 0.4 * (x <= 5)}
     line = Tissue(
