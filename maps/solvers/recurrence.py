@@ -8,9 +8,9 @@ import numpy as np
 
 from maps.arrays import Flags, Floats, Integers
 
-# A steady drift moves a range by two thirds of itself (see `drifting`), and a stationary sequence
+# A steady drift moves a range by two thirds of itself (see `range_shifts`), and a stationary sequence
 # not at all. This lies between the two.
-_DRIFT = 0.4
+DRIFT = 0.4
 # A range is taken between these quantiles. The extremes of an irregular run are rare, and would move
 # by chance.
 _RANGE_QUANTILES = (0.05, 0.95)
@@ -107,7 +107,7 @@ def range_shifts(history: Floats) -> tuple[Floats, Floats]:
 def drifting(history: Floats, least_shift: float | Floats) -> Flags:
     """Which columns of four rows or more move on, by over `least_shift`, and do not just fluctuate."""
     shift, extent = range_shifts(history)
-    return (shift > _DRIFT * extent) & (shift > least_shift)
+    return (shift > DRIFT * extent) & (shift > least_shift)
 
 
 def moving_on(history: Floats, sizes: Floats, noise: float) -> Flags:

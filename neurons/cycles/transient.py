@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from maps.arrays import TINY, Flags, Floats
 from maps.formulas.tree import nodes
-from maps.solvers.recurrence import range_shifts
+from maps.solvers.recurrence import DRIFT, range_shifts
 from neurons.engine.integrate import integrate
 from neurons.engine.layout import Status
 from neurons.engine.returns import FOREVER, RETURNS_LEFT, stop_after_returns
@@ -31,9 +31,6 @@ _STEPS_WHILE_FIRING, _STEPS_WHILE_SILENT = 50_000, 1500
 _STEPS_VARY_BY = 251
 # After so many samples without a spike, the silence counts as final unless the state still drifts.
 _SILENT_SAMPLES = (128, 512, 2048)
-# A steady drift moves a state's range by two thirds of itself (see `drifting`), and a stationary
-# state not at all. This lies between the two.
-_DRIFT_WHILE_SILENT = 0.4
 # Steps times operations: about a minute. A step also costs some operations for each state, and some
 # whatever the model.
 _MAX_WORK, _OPERATIONS_PER_STATE, _OPERATIONS_PER_STEP = 1.5e10, 10, 50
@@ -123,7 +120,7 @@ class Transient:
         if samples == _SILENT_SAMPLES[-1]:
             return True
         if samples in _SILENT_SAMPLES:
-            return self.exhausted or not self.drifting(np.array(self.silence), _DRIFT_WHILE_SILENT)
+            return self.exhausted or not self.drifting(np.array(self.silence), DRIFT)
         # A silence that has begun is followed until it can be judged.
         return self.exhausted and not 0 < samples < _SILENT_SAMPLES[0]
 

@@ -135,7 +135,7 @@ def _by_run(
     log: Log, states: Mapping[str, Floats], names: tuple[str, ...], count: int
 ) -> list[Floats]:
     rows = np.column_stack([log.time, *(states[name] for name in names)])
-    return np.split(rows, np.searchsorted(log.trial, np.arange(1, count)))
+    return log.by_trial(rows, count)
 
 
 def _judge(

@@ -28,6 +28,10 @@ class Log:
     before: Mapping[str, Floats]
     after: Mapping[str, Floats]
 
+    def by_trial(self, rows: Floats, trials: int) -> list[Floats]:
+        """`rows`, of which there is one for each event, split among so many `trials`."""
+        return np.split(rows, np.searchsorted(self.trial, np.arange(1, trials)))
+
 
 @dataclass(frozen=True)
 class Runs:
@@ -61,10 +65,6 @@ class Runs:
         """For each run, the size that each state reached, as far as it matters to the error control."""
         first = self.row_of[self.states[0]] + len(self.states)
         return self.table[:, first : first + len(self.states)]
-
-    @property
-    def scales(self) -> dict[str, float]:
-        return dict(zip(self.states, self.sizes.max(axis=0).tolist(), strict=True))
 
     def tangent(self, name: str) -> Floats:
         """The change of a final value along the given tangent; NaN where there is no single one."""

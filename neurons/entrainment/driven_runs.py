@@ -13,7 +13,7 @@ from maps.errors import error_context
 from maps.solvers.approach import endings_of
 from neurons.engine.integrate import integrate
 from neurons.engine.layout import Status
-from neurons.engine.runs import Log, Runs
+from neurons.engine.runs import Runs
 from neurons.entrainment.stroboscope import (
     AMPLITUDE,
     BEAT,
@@ -121,8 +121,8 @@ class DrivenRuns:
             return outcomes
 
         beats = runs.logs[BEAT]
-        at_beats = _by_trial(
-            beats, np.stack([beats.before[name] for name in acting], axis=-1), len(trials)
+        at_beats = beats.by_trial(
+            np.stack([beats.before[name] for name in acting], axis=-1), len(trials)
         )
         paths = [at_beats[run] for run in sound]
         map = ActingMap(self._driven, np.concatenate(paths), self._tolerance, self._workers)
@@ -147,8 +147,4 @@ class DrivenRuns:
 
     def _trains(self, runs: Runs) -> list[Floats]:
         spikes = runs.logs[self._spike]
-        return _by_trial(spikes, spikes.time, len(runs.time))
-
-
-def _by_trial(log: Log, values: Floats, trials: int) -> list[Floats]:
-    return np.split(values, np.searchsorted(log.trial, np.arange(1, trials)))
+        return spikes.by_trial(spikes.time, len(runs.time))

@@ -154,6 +154,16 @@ for_pairs = group(
         "--burst-response", is_flag=True, help="Let each input change the next burst's length."
     ),
 )
+pulse_decay = group(
+    click.option("--decay", type=TIME, help="Make the pulse exponential."),
+    click.option("--rise", type=TIME, help="With --decay: make it a double exponential."),
+)
+pulse_target = group(
+    click.option("--reversal", type=NUMBER, metavar="E", help="Make the pulse a conductance."),
+    click.option(
+        "--site", metavar="NAME", help="The compartment's voltage.  [default: that of --input]"
+    ),
+)
 for_maps = group(
     click.option(
         "--within",

@@ -8,7 +8,6 @@ import click
 
 from pulselock.commands import options
 from pulselock.commands.options import (
-    NUMBER,
     RANGE,
     TIME,
 )
@@ -37,12 +36,8 @@ def _columns(context: click.Context, flag: click.Parameter, text: str | None) ->
 )
 @click.option("--strengths", type=RANGE, help="Instead of --sine: of one pulse in each cycle.")
 @click.option("--duration", type=TIME, help="Make the pulse square.")
-@click.option("--decay", type=TIME, help="Make the pulse exponential.")
-@click.option("--rise", type=TIME, help="With --decay: make it a double exponential.")
-@click.option("--reversal", type=NUMBER, metavar="E", help="Make the pulse a conductance.")
-@click.option(
-    "--site", metavar="NAME", help="The compartment's voltage.  [default: that of --input]"
-)
+@options.pulse_decay
+@options.pulse_target
 @click.option(
     "--cycles",
     type=click.IntRange(30),

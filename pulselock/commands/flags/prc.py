@@ -11,7 +11,6 @@ from pulselock.commands.options import (
     NUMBER,
     PAIR,
     RANGE,
-    TIME,
 )
 
 
@@ -21,13 +20,9 @@ from pulselock.commands.options import (
 @click.option("--strengths", type=RANGE, help="Voltage jumps, currents or conductances.")
 @click.option("--adjoint", is_flag=True, help="Instead of --strengths: the infinitesimal PRC.")
 @click.option("--duration", type=RANGE, metavar="T|RANGE", help="Make the pulse square.")
-@click.option("--decay", type=TIME, help="Make the pulse exponential.")
-@click.option("--rise", type=TIME, help="With --decay: make it a double exponential.")
+@options.pulse_decay
 @click.option("--kinetic", type=PAIR, help="With --duration: rise during it, and decay after.")
-@click.option("--reversal", type=NUMBER, metavar="E", help="Make the pulse a conductance.")
-@click.option(
-    "--site", metavar="NAME", help="The compartment's voltage.  [default: that of --input]"
-)
+@options.pulse_target
 @click.option(
     "--refine", type=NUMBER, metavar="ERROR", help="Add points until interpolation is this good."
 )
