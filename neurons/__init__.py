@@ -12,17 +12,13 @@ from neurons.bursting.regimes import RegimeMap, regime_map, rescaling_experiment
 from neurons.bursting.slow_map import IteratedMap, SlowMap, SpikeCycle
 from neurons.bursting.slow_map_analysis import BurstEstimate
 from neurons.bursting.spectrum import PowerSpectrum, power_spectrum
-from neurons.circuits.checked import CheckedState
-from neurons.circuits.circuit import Circuit, Pacemaker, Synapse
-from neurons.circuits.full_circuit import FullState
+from neurons.circuits.circuit import Circuit
 from neurons.circuits.gating import Gating
 from neurons.circuits.lattices import dale_lattice
-from neurons.circuits.locking import lock
 from neurons.circuits.motifs import motif
-from neurons.circuits.reduction import event_map, pair_map
-from neurons.circuits.results import Locking
+from neurons.circuits.pacemaker import Pacemaker
 from neurons.circuits.simulation import simulate
-from neurons.circuits.weak import WeakCoupling, WeakState, weak_coupling
+from neurons.circuits.synapse import Synapse
 from neurons.cycles.cycle import LimitCycle, NoRhythmError, limit_cycle
 from neurons.cycles.poincare import PoincareMap
 from neurons.engine.runs import BlowUpError
@@ -37,6 +33,11 @@ from neurons.fast_slow.slow_plane import SlowPlane, slow_plane
 from neurons.fast_slow.subsystems import freeze, rescale, slave
 from neurons.firing_rates.frequencies import FrequencyMap, frequency_map
 from neurons.firing_rates.tuning import parameter_for_period
+from neurons.locking.checked import CheckedState
+from neurons.locking.reduction import event_map, pair_map
+from neurons.locking.results import Locking
+from neurons.locking.stages import lock
+from neurons.locking.weak import WeakCoupling, WeakState, weak_coupling
 from neurons.models.builtins import builtin
 from neurons.models.model import Model
 from neurons.models.nernst import nernst_shift
@@ -45,6 +46,7 @@ from neurons.responses.functional import FunctionalResponse
 from neurons.responses.measurement import CellResponse
 from neurons.responses.pulse import Pulse
 from neurons.responses.vulnerability import VulnerableWindows, vulnerable_windows
+from neurons.rhythms.full_circuit import FullState
 from neurons.simulation.activity import Activity, Burst, CircuitActivity
 from neurons.steady_states.equilibria import Equilibrium, equilibria
 from neurons.steady_states.negative_leak import match_negative_leak

@@ -2,32 +2,76 @@
 
 from __future__ import annotations
 
+import functools
+import itertools
+import operator
 from collections import Counter
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
 from typing import Any
 
+import numpy as np
+
+from maps.arrays import Floats, Integers
 from maps.patterns.spike_pattern import Pattern, train_distance
+
+# Those of six cells that are all alike. A larger group is searched each time, and not listed.
+_MAX_PERMUTATIONS = 720
+
+Exchange = Mapping[str, str]
+"""For each cell, the one that takes its place."""
 
 
 class Symmetry:
-    """Cells of equal kind may be exchanged if that keeps the kinds of all synapses between them."""
+    """Cells of equal kind may be exchanged if that keeps the kinds of all synapses between them.
+
+    Where the kinds do not say everything, an exchange must also pass the test `holds`.
+    """
 
     def __init__(
-        self, cells: Mapping[str, Hashable], synapses: Iterable[tuple[str, str, Hashable]]
+        self,
+        cells: Mapping[str, Hashable],
+        synapses: Iterable[tuple[str, str, Hashable]],
+        holds: Callable[[Exchange], bool] = lambda exchange: True,
     ) -> None:
-        self._cells = cells
+        self.kinds, self._holds = cells, holds
         self._synapses: dict[tuple[str, str], Counter[Hashable]] = {}
         for source, target, kind in synapses:
             self._synapses.setdefault((source, target), Counter())[kind] += 1
 
-    def _graph(self, pattern: Pattern) -> Any:
+    @property
+    def _has_equal_cells(self) -> bool:
+        return len(set(self.kinds.values())) < len(self.kinds)
+
+    def exchanges(
+        self, one: Mapping[str, Any], other: Mapping[str, Any], alike: Callable[[Any, Any], bool]
+    ) -> Iterator[Exchange]:
+        """Those that take each cell's label in `one` to a label in `other` that is `alike`."""
         import networkx
 
-        graph = networkx.DiGraph()
-        for name, kind in self._cells.items():
-            graph.add_node(name, kind=kind, lags=pattern.times[name] / pattern.period)
-        graph.add_edges_from((*ends, {"kinds": kinds}) for ends, kinds in self._synapses.items())
-        return graph
+        def graph_of(labels: Mapping[str, Any]) -> Any:
+            graph = networkx.DiGraph()
+            for name, kind in self.kinds.items():
+                graph.add_node(name, kind=kind, label=labels.get(name))
+            graph.add_edges_from((*ends, {"kinds": x}) for ends, x in self._synapses.items())
+            return graph
+
+        def cells_match(a: Mapping[str, Any], b: Mapping[str, Any]) -> bool:
+            return a["kind"] == b["kind"] and alike(a["label"], b["label"])
+
+        matcher = networkx.isomorphism.DiGraphMatcher(
+            graph_of(one), graph_of(other), cells_match, operator.eq
+        )
+        return filter(self._holds, matcher.isomorphisms_iter())
+
+    @functools.cached_property
+    def permutations(self) -> Integers | None:
+        """A row of the cells' indices for each exchange, the identity first. None if too many."""
+        if not self._has_equal_cells:
+            return np.arange(len(self.kinds))[None]
+        index = {name: place for place, name in enumerate(self.kinds)}
+        exchanges = itertools.islice(self.exchanges({}, {}, operator.eq), _MAX_PERMUTATIONS + 1)
+        rows = sorted([index[exchange[name]] for name in index] for exchange in exchanges)
+        return np.array(rows) if len(rows) <= _MAX_PERMUTATIONS else None
 
     def relates(self, one: Pattern, other: Pattern, tolerance: float) -> bool:
         same_counts = sorted(one.spikes.values()) == sorted(other.spikes.values())
@@ -35,16 +79,17 @@ class Symmetry:
             return False
         if one.distance(other) <= tolerance:
             return True
-        partners = [name for name, kind in self._cells.items() if kind == self._cells[one.lead]]
-        if len(set(self._cells.values())) == len(self._cells):
+        if not self._has_equal_cells:
             return False
-        import networkx
 
-        def alike(a: Mapping[str, Any], b: Mapping[str, Any]) -> bool:
-            return a["kind"] == b["kind"] and train_distance(a["lags"], b["lags"]) <= tolerance
+        def lags_of(pattern: Pattern) -> dict[str, Floats]:
+            return {name: times / pattern.period for name, times in pattern.times.items()}
 
-        graph = self._graph(one)
+        def alike(lags: Floats, other_lags: Floats) -> bool:
+            return train_distance(lags, other_lags) <= tolerance
+
+        partners = [name for name, kind in self.kinds.items() if kind == self.kinds[one.lead]]
         return any(
-            networkx.is_isomorphic(graph, self._graph(shifted), alike, lambda a, b: a == b)
+            any(self.exchanges(lags_of(one), lags_of(shifted), alike))
             for shifted in other.shifts(partners)
         )

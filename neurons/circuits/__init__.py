@@ -1,1 +1,1 @@
-"""Cells joined by synapses: their description, their simulation and their locked states."""
+"""Circuits: their description, their full equations, and their simulation."""

@@ -5,15 +5,22 @@ from __future__ import annotations
 import itertools
 import math
 import warnings
-from collections.abc import Collection, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from typing import NamedTuple
 
+from numpy.typing import ArrayLike
+
+from maps.arrays import Floats
 from maps.codegen.compiled import compute
 from maps.errors import ComputationError, InputError, PulselockError, error_context
-from maps.formulas.tree import ONE, TIME, Expr, apply, select, substitute
+from maps.formulas.calculus import along
+from maps.formulas.tree import ONE, TIME, Expr, apply, select, substitute, total
 from maps.synapses.plasticity import BURST, PERIOD, Plasticity
 from maps.synapses.profile import Profile
-from neurons.circuits.circuit import Circuit, Synapse
-from neurons.circuits.delays import DelayLine
+from neurons.circuits.circuit import Circuit
+from neurons.circuits.delays import DelayLine, SpikeHistory
+from neurons.circuits.gating import Gating
+from neurons.circuits.synapse import Synapse
 from neurons.cycles.cycle import limit_cycle
 from neurons.cycles.downstroke import can_recross, downstroke_time
 from neurons.engine.layout import Status
@@ -21,7 +28,7 @@ from neurons.engine.runs import BlowUpError, Runs
 from neurons.engine.system import System
 from neurons.models.membrane import Membrane
 from neurons.models.model import Model
-from neurons.responses.pulse import connect, driving_force
+from neurons.responses.pulse import driving_force, peak, time_course
 
 # Any finite factor of a synapse is below this, and NaN is not.
 _FINITE = 1e300
@@ -51,49 +58,118 @@ def _far_side(junction: Synapse, source: Membrane, compartment: str) -> Expr:
     return source.voltage_at(junction.source_site or like)
 
 
+class _Release(NamedTuple):
+    """The `size` of a `synapse`'s effect for each unit of strength, and its `source` as it sees it."""
+
+    synapse: str
+    source: Membrane
+    size: Expr
+
+
+def _release_key(synapse: Synapse) -> Hashable:
+    """Equal for two synapses whose own variables take the same course."""
+    if gating := synapse.gating:
+        target = (synapse.target, synapse.pulse.site) if gating.reads_target else None
+        initial = tuple(gating.initial.values())
+        return synapse.source, synapse.source_site, target, gating.equivalence_key(), initial
+    pulse = synapse.pulse
+    shape = pulse.is_kick, pulse.duration, pulse.decay, pulse.rise, pulse.kinetic
+    return synapse.source, synapse.delay, shape, synapse.plasticity
+
+
 class Assembly:
     """`circuit` as one `system`, with a membrane for each of its `cells`.
 
-    Each synapse with a delay has a line in `delay_lines`, with the `capacity` for so many spikes.
-    `plasticity_variables` has the system's names for those that a map calls ``ab.resource`` and the
-    like. `error_flags` are variables that stay zero while a run is sound.
+    Synapses that follow one source in the same way share their variables, which are named after the
+    first of them, as `shared_with` says. `formulas` has each value of the system that the parameters
+    named in `varied` move. A cell from which a synapse has a delay has one of the `histories`, with
+    the `capacity` for so many spikes. `plasticity_variables` has the system's names for those that a
+    map calls ``ab.resource`` and the like. `error_flags` stay zero while a run is sound.
     """
 
-    def __init__(self, circuit: Circuit, capacity: int = 2) -> None:
+    def __init__(self, circuit: Circuit, capacity: int = 2, varied: Sequence[str] = ()) -> None:
         self.circuit, self.system, self.capacity = circuit, System(), capacity
+        self.varied, self._moved = tuple(varied), circuit.formulas_in(varied)
+        self.formulas: dict[str, Expr] = {}
         self.cells: dict[str, Membrane] = {}
+        self.histories: dict[str, SpikeHistory] = {}
         self.delay_lines: dict[str, DelayLine] = {}
+        self.shared_with: dict[str, str] = {}
         self.plasticity_variables: dict[str, str] = {}
         self.strength_variables: dict[str, str] = {}
         # By synapse, the variable that notes a period at which its profile had no value.
         self._undefined_periods: dict[str, str] = {}
         self._owners: dict[str, str] = {}
-        for name, cell in circuit.cells.items():
+        self._releases: dict[Hashable, _Release] = {}
+        self._currents: dict[tuple[str, str | None], list[Expr]] = {}
+        self.add_parts()
+
+    def add_parts(self) -> None:
+        """Fill the system."""
+        inputs: dict[str, list[Synapse]] = {name: [] for name in self.circuit.cells}
+        for synapse in self.circuit.synapses.values():
+            inputs[synapse.target].append(synapse)
+        for name, cell in self.circuit.cells.items():
             if not isinstance(cell, Model):
                 raise InputError(
                     f"cell '{name}' is a response and has no equations to simulate. Give it a model."
                 )
-            downstroke = _downstroke(
-                cell, [s for s in circuit.synapses.values() if s.target == name]
-            )
+            downstroke = _downstroke(cell, inputs[name])
             self.cells[name] = Membrane(self.system, cell, f"{name}.", downstroke=downstroke)
+            self._note_formulas(name, cell.parameters, f"{name}.")
             self._note_owner(name)
-        for name, synapse in circuit.synapses.items():
+        for name, synapse in self.circuit.synapses.items():
             with error_context(f"synapse '{name}'"):
                 self._add(synapse)
-            self._note_owner(name)
-        # A cell's memory of its last burst is added by the first synapse that asks for it.
-        for name, membrane in self.cells.items():
-            self._owners |= dict.fromkeys(membrane.remembering(spike=0, onset=0, end=0), name)
+            self._note_owner(synapse.source)
+        for (target, site), currents in self._currents.items():
+            with error_context(f"synapse '{inputs[target][0].name}'"):
+                self.cells[target].inject(total(currents), site)
 
-    def _note_owner(self, owner: str) -> None:
-        """The variables that have just been added belong to this cell or synapse."""
+    def _note_owner(self, cell: str) -> None:
+        """The variables that have just been added follow this cell."""
         for name in itertools.islice(self.system.values, len(self._owners), None):
-            self._owners[name] = owner
+            self._owners[name] = cell
 
-    def variables_of(self, owners: Collection[str]) -> list[str]:
-        """Those of some cells and synapses."""
-        return [name for name, owner in self._owners.items() if owner in owners]
+    def _note_formulas(self, part: str, names: Iterable[str], prefix: str) -> None:
+        """The system has these parameters of a cell or synapse behind the `prefix`."""
+        for name in names:
+            if f"{part}.{name}" in self._moved:
+                self.formulas[prefix + name] = self._moved[f"{part}.{name}"]
+
+    def variables_of(self, cell: str) -> list[str]:
+        """Those of a cell, with its memory and the synapses that it drives."""
+        memory = self.cells[cell].remembering(spike=0, onset=0, end=0)
+        owners = self._owners | dict.fromkeys(memory, cell)
+        return [name for name, owner in owners.items() if owner == cell]
+
+    def values_at(self, parameters: Mapping[str, ArrayLike]) -> dict[str, Floats]:
+        """The values of the system that follow from these of all the `varied` parameters."""
+        return self._computed(list(self.formulas.values()), parameters)
+
+    def derivatives_at(self, parameters: Mapping[str, ArrayLike], name: str) -> dict[str, Floats]:
+        """The derivatives of those values by one of the `varied` parameters."""
+        return self._computed(along(list(self.formulas.values()), {name: ONE}), parameters)
+
+    def _computed(
+        self, roots: list[Expr], parameters: Mapping[str, ArrayLike]
+    ) -> dict[str, Floats]:
+        if not roots:
+            return {}
+        values = compute(roots, {name: parameters[name] for name in self.varied})
+        return dict(zip(self.formulas, values, strict=True))
+
+    def unshared(self, values: Mapping[str, float]) -> dict[str, float]:
+        """A state, with each shared variable also under the name that it would have if it were not.
+
+        Any assembly of the circuit can start from that.
+        """
+        copies: dict[str, float] = {}
+        for synapse, first in self.shared_with.items():
+            for prefix in (f"@{first} ", f"@{first}."):
+                named = (name for name in values if name.startswith(prefix))
+                copies |= {f"@{synapse}{x.removeprefix(f'@{first}')}": values[x] for x in named}
+        return copies | dict(values)
 
     @property
     def error_flags(self) -> list[str]:
@@ -102,44 +178,91 @@ class Assembly:
 
     def _add(self, synapse: Synapse) -> None:
         source, target = self.cells[synapse.source], self.cells[synapse.target]
-        label = f"@{synapse.name}"
+        label, site = f"@{synapse.name}", synapse.pulse.site
         strength = self.system.variable(f"{label} strength", synapse.strength)
         self.strength_variables[synapse.name] = strength.name
-        site = synapse.pulse.site
+        self._note_formulas(synapse.name, ["strength", "reversal"], f"{label} ")
         if synapse.electrical:
             near = target.voltage_at(site)
             far = _far_side(synapse, source, near.name.removeprefix(target.prefix))
-            target.inject(strength * (far - near), site)
+            self._currents.setdefault((synapse.target, site), []).append(strength * (far - near))
             return
-        if synapse.gating:
-            pre = source.voltage_at(synapse.source_site or source.model.voltage)
-            # A current that reads no voltage of its target needs none.
-            post = target.voltage_at(site) if synapse.gating.reads_target else target.voltage
-            gate = synapse.gating.add_to(self.system, label, pre, post)
-            target.inject(strength * gate * driving_force(synapse.pulse, target, label), site)
+        release = self._shared_release(synapse)
+        if synapse.pulse.is_kick and not synapse.gating:
+            adds = {target.voltage_at(site).name: strength * release.size}
+            seen = release.source
+            self.system.on(f"{label} onset", seen.above, provided=seen.opens_burst, adds=adds)
             return
+        current = strength * release.size * driving_force(synapse.pulse, target, label)
+        self._currents.setdefault((synapse.target, site), []).append(current)
+
+    def _shared_release(self, synapse: Synapse) -> _Release:
+        moved = [
+            self._moved.get(f"{synapse.name}.{name}")
+            for name in synapse.parameters
+            if name not in ("strength", "reversal")
+        ]
+        key = _release_key(synapse), tuple(moved)
+        if key not in self._releases:
+            self._releases[key] = (
+                self._gate(synapse, synapse.gating) if synapse.gating else self._pulse(synapse)
+            )
+        release = self._releases[key]
+        if release.synapse != synapse.name:
+            self.shared_with[synapse.name] = release.synapse
+        if synapse.plasticity:
+            names = synapse.plasticity.dynamics().advance
+            self.plasticity_variables |= {
+                f"{synapse.name}.{n}": f"@{release.synapse}.{n}" for n in names
+            }
+        return release
+
+    def _gate(self, synapse: Synapse, gating: Gating) -> _Release:
+        source, target = self.cells[synapse.source], self.cells[synapse.target]
+        pre = source.voltage_at(synapse.source_site or source.model.voltage)
+        # A current that reads no voltage of its target needs none.
+        post = target.voltage_at(synapse.pulse.site) if gating.reads_target else target.voltage
+        self._note_formulas(synapse.name, gating.parameters, f"@{synapse.name}.")
+        return _Release(
+            synapse.name, source, gating.add_to(self.system, f"@{synapse.name}", pre, post)
+        )
+
+    def _pulse(self, synapse: Synapse) -> _Release:
+        name, pulse, source = synapse.name, synapse.pulse, self.cells[synapse.source]
+        label = f"@{name}"
         if synapse.delay:
-            source = DelayLine(source, label, synapse.delay, self.capacity)
-            self.delay_lines[synapse.name] = source
-        if synapse.pulse.follows_source and source.model.threshold is None:
+            if synapse.source not in self.histories:
+                self.histories[synapse.source] = SpikeHistory(source, self.capacity)
+            source = self.delay_lines[name] = DelayLine(
+                self.histories[synapse.source], label, synapse.delay
+            )
+        elif f"{name}.delay" in self._moved:
+            raise InputError("its delay is zero, where it has no derivative. Set it above zero.")
+        if pulse.follows_source and source.model.threshold is None:
             raise InputError(
                 f"it acts while '{synapse.source}' is above its threshold, but a spike of that cell "
                 "takes no time. Give the synapse a duration or a decay."
             )
-        factor = (
-            ONE
-            if synapse.plasticity is None
-            else self._plasticity(synapse.name, synapse.plasticity, source)
-        )
-        connect(
-            synapse.pulse,
-            target,
+        factor = ONE
+        if synapse.plasticity is not None:
+            factor = self._plasticity(name, synapse.plasticity, source)
+            self._note_formulas(name, synapse.plasticity.parameters, f"{label}.")
+        self._note_formulas(name, ["delay", "duration", "rise", "decay"], f"{label} ")
+        if pulse.rise is not None and pulse.decay is not None:
+            rise = self._moved.get(f"{name}.rise", pulse.rise)
+            if (height := peak(rise, self._moved.get(f"{name}.decay", pulse.decay))).symbols:
+                self.formulas[f"{label} peak"] = height
+        if pulse.is_kick:
+            return _Release(name, source, factor)
+        size = time_course(
+            pulse,
+            self.system,
             label=label,
             trigger=source.above,
             provided=source.opens_burst,
-            strength=strength,
             factor=factor,
         )
+        return _Release(name, source, size)
 
     def _plasticity(self, synapse: str, rule: Plasticity, source: Membrane) -> Expr:
         """Add the rule's memory, and return its factor at an onset of `source`."""
@@ -156,7 +279,6 @@ class Assembly:
         interval = select(first, system.variable(f"{label} first interval", rested), TIME - onset)
         names = {name: system.variable(f"{label}.{name}", x) for name, x in rule.parameters.items()}
         names |= {name: system.variable(f"{label}.{name}", 1.0) for name in dynamics.advance}
-        self.plasticity_variables |= {f"{synapse}.{n}": names[n].name for n in dynamics.advance}
         names |= {PERIOD.name: interval, BURST.name: select(first, 0, end - onset)}
         advanced = dict(
             zip(dynamics.advance, substitute(list(dynamics.advance.values()), names), strict=True)

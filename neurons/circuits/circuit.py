@@ -2,197 +2,65 @@
 
 from __future__ import annotations
 
+import copy
 import dataclasses
-from collections.abc import Hashable, Iterable, Mapping
-from dataclasses import KW_ONLY, dataclass, field
+import math
+from collections.abc import Iterable, Mapping
 from types import MappingProxyType
-from typing import Any
+from typing import Any, Self
 
 from maps import display
 from maps.display import Block, Table
-from maps.errors import InputError, error_context, number, require_known
+from maps.errors import InputError, error_context, number, require_known, suggestion
+from maps.formulas.scope import parse_formula
+from maps.formulas.tree import Expr, is_constant, substitute, symbol
 from maps.networks.network import directed_edges
-from maps.responses.response import Response, common_time_unit
+from maps.patterns.symmetry import Symmetry
+from maps.responses.response import common_time_unit
 from maps.synapses.coupling import free_name
-from maps.synapses.plasticity import Plasticity
 from maps.visibility import internal
-from neurons.circuits.gating import Gating
+from neurons.circuits.gating import dynamics_key
+from neurons.circuits.synapse import Cell, Synapse, check_ends
 from neurons.models.model import Model
-from neurons.models.sites import site_voltage
-from neurons.responses.pulse import Pulse
 
-Cell = Model | Response
-
-
-_WITHOUT_BURSTS = """
-phase' = 1/period
-when phase >= 1: phase = 0
-"""
-_WITH_BURSTS = """
-phase' = 1/period
-v' = 0
-when phase >= 1: phase = 0, v = 1
-when phase >= {duty}: v = 0
-"""
+# In a name such as "*.strength", this stands for every cell and synapse that has the value.
+_ALL = "*"
 
 
-class Pacemaker(Model):
-    """A cell that fires once every `period` and takes no input.
+@internal(
+    "formulas_in",
+    "independent_names",
+    "part_values",
+    "symmetry",
+    "time_unit",
+    "value_of",
+    "with_cells",
+)
+class Circuit(display.Shown):
+    """Named cells and the synapses between them. It is immutable.
 
     Parameters
     ----------
-    period : float
-        The time between its onsets. The first comes after one period.
-    burst : float, optional
-        How long it stays active. Its state ``v`` is then 1, and otherwise 0. Without this or `duty`
-        its spikes take no time.
-    duty : float, optional
-        Instead of `burst`: the fraction of the period for which it is active.
+    cells : dict
+        By name, a model, a `Pacemaker`, or a response that stands in for a model. Lags are measured
+        from the first.
+    synapses : list of Synapse
+        Those between the cells.
+    parameters : dict, optional
+        Values of the whole circuit, such as ``{"period": 1000}``. They act through `formulas`.
+    formulas : dict, optional
+        Values of cells and synapses that follow from the `parameters`, as in
+        ``{"ab.duration": "0.3*period"}``.
     """
 
     def __init__(
-        self, period: float, *, burst: float | None = None, duty: float | None = None
+        self,
+        cells: Mapping[str, Cell],
+        synapses: Iterable[Synapse] = (),
+        *,
+        parameters: Mapping[str, float] | None = None,
+        formulas: Mapping[str, str] | None = None,
     ) -> None:
-        lengths = {name: x for name, x in (("burst", burst), ("duty", duty)) if x is not None}
-        if len(lengths) > 1:
-            raise InputError("give a pacemaker either its burst or its duty, not both.")
-        with_bursts = _WITH_BURSTS.format(duty="duty" if burst is None else "burst/period")
-        super().__init__(
-            with_bursts if lengths else _WITHOUT_BURSTS,
-            parameters={"period": period, **lengths},
-            voltage="v" if lengths else "phase",
-            threshold=0.5 if lengths else None,
-            name="pacemaker",
-        )
-
-    def assign_values(self, values: Mapping[str, float]) -> None:
-        super().assign_values(values)
-        period = number("period", self.parameters["period"], above=0)
-        for name, limit in (("burst", period), ("duty", 1.0)):
-            if name in self.parameters and not 0 < self.parameters[name] < limit:
-                raise InputError(
-                    f"a pacemaker's {name} must lie between 0 and {limit:g}, "
-                    f"not at {self.parameters[name]:g}."
-                )
-
-
-@internal("describe_shape", "equivalence_key", "option_values")
-@dataclass(frozen=True)
-class Synapse:
-    """At each onset of `source`, a `pulse` of this `strength` starts in `target`, after any `delay`.
-
-    The default pulse is a jump of the voltage. `plasticity` multiplies the strength by a factor
-    taken at that onset. An `electrical` synapse has no pulse: it feeds `target` a current of
-    `strength` times the source's voltage minus the target's. With `gating`, its synapse equations
-    give the time course, and the pulse at most a reversal. The default `name` joins those of the
-    two cells in lower case, as in "ab".
-
-    In a target with several compartments, `site` says which one it acts on, as for a `Pulse`. An
-    electrical synapse reads the source's voltage of the same name, and equations read the one that
-    spikes, unless `source_site` names another.
-    """
-
-    source: str
-    target: str
-    _: KW_ONLY
-    strength: float
-    pulse: Pulse = field(default_factory=Pulse)
-    plasticity: Plasticity | None = None
-    delay: float = 0.0
-    electrical: bool = False
-    gating: Gating | None = None
-    name: str = ""
-    site: str | None = None
-    source_site: str | None = None
-
-    def __post_init__(self) -> None:
-        if not isinstance(self.pulse, Pulse):
-            raise InputError(f"pulse must be a Pulse, not {self.pulse!r}.")
-        if self.site is not None:
-            if self.pulse.site not in (None, self.site):
-                raise InputError("the synapse and its pulse name two different sites. Remove one.")
-            object.__setattr__(self, "pulse", dataclasses.replace(self.pulse, site=self.site))
-        if self.source_site is not None and not (self.electrical or self.gating):
-            raise InputError(
-                "source_site is for a synapse that is electrical or has equations. A pulse follows "
-                "the spikes of its source. Remove it."
-            )
-        if not isinstance(self.plasticity, Plasticity | None):
-            raise InputError(
-                f"plasticity must be a rule such as Depression, not {self.plasticity!r}."
-            )
-        if self.electrical and not (self.pulse.is_kick and self.plasticity is None):
-            raise InputError(
-                "an electrical synapse takes only a strength: no pulse, no plasticity."
-            )
-        if not isinstance(self.gating, Gating | None):
-            raise InputError(f"gating must be a Gating, not {self.gating!r}.")
-        shaped = self.pulse != Pulse(reversal=self.pulse.reversal, site=self.pulse.site)
-        if self.gating and (shaped or self.plasticity or self.electrical):
-            raise InputError("a synapse with equations takes only a strength and a reversal.")
-        if number("delay", self.delay, at_least=0) and (self.electrical or self.gating):
-            raise InputError("only a synapse with a pulse can have a delay. Remove it.")
-        self.pulse.check_strength(number("strength", self.strength))
-
-    @staticmethod
-    def option_values() -> tuple[str, ...]:
-        return tuple(option.name for option in dataclasses.fields(Synapse) if option.kw_only)
-
-    def describe_shape(self, target: Model | Response) -> str:
-        if self.gating or self.electrical:
-            reversal = None if self.pulse.reversal is None else f"{self.pulse.reversal:g}"
-            options = {"reversal": reversal, "site": self.pulse.site, "from site": self.source_site}
-            parts = (f"{name} {value}" for name, value in options.items() if value)
-            return ", ".join([str(self.gating or "electrical"), *parts])
-        delay = f", delay {self.delay:g}" if self.delay else ""
-        if not isinstance(target, Model) and target.duration is None:
-            return f"as in the response{delay}"
-        return f"{self.pulse}{delay}"
-
-    def equivalence_key(self) -> Hashable:
-        """Equal for two synapses that act alike."""
-        gating = self.gating and self.gating.equivalence_key()
-        kind = self.electrical, gating, self.source_site
-        return self.strength, self.pulse, self.plasticity, self.delay, kind
-
-    @property
-    def parameters(self) -> dict[str, float]:
-        rule = self.plasticity or self.gating
-        of_synapse = {"strength": self.strength, "delay": self.delay}
-        return {**(rule.parameters if rule else {}), **self.pulse.parameters, **of_synapse}
-
-    def with_values(self, values: Mapping[str, float] | None = None, /, **named: float) -> Synapse:
-        """A copy with another strength, or other values in its pulse or plasticity."""
-        changes = {**(values or {}), **named}
-        states = self.gating.gate_model.states if self.gating else ()
-        require_known("parameter", changes, [*self.parameters, *states])
-        rule = self.plasticity or self.gating
-        for name in changes.keys() & (rule.parameters if rule else ()):
-            if name in ("strength", "delay", *self.pulse.parameters):
-                raise InputError(
-                    f"'{name}' names a value of the synapse and one in its formulas. Rename the latter."
-                )
-        strength, delay = changes.pop("strength", self.strength), changes.pop("delay", self.delay)
-        shape = {name: changes.pop(name) for name in self.pulse.parameters if name in changes}
-        return dataclasses.replace(
-            self,
-            strength=strength,
-            delay=delay,
-            gating=self.gating and self.gating.with_values(changes),
-            pulse=self.pulse.with_checked_values(shape),
-            plasticity=self.plasticity and self.plasticity.with_values(changes),
-        )
-
-
-@internal("time_unit")
-class Circuit(display.Shown):
-    """Named `cells` and the `synapses` between them. It is immutable.
-
-    A cell is a model, a `Pacemaker`, or a response that stands in for a model. Lags are measured
-    from the first cell.
-    """
-
-    def __init__(self, cells: Mapping[str, Cell], synapses: Iterable[Synapse] = ()) -> None:
         if not cells:
             raise InputError("a circuit needs at least one cell.")
         for name, cell in cells.items():
@@ -211,8 +79,27 @@ class Circuit(display.Shown):
                 _check_name("synapse", name)
                 if name in cells or name in self._synapses:
                     raise InputError("a cell or another synapse has this name. Rename one.")
-                _check_ends(synapse, cells[synapse.source], cells[synapse.target])
+                check_ends(synapse, cells[synapse.source], cells[synapse.target])
             self._synapses[name] = dataclasses.replace(synapse, name=name)
+        self._parameters: dict[str, float] = {}
+        self._formulas: dict[str, Expr] = {}
+        self._add_formulas(parameters or {}, formulas or {})
+
+    def _add_formulas(self, parameters: Mapping[str, float], formulas: Mapping[str, str]) -> None:
+        for name, value in parameters.items():
+            if not isinstance(name, str) or not name.isidentifier():
+                raise InputError(f"{name!r} cannot name a parameter. Use letters, digits and '_'.")
+            self._parameters[name] = number(name, value)
+        for key, text in formulas.items():
+            with error_context(f"the formula of '{key}'"):
+                if not isinstance(text, str):
+                    raise InputError(f"it must be text, such as '0.3*period', not {text!r}.")
+                formula = parse_formula(text, self._parameters)
+                self._formulas |= dict.fromkeys(self._members(key), formula)
+        for name in self._parameters:
+            if not any(name in formula.symbols for formula in self._formulas.values()):
+                raise InputError(f"no formula uses the parameter '{name}'. Use it, or remove it.")
+        self._assign(self._from_formulas(self._formulas))
 
     @staticmethod
     def from_graph(graph: Any) -> Circuit:
@@ -251,23 +138,171 @@ class Circuit(display.Shown):
     def synapses(self) -> Mapping[str, Synapse]:
         return MappingProxyType(self._synapses)
 
-    def with_values(self, values: Mapping[str, float], /) -> Circuit:
-        """A copy with other values, named as in ``{"A.i_app": 41, "ab.strength": 0.2}``."""
-        cells, synapses = dict(self._cells), dict(self._synapses)
+    @property
+    def parameters(self) -> Mapping[str, float]:
+        """The values of the whole circuit, which those of its cells and synapses follow."""
+        return MappingProxyType(self._parameters)
+
+    def with_values(self, values: Mapping[str, float], /) -> Self:
+        """A copy with other values.
+
+        Parameters
+        ----------
+        values : dict
+            A name is that of a cell's or a synapse's value, as in ``"A.i_app"`` or
+            ``"ab.strength"``, or one of the circuit's `parameters`. ``"*.strength"`` stands for
+            every cell and synapse that has the value. A later entry overrides an earlier one, and a
+            value that is set no longer follows its formula.
+
+        Returns
+        -------
+        Circuit
+            The copy.
+        """
+        changed = copy.copy(self)
+        of_circuit = {
+            name: number(name, x) for name, x in values.items() if name in self.parameters
+        }
+        of_parts = {
+            member: value
+            for key, value in values.items()
+            if key not in of_circuit
+            for member in self._members(key)
+        }
+        changed._parameters = self._parameters | of_circuit
+        changed._formulas = {key: x for key, x in self._formulas.items() if key not in of_parts}
+        moved = [
+            key for key, x in changed._formulas.items() if not x.symbols.isdisjoint(of_circuit)
+        ]
+        changed._assign(changed._from_formulas(moved) | of_parts)
+        return changed
+
+    def with_cells(self, cells: Mapping[str, Cell]) -> Self:
+        """A copy in which these stand for the cells of the same names."""
+        changed = copy.copy(self)
+        changed._cells = self._cells | dict(cells)
+        return changed
+
+    def _from_formulas(self, keys: Iterable[str]) -> dict[str, float]:
+        values = {}
+        for key in keys:
+            (value,) = substitute([self._formulas[key]], self._parameters)
+            if not is_constant(value) or not math.isfinite(value.value):
+                at = display.assignments(self._parameters)
+                raise InputError(f"the formula of '{key}' has no finite value at {at}.")
+            values[key] = value.value
+        return values
+
+    def _assign(self, values: Mapping[str, float]) -> None:
+        """All values of one cell or synapse change together, since they may limit each other."""
+        by_owner: dict[str, dict[str, float]] = {}
         for key, value in values.items():
-            owner, dot, name = key.partition(".")
-            if not dot:
+            owner, _, name = key.partition(".")
+            by_owner.setdefault(owner, {})[name] = value
+        self._cells, self._synapses = dict(self._cells), dict(self._synapses)
+        for owner, changes in by_owner.items():
+            if owner in self._cells:
+                with error_context(f"cell '{owner}'"):
+                    self._cells[owner] = self._cells[owner].with_values(changes)
+                continue
+            with error_context(f"synapse '{owner}'"):
+                synapse = self._synapses[owner] = self._synapses[owner].with_values(changes)
+                check_ends(synapse, self._cells[synapse.source], self._cells[synapse.target])
+
+    def _members(self, key: str) -> list[str]:
+        """The values of cells and synapses for which a name stands."""
+        owner, dot, name = str(key).partition(".")
+        if not dot:
+            others = (
+                f" Or choose a parameter: {', '.join(self.parameters)}." if self.parameters else ""
+            )
+            raise InputError(
+                f"'{key}' does not say whose value it is. Put a cell or synapse before it, "
+                f"as in '{next(iter(self._cells))}.{key}'.{others}"
+            )
+        parts = [*self._cells, *self._synapses]
+        if owner != _ALL or owner in parts:
+            require_known("cell or synapse", [owner], parts)
+            return [f"{owner}.{self._spelling(owner, name)}"]
+        names = {part: self._settable(part) for part in parts}
+        members = [
+            f"{x}.{self._spelling(x, name)}" for x in parts if self._spelling(x, name) in names[x]
+        ]
+        if not members:
+            known = dict.fromkeys(x for listed in names.values() for x in listed)
+            raise InputError(f"no cell or synapse has a value '{name}'. {suggestion(name, known)}")
+        return members
+
+    def _spelling(self, owner: str, name: str) -> str:
+        cell = self._cells.get(owner)
+        return cell.equations.spelling(name) if isinstance(cell, Model) else name
+
+    def _settable(self, owner: str) -> list[str]:
+        """The parameters and states of a cell or synapse."""
+        if owner in self._synapses:
+            synapse = self._synapses[owner]
+            return [*synapse.acting_parameters, *(synapse.gating.initial if synapse.gating else ())]
+        cell = self._cells[owner]
+        return [*cell.parameters, *(cell.states if isinstance(cell, Model) else ())]
+
+    def part_values(self) -> dict[str, float]:
+        """The parameters of every cell and synapse, by names such as "A.i_app"."""
+        by_owner = {name: cell.parameters for name, cell in self._cells.items()}
+        by_owner |= {name: synapse.acting_parameters for name, synapse in self._synapses.items()}
+        return {f"{owner}.{n}": x for owner, values in by_owner.items() for n, x in values.items()}
+
+    def independent_names(self) -> list[str]:
+        """Names of parameters by which every value is reached, and none twice."""
+        used = frozenset().union(*(formula.symbols for formula in self._formulas.values()))
+        unbound = (name for name in self.part_values() if name not in self._formulas)
+        return [*(name for name in self._parameters if name in used), *unbound]
+
+    def value_of(self, name: str) -> float:
+        """That of a parameter. Where the name stands for several, it is that of the first."""
+        if name in self._parameters:
+            return self._parameters[name]
+        return self.part_values()[self._parameters_named(name)[0]]
+
+    def _parameters_named(self, name: str) -> list[str]:
+        members, values = self._members(name), self.part_values()
+        for member in members:
+            owner, _, part = member.partition(".")
+            if member not in values and part in self._settable(owner):
                 raise InputError(
-                    f"'{key}' does not say whose value it is. Put a cell or synapse before it, "
-                    f"as in '{next(iter(cells))}.{key}'."
+                    f"'{name}' is an initial value, on which no rhythm depends. Choose a parameter."
                 )
-            require_known("cell or synapse", [owner], [*cells, *synapses])
-            with error_context(f"{'cell' if owner in cells else 'synapse'} '{owner}'"):
-                if owner in synapses:
-                    synapses[owner] = synapses[owner].with_values({name: value})
-                else:
-                    cells[owner] = cells[owner].with_values({name: value})
-        return Circuit(cells, synapses.values())
+            with error_context(f"{'cell' if owner in self._cells else 'synapse'} '{owner}'"):
+                require_known("parameter", [part], self._settable(owner))
+        return members
+
+    def formulas_in(self, names: Iterable[str]) -> dict[str, Expr]:
+        """Each of the `part_values` that these parameters move, as a formula with their symbols.
+
+        The values for which one name stands keep their differences from the first of them.
+        """
+        varied, values = list(names), self.part_values()
+        held = {name: x for name, x in self._parameters.items() if name not in varied}
+        formulas = dict(
+            zip(self._formulas, substitute([*self._formulas.values()], held), strict=True)
+        )
+        for name in varied:
+            if name not in self._parameters:
+                members = self._parameters_named(name)
+                formulas |= {x: symbol(name) + (values[x] - values[members[0]]) for x in members}
+        formulas = {key: x for key, x in formulas.items() if x.symbols and key in values}
+        for name in varied:
+            if not any(name in formula.symbols for formula in formulas.values()):
+                raise InputError(
+                    f"'{name}' cannot act, since every parameter that it moves is set otherwise."
+                )
+        return formulas
+
+    def symmetry(self) -> Symmetry:
+        """Which cells may be exchanged. All must be models."""
+        return Symmetry(
+            {name: dynamics_key(x) for name, x in self._cells.items() if isinstance(x, Model)},
+            ((s.source, s.target, s.equivalence_key()) for s in self._synapses.values()),
+        )
 
     def blocks(self) -> list[Block]:
         def describe(cell: Cell) -> str:
@@ -288,51 +323,9 @@ class Circuit(display.Shown):
             for s in self._synapses.values()
         )
         header = ["synapse", "from", "to", "strength", "pulse", "plasticity"]
-        return [cells, "", Table.of_rows(header, rows)] if self._synapses else [cells]
-
-
-def _check_ends(synapse: Synapse, source: Cell, target: Cell) -> None:
-    if isinstance(target, Pacemaker):
-        raise InputError(f"'{synapse.target}' is a pacemaker, which takes no input.")
-    if isinstance(source, Pacemaker) and synapse.electrical:
-        raise InputError(
-            f"'{synapse.source}' is a pacemaker, which has no membrane for a gap junction. "
-            "Give the synapse a pulse."
-        )
-    if isinstance(target, Response) and synapse.pulse != Pulse():
-        _check_measured_pulse(synapse.pulse, synapse.target, target)
-    for cell, site in ((source, synapse.source_site), (target, synapse.pulse.site)):
-        if isinstance(cell, Model) and site is not None:
-            site_voltage(cell, site)
-
-
-def _check_measured_pulse(pulse: Pulse, cell: str, response: Response) -> None:
-    """A response holds the effect of its own pulse. Only a duration that it knows can be chosen."""
-    options = [*(["kinetic"] if pulse.kinetic else []), *pulse.parameters]
-    if pulse.site:
-        options.append("site")
-    if getattr(response, "infinitesimal", False):
-        raise InputError(
-            f"the PRC of '{cell}' is infinitesimal, so the strength is the charge of one brief "
-            f"input. Give the synapse no pulse. Remove '{options[0]}'."
-        )
-    if response.pulse_shape:
-        if response.pulse_shape != pulse.describe_shape():
-            raise InputError(
-                f"the response of '{cell}' was measured with another pulse ({response.pulse_shape}). "
-                "Give the synapse that shape, or none."
-            )
-        if pulse.duration is None or response.duration is not None:
-            return
-    if response.duration is not None:
-        options = [name for name in options if name != "duration"]
-        if options == ["reversal"] and pulse.follows_source:
-            return  # That is how a synapse asks for the duration of the presynaptic burst.
-    if options:
-        raise InputError(
-            f"'{options[0]}' cannot act, since the response of '{cell}' already holds the effect of "
-            "the input that it was measured with. Remove it."
-        )
+        synapses = [Table.of_rows(header, rows)] if self._synapses else []
+        parameters = [f"Parameters: {display.assignments(self._parameters)}"]
+        return display.spaced([cells], synapses, parameters if self._parameters else [])
 
 
 def _check_name(kind: str, name: object) -> None:

@@ -17,35 +17,57 @@ from neurons.models.membrane import Membrane
 _BRIEF = 1e-7
 
 
-class DelayLine(Membrane):
-    """It is `above` threshold whenever `source` was so a `delay` ago.
+class SpikeHistory:
+    """The `starts` and `ends` of the last `capacity` spikes of `source`, the latest first.
 
-    It keeps the times of the last few spikes, and the run stops, with `overflow` set, if more than
-    `capacity` are under way.
+    A spike that takes no time has no end.
     """
 
-    def __init__(self, source: Membrane, label: str, delay: float, capacity: int) -> None:
+    def __init__(self, source: Membrane, capacity: int) -> None:
+        self.source, system = source, source.system
+
+        def instants(what: str) -> list[Expr]:
+            return [system.instant(source.label(f"{what} {k}"), -math.inf) for k in range(capacity)]
+
+        self.starts = instants("start")
+        self.ends = [] if source.model.threshold is None else instants("finish")
+        sets = dict(zip((x.name for x in self.starts), (TIME, *self.starts), strict=False))
+        sets |= dict(zip((x.name for x in self.ends[1:]), self.ends, strict=False))
+        system.on(source.label("start"), source.above, provided=source.is_new_spike, sets=sets)
+        if self.ends:
+            # A spike ends once, even if an input lifts its falling side back over the threshold.
+            is_open = ONE if source.is_new_spike is ONE else self.starts[0] > self.ends[0]
+            finish = {self.ends[0].name: TIME}
+            system.on(source.label("finish"), ~source.above, provided=is_open, sets=finish)
+
+    def holding(self, starts: Floats, ends: Floats) -> dict[str, float]:
+        """Starting values for these past spikes, the latest first. An end may lie ahead."""
+        values = dict(zip((x.name for x in self.starts), starts.tolist(), strict=False))
+        known = np.where(ends > 0, np.roll(ends, -1), ends)
+        return values | dict(zip((x.name for x in self.ends), known.tolist(), strict=False))
+
+
+class DelayLine(Membrane):
+    """It is `above` threshold whenever the source of the `history` was so a `delay` ago.
+
+    The run stops, with `overflow` set, if more spikes are under way than the history holds.
+    """
+
+    def __init__(self, history: SpikeHistory, label: str, delay: float) -> None:
+        source, starts, ends = history.source, history.starts, history.ends
         self.system = system = source.system
         self.model = source.model
         self.prefix, self.delay = f"{label.lstrip('@')} delayed ", delay
         lag = system.variable(f"{label} delay", delay)
-        self._starts = [system.instant(f"{label} start {k}", -math.inf) for k in range(capacity)]
-        self._ends: list[Expr] = []
-        sets = dict(zip((x.name for x in self._starts), (TIME, *self._starts), strict=False))
-        if source.model.threshold is None:
-            unfinished = [start + lag * (1 + _BRIEF) > TIME for start in self._starts]
-        else:
-            self._ends = [system.instant(f"{label} finish {k}", -math.inf) for k in range(capacity)]
-            sets |= dict(zip((x.name for x in self._ends[1:]), self._ends, strict=False))
-            # A spike ends once, even if an input lifts its falling side back over the threshold.
-            is_open = ONE if source.is_new_spike is ONE else self._starts[0] > self._ends[0]
-            finish = {self._ends[0].name: TIME}
-            system.on(f"{label} finish", ~source.above, provided=is_open, sets=finish)
-            unfinished = [end + lag > TIME for end in self._ends]
+        if ends:
+            unfinished = [end + lag > TIME for end in ends]
             # The end of the latest spike is not known until it has come.
-            unfinished[0] = unfinished[0] | (self._starts[0] > self._ends[0])
+            unfinished[0] = unfinished[0] | (starts[0] > ends[0])
+        else:
+            # It keeps its length while the delay is varied, which may take that to zero.
+            brief = system.variable(f"{label} brief", _BRIEF * delay)
+            unfinished = [start + lag + brief > TIME for start in starts]
         self.overflow = system.variable(f"{label} overflow")
-        system.on(f"{label} start", source.above, provided=source.is_new_spike, sets=sets)
         system.on(
             self.overflow.name,
             source.above,
@@ -53,13 +75,5 @@ class DelayLine(Membrane):
             sets={self.overflow.name: 1},
             stop=1,
         )
-        delayed_spikes = (
-            (start + lag <= TIME) & x for start, x in zip(self._starts, unfinished, strict=True)
-        )
-        self.above = functools.reduce(operator.or_, delayed_spikes)
-
-    def holding(self, starts: Floats, ends: Floats) -> dict[str, float]:
-        """Starting values for these past spikes, the latest first. An end may lie ahead."""
-        values = dict(zip((x.name for x in self._starts), starts.tolist(), strict=False))
-        known = np.where(ends > 0, np.roll(ends, -1), ends)
-        return values | dict(zip((x.name for x in self._ends), known.tolist(), strict=False))
+        arrived = ((start + lag <= TIME) & x for start, x in zip(starts, unfinished, strict=True))
+        self.above = functools.reduce(operator.or_, arrived)

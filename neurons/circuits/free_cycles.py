@@ -71,6 +71,6 @@ def find_cycles(circuit: Circuit, tolerance: float) -> FreeCycles:
         first = by_dynamics.setdefault(dynamics, cycle)
         is_same = abs(first.period / cycle.period - 1) < _SAME_PERIOD * tolerance
         cells[name], cycles[name] = cycle.model, first if is_same else cycle
-    free = FreeCycles(Circuit(cells, circuit.synapses.values()), cycles, resting)
+    free = FreeCycles(circuit.with_cells(cells), cycles, resting)
     free.longest_delay()  # It refuses one that is too long, before anything is built for it.
     return free

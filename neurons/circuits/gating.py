@@ -15,7 +15,7 @@ from neurons.models.model import Model
 _VOLTAGES = ("v_pre", "v_post")
 
 
-@internal("add_to", "equivalence_key", "gate_model", "reads_target")
+@internal("add_to", "equivalence_key", "gate_model", "initial", "reads_target")
 class Gating:
     """`equations`, written as for a `Model`, that may read the voltages ``v_pre`` and ``v_post``.
 
@@ -37,6 +37,10 @@ class Gating:
     @property
     def parameters(self) -> dict[str, float]:
         return {n: x for n, x in self.gate_model.parameters.items() if n not in _VOLTAGES}
+
+    @property
+    def initial(self) -> Mapping[str, float]:
+        return self.gate_model.initial
 
     @property
     def reads_target(self) -> bool:

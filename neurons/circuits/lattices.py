@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from maps.errors import InputError, count, number
-from neurons.circuits.circuit import Circuit, Synapse
+from neurons.circuits.circuit import Circuit
+from neurons.circuits.synapse import Synapse
 from neurons.models.membrane import require_model
 from neurons.models.model import Model
 

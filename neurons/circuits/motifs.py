@@ -8,7 +8,8 @@ from collections.abc import Sequence
 from typing import Any
 
 from maps.errors import InputError, count, require_known
-from neurons.circuits.circuit import Cell, Circuit, Synapse
+from neurons.circuits.circuit import Circuit
+from neurons.circuits.synapse import Cell, Synapse
 
 _FIXED: dict[str, tuple[Sequence[str], Sequence[tuple[int, int]]]] = {
     "half-centre": (("A", "B"), ((0, 1), (1, 0))),

@@ -17,8 +17,9 @@ from maps.plotting.style import (
     handles_by_label,
     labelled,
 )
-from neurons.circuits.circuit import Circuit, Synapse, as_circuit
-from neurons.circuits.weak import WeakCoupling
+from neurons.circuits.circuit import Circuit, as_circuit
+from neurons.circuits.synapse import Synapse
+from neurons.locking.weak import WeakCoupling
 from neurons.models.model import Model
 
 _MAX_LABELLED = 12

@@ -7,10 +7,11 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from maps.errors import InputError, number
-from maps.formulas.tree import ONE, TIME, Expr, select
+from maps.formulas.tree import ONE, TIME, Expr, Operand, apply, constant, exp, select, total
 from maps.visibility import internal
 from neurons.cycles.cycle import LimitCycle
 from neurons.cycles.downstroke import downstroke_time
+from neurons.engine.system import System
 from neurons.models.membrane import Membrane
 from neurons.models.model import Model
 from neurons.models.sites import site_voltage
@@ -19,6 +20,8 @@ from neurons.models.sites import site_voltage
 _TAIL = 30
 # In free periods. Every trial runs through the whole pulse, and a longer one is likelier a wrong unit.
 _MAX_LENGTH = 1e4
+# Within this distance of 1, so many terms of the series of log(x)/(x - 1) are exact to rounding.
+_SERIES_RADIUS, _SERIES_TERMS = 0.01, 8
 
 
 @internal(
@@ -144,11 +147,13 @@ class Pulse:
         return ", ".join([*parts, f"site {self.site}"] if self.site else parts)
 
 
-def _peak(rise: float, decay: float) -> float:
+def peak(rise: Operand, decay: Operand) -> Expr:
     """The largest s for x' = -x/rise, s' = x/rise - s/decay, from x = 1 and s = 0."""
-    ratio = decay / rise
+    ratio = constant(decay) / rise
     # At the peak s/decay = x/rise; its time is decay * log(ratio) / (ratio - 1).
-    return ratio * math.exp(-ratio * (math.log(ratio) / (ratio - 1) if ratio != 1 else 1))
+    series = total((1 - ratio) ** power / (power + 1) for power in range(_SERIES_TERMS))
+    is_near_one = apply("within", ratio - 1, _SERIES_RADIUS)
+    return ratio * exp(-ratio * select(is_near_one, series, apply("log", ratio) / (ratio - 1)))
 
 
 def driving_force(pulse: Pulse, target: Membrane, label: str) -> Expr:
@@ -176,46 +181,58 @@ def connect(
 ) -> None:
     """Make a pulse start in `target` whenever `trigger` turns true, if `provided`.
 
-    The `factor` on its `strength` is read at that instant and held. Exponential pulses add to
-    what is left of earlier ones, and a square one starts afresh. The variables that this adds to
+    The `factor` on its `strength` is read at that instant and held. The variables that this adds to
     the system have names that begin with `label`.
     """
-    system = target.system
+    if pulse.is_kick:
+        adds = {target.voltage_at(pulse.site).name: strength * factor}
+        target.system.on(f"{label} onset", trigger, provided=provided, adds=adds)
+        return
+    size = time_course(
+        pulse, target.system, label=label, trigger=trigger, provided=provided, factor=factor
+    )
+    target.inject(strength * size * driving_force(pulse, target, label), pulse.site)
+
+
+def time_course(
+    pulse: Pulse, system: System, *, label: str, trigger: Expr, provided: Expr, factor: Expr
+) -> Expr:
+    """Add the equations of a pulse that is no kick, and return its size for each unit of strength.
+
+    Exponential pulses add to what is left of earlier ones, and a square one starts afresh.
+    """
     sets: dict[str, Expr] = {}
     adds: dict[str, Expr] = {}
 
     def variable(name: str, value: float = 0.0) -> Expr:
         return system.variable(f"{label} {name}", value)
 
-    if pulse.is_kick:
-        adds[target.voltage_at(pulse.site).name] = strength * factor
-    else:
-        if pulse.decay is not None:
-            size = variable("size")
-            system.rates[size.name] = -size / variable("decay", pulse.decay)
-            if pulse.rise is None:
-                adds[size.name] = factor
-            else:
-                source, rise = variable("source"), variable("rise", pulse.rise)
-                system.rates[source.name] = -source / rise
-                system.rates[size.name] += source / rise
-                adds[source.name] = factor / variable("peak", _peak(pulse.rise, pulse.decay))
+    if pulse.decay is not None:
+        size = variable("size")
+        system.rates[size.name] = -size / variable("decay", pulse.decay)
+        if pulse.rise is None:
+            adds[size.name] = factor
         else:
-            gate, size = trigger, ONE
-            if pulse.duration is not None:
-                end = system.instant(f"{label} end", -math.inf)
-                sets[end.name], gate = TIME + variable("duration", pulse.duration), end > TIME
-            if factor is not ONE:
-                size = variable("factor")
-                sets[size.name] = factor
-            if pulse.kinetic is None:
-                size = select(gate, size, 0)
-            else:
-                open_fraction = variable("share")
-                opening = (1 - open_fraction) / variable("rise", pulse.kinetic[0])
-                system.rates[open_fraction.name] = select(
-                    gate, opening, -open_fraction / variable("decay", pulse.kinetic[1])
-                )
-                size = size * open_fraction
-        target.inject(strength * size * driving_force(pulse, target, label), pulse.site)
+            source, rise = variable("source"), variable("rise", pulse.rise)
+            system.rates[source.name] = -source / rise
+            system.rates[size.name] += source / rise
+            adds[source.name] = factor / variable("peak", peak(pulse.rise, pulse.decay).value)
+    else:
+        gate, size = trigger, ONE
+        if pulse.duration is not None:
+            end = system.instant(f"{label} end", -math.inf)
+            sets[end.name], gate = TIME + variable("duration", pulse.duration), end > TIME
+        if factor is not ONE:
+            size = variable("factor")
+            sets[size.name] = factor
+        if pulse.kinetic is None:
+            size = select(gate, size, 0)
+        else:
+            open_fraction = variable("share")
+            opening = (1 - open_fraction) / variable("rise", pulse.kinetic[0])
+            system.rates[open_fraction.name] = select(
+                gate, opening, -open_fraction / variable("decay", pulse.kinetic[1])
+            )
+            size = size * open_fraction
     system.on(f"{label} onset", trigger, provided=provided, sets=sets, adds=adds)
+    return size

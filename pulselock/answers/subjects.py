@@ -16,8 +16,8 @@ from maps import Map, PairMap, display
 from maps.arrays import Floats
 from maps.errors import InputError, error_context, require_known, suggestion
 from neurons import Circuit, Model, freeze
-from neurons.circuits.map_options import MapOptions
-from neurons.circuits.reduction import varied_map
+from neurons.locking.map_options import MapOptions
+from neurons.locking.reduction import varied_map
 from neurons.models.builtins import CELLS
 from neurons.models.listing import listing
 from pulselock.answers.answer import Arguments, Subject, picked

@@ -16,7 +16,7 @@ from maps.synapses.plasticity import Plasticity
 from maps.synapses.profile import Profile
 from maps.synapses.rules import RULES
 from neurons import Circuit, Gating, Pacemaker, Pulse, Synapse
-from neurons.circuits.circuit import Cell
+from neurons.circuits.synapse import Cell
 from pulselock.files.models import find_model
 from pulselock.files.profiles import read_profile
 from pulselock.files.responses import ResponseOptions, read_response_and_notes

@@ -12,9 +12,9 @@ import numpy as np
 from maps import EventMap, LockedState, LockingRegion, PairMap, PulselockError, locking_region
 from maps.arrays import Floats
 from neurons import Circuit
-from neurons.circuits.map_options import MapOptions
-from neurons.circuits.reduction import varied_map
-from neurons.circuits.true_rhythms import check_states
+from neurons.locking.map_options import MapOptions
+from neurons.locking.reduction import varied_map
+from neurons.locking.true_rhythms import check_states
 from pulselock.files.states import records_of, state_from
 from pulselock.sweeps.results import Sweep
 from pulselock.sweeps.tasks import Job, Outcome

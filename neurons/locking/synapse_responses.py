@@ -11,10 +11,10 @@ from maps.errors import InputError, error_context
 from maps.networks.network import Link, Network
 from maps.responses.response import Response
 from maps.synapses.coupling import Coupling
-from neurons.circuits.circuit import Synapse
 from neurons.circuits.free_cycles import FreeCycles
-from neurons.circuits.map_options import MapOptions
+from neurons.circuits.synapse import Synapse
 from neurons.cycles.cycle import LimitCycle
+from neurons.locking.map_options import MapOptions
 from neurons.models.model import Model
 from neurons.responses.functional import FunctionalResponse
 from neurons.responses.measurement import CellResponse

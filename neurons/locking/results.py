@@ -11,10 +11,10 @@ from maps.errors import InputError, count
 from maps.patterns.rhythm import MAX_MULTIPLIERS, LockedStates, count_of_rhythms
 from maps.results import Columns, Units
 from maps.visibility import internal
-from neurons.circuits.checked import CheckedState
 from neurons.circuits.circuit import Circuit
-from neurons.circuits.full_circuit import FullCircuit
 from neurons.circuits.simulation import simulate_assembly
+from neurons.locking.checked import CheckedState
+from neurons.rhythms.full_circuit import FullCircuit
 from neurons.simulation.activity import CircuitActivity
 from neurons.simulation.run import SAMPLES
 

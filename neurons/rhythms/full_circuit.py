@@ -13,18 +13,16 @@ from maps.arrays import Complexes, Floats, spectrum
 from maps.networks.refinement import events_coincide, quietest_moment
 from maps.patterns.rhythm import Rhythm
 from maps.patterns.spike_pattern import Pattern, find_pattern
-from maps.patterns.symmetry import Symmetry
 from maps.solvers.corners import corner_growth
 from maps.solvers.newton import along_a_valley, newton
 from maps.solvers.stability import NEUTRAL
 from maps.visibility import internal
 from neurons.circuits.assembly import Assembly
 from neurons.circuits.circuit import Circuit
-from neurons.circuits.gating import dynamics_key
-from neurons.circuits.shooting import CircuitReturnMap
 from neurons.cycles.cycle import LimitCycle
 from neurons.engine.runs import Runs
 from neurons.models.membrane import Membrane
+from neurons.rhythms.shooting import CircuitReturnMap
 from neurons.simulation.bursts import split_bursts
 
 Values = dict[str, float]
@@ -94,10 +92,7 @@ class FullCircuit:
         for name, cycle in cycles.items():
             self.scales |= {cells[name].prefix + n: x for n, x in cycle.state_scales.items()}
         self.events = tuple(event for cell in cells.values() for event in cell.events)
-        self.symmetry = Symmetry(
-            {name: dynamics_key(cell.model) for name, cell in cells.items()},
-            ((s.source, s.target, s.equivalence_key()) for s in self._synapses),
-        )
+        self.symmetry = circuit.symmetry()
 
     def _size(self, name: str, value: float) -> float:
         return abs(value - self.assembly.system.origins.get(name, 0.0))
@@ -149,8 +144,10 @@ class FullCircuit:
             return membrane.remembering(**latest)
 
         values = as_seen_by(self.assembly.cells[cell], 0.0)
+        if cell in self.assembly.histories:
+            values |= self.assembly.histories[cell].holding(starts, ends)
         for line in self.assembly.delay_lines_from(cell):
-            values |= line.holding(starts, ends) | as_seen_by(line, line.delay)
+            values |= as_seen_by(line, line.delay)
         return values
 
     def start_on(
@@ -178,8 +175,10 @@ class FullCircuit:
     def _return_map(self, start: Values, pattern: Pattern, moment: float) -> CircuitReturnMap:
         assembly = self.assembly
         silent = [name for name, spikes in pattern.spikes.items() if not spikes]
-        idle = [synapse.name for synapse in self._synapses if synapse.source in silent]
-        unchanging = [*assembly.variables_of({*silent, *idle}), *assembly.error_flags]
+        unchanging = [
+            *(x for cell in silent for x in assembly.variables_of(cell)),
+            *assembly.error_flags,
+        ]
         held = start.keys() - assembly.system.rates.keys()
         # A cell's scales are those at its spike, where a voltage may well be zero.
         sizes = {n: max(self.scales[n], self._size(n, start[n])) for n in assembly.system.rates}

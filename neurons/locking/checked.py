@@ -13,8 +13,8 @@ from maps.patterns.rhythm import LockedState, Rhythm
 from maps.patterns.spike_pattern import Pattern, lag_difference
 from maps.results import Record
 from maps.visibility import internal
-from neurons.circuits.full_circuit import FullCircuit, FullState, Values
-from neurons.circuits.prediction import MAX_PREDICTION_ERROR, PredictedState
+from neurons.locking.prediction import MAX_PREDICTION_ERROR, PredictedState
+from neurons.rhythms.full_circuit import FullCircuit, FullState, Values
 
 # Two predictions that are mirror images are equally near to an orbit, to within this.
 _EQUALLY_NEAR = 1e-6

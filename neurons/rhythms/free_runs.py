@@ -12,10 +12,10 @@ from maps.networks.search import FAMILY, SearchOptions
 from maps.patterns.spike_pattern import AT_ORIGIN, Pattern, find_pattern
 from maps.solvers.settling import Stage, run_until_settled
 from maps.solvers.stability import NEUTRAL
-from neurons.circuits.full_circuit import FullCircuit, FullState, Values
 from neurons.engine.integrate import integrate
 from neurons.engine.layout import Status
 from neurons.engine.runs import Runs
+from neurons.rhythms.full_circuit import FullCircuit, FullState, Values
 from neurons.simulation.bursts import burst_onsets
 
 # In free periods. These runs are costly, so one that is still some way off is soon handed to

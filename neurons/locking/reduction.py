@@ -15,9 +15,9 @@ from maps.networks.event_map import EventMap
 from maps.networks.network import Network
 from neurons.circuits.circuit import Circuit, as_circuit
 from neurons.circuits.free_cycles import find_cycles
-from neurons.circuits.map_options import MapOptions, obstacle_to_pair_map
-from neurons.circuits.synapse_responses import measure_responses
 from neurons.engine.integrate import TOLERANCE
+from neurons.locking.map_options import MapOptions, obstacle_to_pair_map
+from neurons.locking.synapse_responses import measure_responses
 
 # Where a circuit's own values give no map, these quantiles of the varied ones are tried in turn.
 _FALLBACK_QUANTILES = (0.5, 1, 0, 0.75, 0.25)

@@ -19,8 +19,8 @@ from maps.results import Columns, Result, Tabular, columns_of
 from maps.solvers.fixed_points import FixedPoint, fixed_points
 from neurons.circuits.circuit import Circuit, as_circuit
 from neurons.circuits.free_cycles import find_cycles
-from neurons.circuits.interaction import Interaction
 from neurons.engine.integrate import TOLERANCE, check_options
+from neurons.locking.interaction import Interaction
 
 # The search for states starts from a grid, which has two values of each lag at this size.
 _MAX_CELLS = 8

@@ -13,11 +13,12 @@ from maps.arrays import Flags, Floats
 from maps.errors import ComputationError
 from maps.formulas.tree import constant
 from maps.solvers.settling import settle_one
-from neurons.circuits.circuit import Circuit, Synapse
-from neurons.circuits.full_circuit import FullCircuit
+from neurons.circuits.circuit import Circuit
+from neurons.circuits.synapse import Synapse
 from neurons.cycles.cycle import LimitCycle
 from neurons.engine.integrate import integrate
 from neurons.responses.adjoint import adjoint
+from neurons.rhythms.full_circuit import FullCircuit
 
 # Runs end at this phase of the target, which no grid of lags shares.
 _END = 0.381966
@@ -134,7 +135,7 @@ def _measurement(
     system = full.assembly.system
     # The source keeps pace with the target, so that their lag stays.
     pace = system.variable("@pace", pre.period / post.period)
-    for name in system.rates.keys() & full.assembly.variables_of({"pre"}):
+    for name in (f"pre.{state}" for state in pre.model.states):
         system.rates[name] = constant(system.rates[name]) * pace
     weights, target = adjoint(post, _END, tolerance=tolerance).values, post.at(_END)
 

@@ -15,7 +15,7 @@ from maps.networks.refinement import RefinedRhythm
 from maps.networks.search import SearchOptions, search_rhythms, symmetry_of
 from maps.patterns.rhythm import LockedState, Unlocked
 from maps.patterns.symmetry import Symmetry
-from neurons.circuits.reduction import CircuitMaps
+from neurons.locking.reduction import CircuitMaps
 
 # In lag or period. A state of the event map this near to one of the pair map confirms it.
 _SMALL_DIFFERENCE = 0.05

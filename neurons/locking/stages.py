@@ -16,17 +16,17 @@ from maps.locking.states import locked_states
 from maps.locking.uncertainty import is_uncertain, locking_uncertainty
 from maps.networks.search import DEFAULT_STARTS, MAX_CELLS, SearchOptions
 from maps.spellings import also_spelt
-from neurons.circuits.checked import CheckedState
 from neurons.circuits.circuit import Circuit, as_circuit
 from neurons.circuits.free_cycles import FreeCycles, find_cycles
-from neurons.circuits.map_options import MapOptions, obstacle_to_pair_map
-from neurons.circuits.prediction import PredictedStates, no_prediction, predict_states
-from neurons.circuits.reduction import build_maps
-from neurons.circuits.results import Locking
-from neurons.circuits.synapse_responses import NoMapError, measure_responses
-from neurons.circuits.true_rhythms import TrueRhythms, find_true_rhythms, obstacle_to_check
 from neurons.cycles.silence import NoRhythmError
 from neurons.engine.integrate import TOLERANCE
+from neurons.locking.checked import CheckedState
+from neurons.locking.map_options import MapOptions, obstacle_to_pair_map
+from neurons.locking.prediction import PredictedStates, no_prediction, predict_states
+from neurons.locking.reduction import build_maps
+from neurons.locking.results import Locking
+from neurons.locking.synapse_responses import NoMapError, measure_responses
+from neurons.locking.true_rhythms import TrueRhythms, find_true_rhythms, obstacle_to_check
 
 
 @also_spelt("max_spikes", "most_spikes")

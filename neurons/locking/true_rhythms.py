@@ -13,13 +13,13 @@ from maps.locking.pair import PairMap
 from maps.networks.event_map import EventMap
 from maps.networks.search import LONG_DELAY, SearchOptions, search_rhythms
 from maps.patterns.rhythm import LockedState, Unlocked
-from neurons.circuits.checked import CheckedState, checked, matched, unchecked, unpredicted
 from neurons.circuits.circuit import Circuit
 from neurons.circuits.free_cycles import FreeCycles, find_cycles
-from neurons.circuits.free_runs import PERIODS_RUN, Ending, run_freely
-from neurons.circuits.full_circuit import FullCircuit
-from neurons.circuits.prediction import PredictedState, PredictedStates
+from neurons.locking.checked import CheckedState, checked, matched, unchecked, unpredicted
+from neurons.locking.prediction import PredictedState, PredictedStates
 from neurons.models.model import Model
+from neurons.rhythms.free_runs import PERIODS_RUN, Ending, run_freely
+from neurons.rhythms.full_circuit import FullCircuit
 
 # Shooting costs the square of the number of states, for each rhythm. Beyond these it takes hours.
 _MAX_STATES, _MAX_CHECKS = 400, 24

@@ -1,0 +1,1 @@
+"""The true rhythms of a circuit: the fixed points of its return map."""
