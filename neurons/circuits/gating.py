@@ -19,7 +19,8 @@ _VOLTAGES = ("v_pre", "v_post")
 class Gating:
     """`equations`, written as for a `Model`, that may read the voltages ``v_pre`` and ``v_post``.
 
-    The state or quantity `gate` multiplies the synapse's strength.
+    The state or quantity `gate` multiplies the synapse's strength. Equations without a state, such
+    as ``s = 1/(1 + exp(-(v_pre + 44)/2))`` or ``s = v_pre > -44``, act at once.
     """
 
     def __init__(
@@ -29,10 +30,18 @@ class Gating:
             re.findall(r"\w+", re.sub(r"#.*", "", equations)) if isinstance(equations, str) else ()
         )
         values = {**(parameters or {}), **{name: 0.0 for name in _VOLTAGES if name in words}}
-        self.gate_model, self.gate = Model(equations, parameters=values, name="synapse"), gate
-        require_known(
-            "gate", [gate], [*self.gate_model.states, *self.gate_model.equations.quantities]
-        )
+        self.gate_model, self.gate = Model.for_result(equations, gate, values, "synapse"), gate
+        known = [*self.gate_model.states, *self.gate_model.equations.quantities]
+        if gate in self.gate_model.parameters or not known:
+            raise InputError(
+                f"the gate '{gate}' needs an equation, such as {gate} = 1/(1 + exp(-v_pre)) or "
+                f"{gate}' = ..., and cannot be a constant."
+            )
+        require_known("gate", [gate], known)
+
+    @property
+    def _gate_formula(self) -> Expr:
+        return self.gate_model.equations.quantities.get(self.gate, symbol(self.gate))
 
     @property
     def parameters(self) -> dict[str, float]:
@@ -73,16 +82,24 @@ class Gating:
         for index, reset in enumerate(equations.resets):
             (condition,) = substitute([reset.condition], names)
             system.on(f"{label} reset {index}", condition, sets=localised(reset.sets))
-        return substitute([equations.quantities.get(self.gate, symbol(self.gate))], names)[0]
+        return substitute([self._gate_formula], names)[0]
 
     def equivalence_key(self) -> Hashable:
-        return self.gate, dynamics_key(self.gate_model)
+        return self._gate_formula, _equations_key(self.gate_model)
 
     def __repr__(self) -> str:
-        return f"equations in {', '.join(self.gate_model.states)}"
+        if states := self.gate_model.states:
+            return f"equations in {', '.join(states)}"
+        voltages = [name for name in _VOLTAGES if name in self._gate_formula.symbols]
+        return f"instant function of {' and '.join(voltages) or 'its parameters'}"
+
+
+def _equations_key(model: Model) -> Hashable:
+    targets = tuple(tuple(reset.sets) for reset in model.equations.resets)
+    return model.states, tuple(model.equations.dynamics), targets, tuple(model.parameters.items())
 
 
 def dynamics_key(model: Model) -> Hashable:
     """Equal for two models that differ at most in their initial values."""
     settings = (model.voltage, model.threshold, model.burst_gap, model.input, model.capacitance)
-    return model.states, tuple(model.equations.dynamics), tuple(model.parameters.items()), settings
+    return _equations_key(model), settings

@@ -155,9 +155,6 @@ def _read_statements(text: str) -> _Statements:
             statements.read(parser)
             if parser.next.text not in ("\n", ";", ",", ""):
                 raise parser.unexpected("an operator or the end of the line")
-    if not statements.rates:
-        raise InputError("the model has no differential equation. Write one as v' = ...")
-
     return statements
 
 
@@ -186,9 +183,16 @@ def _reset(
 
 
 @functools.lru_cache(maxsize=64)
-def parse_equations(text: str, more_parameters: tuple[str, ...] = ()) -> Equations:
-    """Read a model. `more_parameters` are names that get their values from outside the text."""
+def parse_equations(
+    text: str, more_parameters: tuple[str, ...] = (), result: str | None = None
+) -> Equations:
+    """Read a model. `more_parameters` are names that get their values from outside the text.
+
+    Equations that serve to compute the state or quantity `result` need no differential equation.
+    """
     statements = _read_statements(text)
+    if not statements.rates and result is None:
+        raise InputError("the model has no differential equation. Write one as v' = ...")
     states = [token.text for token, _ in statements.rates]
     defined = [
         *(token for token, _ in statements.rates),
@@ -224,6 +228,8 @@ def parse_equations(text: str, more_parameters: tuple[str, ...] = ()) -> Equatio
     equations = Equations(rates, tuple(resets), parameters, initial, quantities=named)
 
     used = symbols_of([*equations.dynamics, *initial.values()])
+    if result in named:
+        used |= named[result].symbols
     for name in more_parameters:
         if name not in used and name not in parameters:
             known = sorted({*parameters, *used} - {TIME.name, *states})

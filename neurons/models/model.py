@@ -39,6 +39,7 @@ def likely_voltage(states: Sequence[str]) -> str:
     "changed_values",
     "configure",
     "equations",
+    "for_result",
     "from_equations",
     "initial_overrides",
     "is_random",
@@ -82,12 +83,9 @@ class Model:
         units: Mapping[str, str] | None = None,
         name: str = "model",
     ) -> None:
-        parameters, initial = parameters or {}, initial or {}
-        self._adopt(parse_equations(equations, tuple(parameters)), name, units or {})
-        self.source_text = textwrap.dedent(equations).strip()
-        require_known("state", initial, self.states)
-        self._parameters |= parameters
-        self.assign_values({**self._parameters, **initial})
+        self._read(equations, parameters or {}, name, units or {})
+        require_known("state", initial or {}, self.states)
+        self.assign_values({**self._parameters, **(initial or {})})
         self.configure(
             voltage=voltage,
             threshold=threshold,
@@ -102,6 +100,26 @@ class Model:
         # Initial values that were set from outside, and replace the formulas in the equations.
         self.initial_overrides: dict[str, float] = {}
         self.settings: dict[str, Any] = {}
+
+    def _read(
+        self,
+        text: str,
+        parameters: Mapping[str, float],
+        name: str,
+        units: Mapping[str, str],
+        result: str | None = None,
+    ) -> None:
+        self._adopt(parse_equations(text, tuple(parameters), result), name, units)
+        self.source_text = textwrap.dedent(text).strip()
+        self._parameters |= parameters
+
+    @staticmethod
+    def for_result(text: str, result: str, parameters: Mapping[str, float], name: str) -> Model:
+        """Equations that serve to compute `result`. They are no cell, and may have no state."""
+        model = Model.__new__(Model)
+        model._read(text, parameters, name, {}, result)
+        model.assign_values(model._parameters)
+        return model
 
     @staticmethod
     def from_equations(

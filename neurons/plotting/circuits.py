@@ -73,7 +73,7 @@ def plot_circuit(circuit: Circuit | Any, /, *, ax: Axes | None = None) -> Axes:
         path = path[(np.abs(path - start) > radius) & (np.abs(path - end) > 1.2 * radius)]
         effect = _effect(synapse, circuit)
         marker, colour = _ENDS.get(effect, ("D", "0.3"))
-        plastic = bool(synapse.plasticity or synapse.gating)
+        plastic = bool(synapse.plasticity or (synapse.gating and synapse.gating.initial))
         ax.plot(path.real, path.imag, "--" if plastic else "-", color=colour, linewidth=1.1)
         ax.plot(
             path.real[-1:],
