@@ -17,6 +17,7 @@ from numpy.typing import ArrayLike
 from maps.arrays import Complexes, Floats, distinct_rows, floats, grid, spectrum
 from maps.differences import difference_quotients
 from maps.errors import ComputationError, InputError, PulselockError, number, require_known
+from maps.linked_parameters import LinkedParameters
 from maps.visibility import internal
 
 
@@ -50,6 +51,7 @@ class Coordinate:
     "has_costly_step",
     "jacobian_accuracy",
     "known_units",
+    "linked_parameters",
     "multipliers_of",
     "plot_interval",
     "step_and_margins",
@@ -57,6 +59,7 @@ class Coordinate:
     "takes_value_arrays",
     "unwrapped_step",
     "with_checked_values",
+    "with_linked_parameters",
     "with_value_arrays",
 )
 class Map(ABC):
@@ -77,6 +80,8 @@ class Map(ABC):
     """Whether several threads may step at once, and gain by it."""
     has_costly_step = False
     """Whether each step is a search that takes milliseconds."""
+    linked_parameters = LinkedParameters()
+    """Those of the `parameters` that act by moving others."""
 
     @abstractmethod
     def step(self, points: ArrayLike) -> Floats:
@@ -113,9 +118,17 @@ class Map(ABC):
         """A copy with other values of its parameters."""
         changes = {**(values or {}), **named}
         require_known("parameter", changes, self.parameters)
-        return self.with_checked_values(
-            {name: number(name, value) for name, value in changes.items()}
-        )
+        checked = {name: number(name, value) for name, value in changes.items()}
+        linked = self.linked_parameters
+        if not linked.values:
+            return self.with_checked_values(checked)
+        moved = {name: number(name, x) for name, x in linked.expanded(checked).items()}
+        return self.with_checked_values(moved).with_linked_parameters(linked.after(checked))
+
+    def with_linked_parameters(self, linked: LinkedParameters) -> Self:
+        changed = self._with_parameters(linked.values)
+        changed.linked_parameters = linked
+        return changed
 
     def with_checked_values(self, changes: Mapping[str, float]) -> Self:
         """The same, for known names and finite numbers. A map with parts passes them on here."""
@@ -131,7 +144,7 @@ class Map(ABC):
         if not values:
             return self
         if self.takes_value_arrays:
-            return self._with_parameters(values)
+            return self._with_parameters(self.linked_parameters.expanded(values))
         return _MapFamily(self, values)
 
     def check_value_arrays(self, values: Mapping[str, Floats]) -> None:

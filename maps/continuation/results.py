@@ -119,6 +119,10 @@ class Branch(Tabular):
             self.values[name] if name in self.values else self.orbits[:, 0, self.names.index(name)]
         )
 
+    def _first_points(self) -> dict[str, Floats]:
+        """By coordinate, even if a parameter has the same name."""
+        return {name: self.orbits[:, 0, index] for index, name in enumerate(self.names)}
+
     def monotone_pieces(self) -> Iterator[tuple[bool, slice]]:
         """The longest runs of one stability along which no parameter turns back."""
         rising = map(_rising, self.values.values())
@@ -134,14 +138,14 @@ class Branch(Tabular):
         return {
             "period": self.period,
             "at": self.values,
-            "point": {name: self[name] for name in self.names},
+            "point": self._first_points(),
             "stable": self.stable,
             "of": "fixed-point" if self.orbits.shape[1] == 1 else "cycle",
         }
 
     def columns(self) -> Columns:
         orbits = {"orbit_period": np.full(len(self.stable), self.period), "stable": self.stable}
-        return side_by_side(orbits, {name: self[name] for name in (*self.values, *self.names)})
+        return side_by_side(orbits, self.values, self._first_points())
 
     def column_units(self) -> Units:
         return self.units

@@ -156,7 +156,7 @@ class PairMap(Map):
         return self.with_parts(a=a, b=b, ab=ab, ba=ba)
 
     def with_value_arrays(self, values: Mapping[str, Floats]) -> PairMap:
-        pair = copy.copy(self)
+        pair, values = copy.copy(self), self.linked_parameters.expanded(values)
         pair.sides = (self.sides[0].at(values), self.sides[1].at(values))
         return pair
 
@@ -254,7 +254,8 @@ class PairMap(Map):
     @property
     def known_units(self) -> Mapping[str, str]:
         times = dict.fromkeys([PERIOD, *(f"{cell}.burst" for cell in self.cells)], self.time_unit)
-        return {PHASE: "cycles", **times, **self.sides[0].units, **self.sides[1].units}
+        units = {PHASE: "cycles", **times, **self.sides[0].units, **self.sides[1].units}
+        return self.linked_parameters.units(units)
 
     def at_rhythm(self, intrinsic_phase: ArrayLike, period: ArrayLike) -> Floats:
         """The point with this phase whose synapses have settled to a rhythm of this period.

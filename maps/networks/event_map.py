@@ -109,7 +109,8 @@ class EventMap(Map):
     def known_units(self) -> Mapping[str, str]:
         units = {f"{cell}.phase": "cycles" for cell in self.cells}
         sides = self.simulator.network.sides()
-        return units | {name: unit for side in sides for name, unit in side.units.items()}
+        units |= {name: unit for side in sides for name, unit in side.units.items()}
+        return self.linked_parameters.units(units)
 
     def _phases(self, phases: ArrayLike | Mapping[str, ArrayLike]) -> Floats:
         if isinstance(phases, Mapping):

@@ -213,7 +213,7 @@ def parameters_for_rhythm(
     roots = fixed_points(inverse, starts=_STARTS_PER_UNKNOWN ** len(targets))
     solutions = []
     for fixed in roots:
-        values = {name: fixed[name] for name in inverse.unknowns}
+        values = dict(zip(inverse.unknowns, fixed.point[inverse.size :].tolist(), strict=True))
         solved_pair = pair.with_values(values)
         orbit = describe_orbit(solved_pair, fixed.points[:, : inverse.size])
         (state,) = states_at(solved_pair, orbit.points, [orbit.multipliers], [orbit.stable])

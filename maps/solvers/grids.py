@@ -7,6 +7,7 @@ arrays then go into a result that is a `maps.results.Grid`.
 
 from __future__ import annotations
 
+import contextlib
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any
@@ -16,7 +17,8 @@ from numpy.typing import ArrayLike
 
 from maps import progress
 from maps.arrays import Floats, axis, floats, interval
-from maps.errors import InputError, error_context, require_known
+from maps.display import assignments
+from maps.errors import ComputationError, InputError, error_context, require_known
 from maps.interface import Map, require_map
 from maps.results import Arrays, point_columns, stacked
 
@@ -76,6 +78,9 @@ def axes_of(map: Map, vary: Mapping[str, ArrayLike], count: int | None = None) -
     for name, values in axes.items():
         with error_context(f"the values of '{name}'"):
             map.check_value_arrays({name: values})
+    for point in map.linked_parameters.critical_points(axes):
+        with error_context(f"at {assignments(point)}"), contextlib.suppress(ComputationError):
+            map.with_values(point)
     return axes
 
 

@@ -21,6 +21,7 @@ from maps.synapses.coupling import free_name
 from maps.visibility import internal
 from neurons.circuits.gating import dynamics_key
 from neurons.circuits.synapse import Cell, Synapse, check_ends
+from neurons.models.equations import symbols_of
 from neurons.models.model import Model
 
 # In a name such as "*.strength", this stands for every cell and synapse that has the value.
@@ -53,6 +54,9 @@ class Circuit(display.Shown):
         ``{"ab.duration": "0.3*period"}``.
     """
 
+    _parameters: Mapping[str, float] = MappingProxyType({})
+    _formulas: Mapping[str, Expr] = MappingProxyType({})
+
     def __init__(
         self,
         cells: Mapping[str, Cell],
@@ -81,25 +85,26 @@ class Circuit(display.Shown):
                     raise InputError("a cell or another synapse has this name. Rename one.")
                 check_ends(synapse, cells[synapse.source], cells[synapse.target])
             self._synapses[name] = dataclasses.replace(synapse, name=name)
-        self._parameters: dict[str, float] = {}
-        self._formulas: dict[str, Expr] = {}
         self._add_formulas(parameters or {}, formulas or {})
 
     def _add_formulas(self, parameters: Mapping[str, float], formulas: Mapping[str, str]) -> None:
-        for name, value in parameters.items():
-            if not isinstance(name, str) or not name.isidentifier():
-                raise InputError(f"{name!r} cannot name a parameter. Use letters, digits and '_'.")
-            self._parameters[name] = number(name, value)
+        self._parameters = checked_parameters(parameters)
+        trees: dict[str, Expr] = {}
         for key, text in formulas.items():
             with error_context(f"the formula of '{key}'"):
                 if not isinstance(text, str):
                     raise InputError(f"it must be text, such as '0.3*period', not {text!r}.")
-                formula = parse_formula(text, self._parameters)
-                self._formulas |= dict.fromkeys(self._members(key), formula)
+                trees |= dict.fromkeys(self._members(key), parse_formula(text, self._parameters))
         for name in self._parameters:
-            if not any(name in formula.symbols for formula in self._formulas.values()):
+            if not any(name in tree.symbols for tree in trees.values()):
                 raise InputError(f"no formula uses the parameter '{name}'. Use it, or remove it.")
-        self._assign(self._from_formulas(self._formulas))
+        self._formulas = {key: tree for key, tree in trees.items() if tree.symbols}
+        self._assign(self._evaluated(trees))
+
+    def __getstate__(self) -> dict[str, Any]:
+        # The fingerprint of a stored sweep is taken from this, and has no entry for what is absent.
+        optional = ("_parameters", "_formulas")
+        return {name: x for name, x in vars(self).items() if x or name not in optional}
 
     @staticmethod
     def from_graph(graph: Any) -> Circuit:
@@ -120,7 +125,10 @@ class Circuit(display.Shown):
         return Circuit({str(node): cell for node, cell in graph.nodes(data="cell")}, synapses)
 
     def to_graph(self) -> Any:
-        """A networkx ``MultiDiGraph`` from which `from_graph` gives this circuit again."""
+        """A networkx ``MultiDiGraph`` from which `from_graph` gives this circuit again.
+
+        Values that follow formulas are plain numbers in it.
+        """
         import networkx
 
         graph = networkx.MultiDiGraph()
@@ -169,12 +177,12 @@ class Circuit(display.Shown):
             if key not in of_circuit
             for member in self._members(key)
         }
-        changed._parameters = self._parameters | of_circuit
+        changed._parameters = {**self._parameters, **of_circuit}
         changed._formulas = {key: x for key, x in self._formulas.items() if key not in of_parts}
-        moved = [
-            key for key, x in changed._formulas.items() if not x.symbols.isdisjoint(of_circuit)
-        ]
-        changed._assign(changed._from_formulas(moved) | of_parts)
+        moved = {
+            key: x for key, x in changed._formulas.items() if not x.symbols.isdisjoint(of_circuit)
+        }
+        changed._assign(changed._evaluated(moved) | of_parts)
         return changed
 
     def with_cells(self, cells: Mapping[str, Cell]) -> Self:
@@ -183,14 +191,11 @@ class Circuit(display.Shown):
         changed._cells = self._cells | dict(cells)
         return changed
 
-    def _from_formulas(self, keys: Iterable[str]) -> dict[str, float]:
+    def _evaluated(self, formulas: Mapping[str, Expr]) -> dict[str, float]:
         values = {}
-        for key in keys:
-            (value,) = substitute([self._formulas[key]], self._parameters)
-            if not is_constant(value) or not math.isfinite(value.value):
-                at = display.assignments(self._parameters)
-                raise InputError(f"the formula of '{key}' has no finite value at {at}.")
-            values[key] = value.value
+        for key, formula in formulas.items():
+            with error_context(f"the formula of '{key}'"):
+                values[key] = value_at(formula, self._parameters)
         return values
 
     def _assign(self, values: Mapping[str, float]) -> None:
@@ -253,8 +258,9 @@ class Circuit(display.Shown):
 
     def independent_names(self) -> list[str]:
         """Names of parameters by which every value is reached, and none twice."""
-        used = frozenset().union(*(formula.symbols for formula in self._formulas.values()))
-        unbound = (name for name in self.part_values() if name not in self._formulas)
+        values = self.part_values()
+        used = symbols_of(formula for key, formula in self._formulas.items() if key in values)
+        unbound = (name for name in values if name not in self._formulas)
         return [*(name for name in self._parameters if name in used), *unbound]
 
     def value_of(self, name: str) -> float:
@@ -285,15 +291,22 @@ class Circuit(display.Shown):
         formulas = dict(
             zip(self._formulas, substitute([*self._formulas.values()], held), strict=True)
         )
+        named_by: dict[str, str] = {}
         for name in varied:
             if name not in self._parameters:
                 members = self._parameters_named(name)
+                for member in members:
+                    if named_by.setdefault(member, name) != name:
+                        raise InputError(
+                            f"'{named_by[member]}' and '{name}' both set '{member}'. Keep one."
+                        )
                 formulas |= {x: symbol(name) + (values[x] - values[members[0]]) for x in members}
         formulas = {key: x for key, x in formulas.items() if x.symbols and key in values}
         for name in varied:
             if not any(name in formula.symbols for formula in formulas.values()):
                 raise InputError(
-                    f"'{name}' cannot act, since every parameter that it moves is set otherwise."
+                    f"'{name}' cannot act, since each value that it moves is an initial value or "
+                    "is set otherwise."
                 )
         return formulas
 
@@ -326,6 +339,22 @@ class Circuit(display.Shown):
         synapses = [Table.of_rows(header, rows)] if self._synapses else []
         parameters = [f"Parameters: {display.assignments(self._parameters)}"]
         return display.spaced([cells], synapses, parameters if self._parameters else [])
+
+
+def checked_parameters(parameters: Mapping[str, float]) -> dict[str, float]:
+    for name in parameters:
+        if not isinstance(name, str) or not (name.isidentifier() and name.isascii()):
+            raise InputError(f"{name!r} cannot name a parameter. Use letters, digits and '_'.")
+    return {name: number(name, value) for name, value in parameters.items()}
+
+
+def value_at(formula: Expr, parameters: Mapping[str, float]) -> float:
+    (value,) = substitute([formula], parameters)
+    if not is_constant(value) or not math.isfinite(value.value):
+        used = {name: x for name, x in parameters.items() if name in formula.symbols}
+        place = f" at {display.assignments(used)}" if used else ""
+        raise InputError(f"it has no finite value{place}.")
+    return value.value
 
 
 def _check_name(kind: str, name: object) -> None:

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from maps.errors import ComputationError, InputError
+from maps.arrays import Floats
+from maps.errors import ComputationError, InputError, require_known
+from maps.linked_parameters import LinkedParameters
 from maps.locking.pair import PairMap
 from maps.networks.event_map import EventMap
 from maps.networks.network import Network
@@ -21,6 +23,10 @@ from neurons.locking.synapse_responses import measure_responses
 
 # Where a circuit's own values give no map, these quantiles of the varied ones are tried in turn.
 _FALLBACK_QUANTILES = (0.5, 1, 0, 0.75, 0.25)
+# A delay that follows a formula may be longest inside an interval, which is sampled so many times.
+_DELAY_SAMPLES = 17
+
+_Map = TypeVar("_Map", PairMap, EventMap)
 
 
 @dataclass(frozen=True)
@@ -81,6 +87,20 @@ def _event_map(circuit: Circuit, options: MapOptions) -> EventMap:
     return _event_map_of(measure_responses(cells, options, for_pair_map=False), options)
 
 
+def _with_circuit_parameters(map: _Map, circuit: Circuit) -> _Map:
+    """The map with each parameter of the whole circuit that moves only what the map has."""
+    names = [
+        name
+        for name in circuit.independent_names()
+        if name in circuit.parameters
+        and circuit.formulas_in([name]).keys() <= map.parameters.keys()
+    ]
+    if not names:
+        return map
+    values = {name: circuit.parameters[name] for name in names}
+    return map.with_linked_parameters(LinkedParameters(values, circuit.formulas_in(names)))
+
+
 def pair_map(
     circuit: Circuit,
     *,
@@ -93,10 +113,12 @@ def pair_map(
     """The `PairMap` of a circuit of two cells, from each one's response to its synapse.
 
     With `functional` each response is a `FunctionalResponse`, as that of a cell which fires only on
-    rebound always is. The map's parameters are the circuit's, as in ``A.i_app`` or ``ab.strength``.
+    rebound always is. The map's parameters are the circuit's: ``A.i_app``, ``ab.strength`` and the
+    like, and the `parameters` that those follow.
     """
     options = MapOptions(second_order, burst_response, functional, tolerance, workers)
-    return _pair_map(as_circuit(circuit), options)
+    circuit = as_circuit(circuit)
+    return _with_circuit_parameters(_pair_map(circuit, options), circuit)
 
 
 def event_map(
@@ -108,7 +130,8 @@ def event_map(
 ) -> EventMap:
     """The `EventMap` of a circuit or its graph, from each cell's response to each of its synapses."""
     options = MapOptions(bool(second_order), tolerance=tolerance, workers=workers)
-    return _event_map(as_circuit(circuit), options)
+    circuit = as_circuit(circuit)
+    return _with_circuit_parameters(_event_map(circuit, options), circuit)
 
 
 def varied_map(
@@ -116,9 +139,11 @@ def varied_map(
 ) -> PairMap | EventMap:
     """The map of a circuit that is about to be varied. Its own values need not give a rhythm."""
     values = {name: np.asarray(column, dtype=np.float64) for name, column in vary.items()}
+    # A name such as "*.strength" gives all its values the same number, whatever they are now.
+    least = {name: float(column.min()) for name, column in values.items()}
+    formulas = circuit.with_values(least).formulas_in(values)
     # The map has room for the pulses under way at the longest delays.
-    delay_names = {f"{synapse}.delay" for synapse in circuit.synapses}
-    delays = {name: float(column.max()) for name, column in values.items() if name in delay_names}
+    delays = _at_longest_delays(circuit, LinkedParameters(least, formulas), values)
     trials: list[dict[str, float]] = [{}]
     if values:
         for quantile in _FALLBACK_QUANTILES:
@@ -128,8 +153,31 @@ def varied_map(
         changed = circuit.with_values(changes | delays)
         try:
             if options.needs_pair_map or not (delays or obstacle_to_pair_map(changed)):
-                return _pair_map(changed, options)
-            return _event_map(changed, options)
+                map: PairMap | EventMap = _pair_map(changed, options)
+            else:
+                map = _event_map(changed, options)
         except ComputationError as error:
             errors.append(error)
+            continue
+        linked = {name: changed.value_of(name) for name in values if name not in formulas}
+        if not linked:
+            return map
+        moved = {name: x for name, x in formulas.items() if name not in values}
+        require_known("parameter of the map", moved, map.parameters)
+        return map.with_linked_parameters(LinkedParameters(linked, moved))
     raise errors[0]
+
+
+def _at_longest_delays(
+    circuit: Circuit, linked: LinkedParameters, values: Mapping[str, Floats]
+) -> dict[str, float]:
+    """Each delay that varies at its longest, and the parameters that make it so."""
+    axes = {name: np.linspace(x.min(), x.max(), _DELAY_SAMPLES) for name, x in values.items()}
+    parameters: dict[str, float] = {}
+    delays = {}
+    for name in (f"{synapse}.delay" for synapse in circuit.synapses):
+        if name in linked.formulas:
+            point = linked.extreme_points(name, axes)[1]
+            parameters |= point
+            delays[name] = float(linked.expanded(point)[name])
+    return parameters | delays

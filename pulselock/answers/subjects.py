@@ -111,7 +111,16 @@ def circuit_of(arguments: Arguments) -> Circuit:
         if isinstance(cell, Model):
             _tell_guesses(f"cell '{cell_name}'", cell, arguments)
     with error_context("--set"):
-        return circuit.with_values(dict(arguments["changes"]))
+        return circuit.with_values(_in_order_of_last_use(arguments["changes"]))
+
+
+def _in_order_of_last_use(changes: Iterable[tuple[str, float]]) -> dict[str, float]:
+    """The order matters where a name such as "*.strength" covers another."""
+    values: dict[str, float] = {}
+    for name, value in changes:
+        values.pop(name, None)
+        values[name] = value
+    return values
 
 
 def subject_of(arguments: Arguments) -> Model | Circuit:
@@ -130,7 +139,8 @@ def map_options(arguments: Arguments) -> dict[str, Any]:
 def check_ends(circuit: Circuit, vary: Mapping[str, ArrayLike]) -> None:
     with error_context("--vary"):
         for end in (np.min, np.max):
-            circuit.with_values({name: float(end(np.asarray(x))) for name, x in vary.items()})
+            changed = circuit.with_values({n: float(end(np.asarray(x))) for n, x in vary.items()})
+        changed.formulas_in(vary)  # It refuses a name that cannot act.
 
 
 @dataclass(frozen=True)
@@ -202,6 +212,7 @@ def record_of(subject: Model | Circuit) -> dict[str, Any]:
             **{name: getattr(subject, name) for name in SETTINGS},
         }
     return {
+        **({"parameters": dict(subject.parameters)} if subject.parameters else {}),
         "cells": {
             name: record_of(cell)
             if isinstance(cell, Model)

@@ -11,11 +11,13 @@ from pathlib import Path
 from typing import Any
 
 from maps.errors import InputError, error_context, number, require_known, suggestion
+from maps.formulas.scope import parse_formula
 from maps.responses.response import common_time_unit
 from maps.synapses.plasticity import Plasticity
 from maps.synapses.profile import Profile
 from maps.synapses.rules import RULES
 from neurons import Circuit, Gating, Pacemaker, Pulse, Synapse
+from neurons.circuits.circuit import checked_parameters, value_at
 from neurons.circuits.synapse import Cell
 from pulselock.files.models import find_model
 from pulselock.files.profiles import read_profile
@@ -30,6 +32,7 @@ _CELL_KEYS = {
     "prc": ("prc", *(field.name for field in dataclasses.fields(ResponseOptions))),
     "period": ("period", "burst", "duty"),
 }
+_FIXED_NUMBERS = ("threshold", "burst_gap", "burst", "strength")
 _PROFILE_KEYS = ("smooth", "time_unit", "columns", "where", "sheet", "decimal")
 _PULSE_KEYS = ("duration", "decay", "rise", "reversal")
 _SYNAPSE_KEYS = (
@@ -116,6 +119,38 @@ class _Reader:
     def __init__(self, folder: Path) -> None:
         self.folder, self.time_unit = folder, ""
         self.measured: dict[str, Any] = {}
+        self.parameters: dict[str, float] = {}
+        # Those of the cell or synapse that is being read, by the names of its values.
+        self.formulas: dict[str, str] = {}
+
+    def value(self, entry: Mapping[str, Any], key: str) -> float:
+        """A number, or the value of a formula in quotes, which is noted."""
+        text = entry.get(key)
+        if not isinstance(text, str):
+            return float(_get(entry, key, float))
+        with error_context(f"{key} must be a number, or a formula of the [parameters]"):
+            formula = parse_formula(text, self.parameters)
+            value = value_at(formula, self.parameters)
+            if not formula.symbols:
+                raise InputError(f"'{text}' uses none of them. Write its value without quotes.")
+        self.formulas[key] = text
+        return value
+
+    def values(self, entry: Mapping[str, Any], keys: Iterable[str]) -> dict[str, Any]:
+        """The entries under those of the `keys` that are present, with formulas worked out."""
+        return {
+            key: self.value(entry, key) if isinstance(entry[key], str) else entry[key]
+            for key in keys
+            if key in entry
+        }
+
+    def assignments(self, entry: Mapping[str, Any]) -> dict[str, Any]:
+        table = _get(entry, "set", dict, {})
+        return self.values(table, table)
+
+    def take_formulas(self) -> dict[str, str]:
+        formulas, self.formulas = self.formulas, {}
+        return formulas
 
     def read_once(self, read: Callable[[], Any], *what: object) -> Any:
         """A table that is named twice is one measurement, and its errors are shared."""
@@ -124,13 +159,16 @@ class _Reader:
         return self.measured[repr(what)]
 
     def circuit(self, document: Mapping[str, Any]) -> Circuit:
-        require_known("section", document, ("cells", "synapses"))
+        require_known("section", document, ("parameters", "cells", "synapses"))
         if not document.get("cells"):
             raise InputError("there is no cell. Begin one with a line such as [cells.A].")
-        cells = {}
+        with error_context("[parameters]"):
+            self.parameters = checked_parameters(_get(document, "parameters", dict, {}))
+        cells, formulas = {}, []
         for name in _get(document, "cells", dict):
             with error_context(f"[cells.{name}]"):
                 cells[name] = self.cell(name, _get(document["cells"], name, dict))
+            formulas.append(self.take_formulas())
         self.time_unit = common_time_unit(cells)
         entries = document.get("synapses", [])
         if not isinstance(entries, list) or not all(isinstance(entry, dict) for entry in entries):
@@ -139,7 +177,14 @@ class _Reader:
         for index, entry in enumerate(entries, 1):
             with error_context(f"[[synapses]] number {index}"):
                 synapses.append(self.synapse(entry))
-        return Circuit(cells, synapses)
+            formulas.append(self.take_formulas())
+        circuit = Circuit(cells, synapses)
+        if not self.parameters:
+            return circuit
+        # Only now has every synapse a name.
+        owners = zip([*circuit.cells, *circuit.synapses], formulas, strict=True)
+        named = {f"{owner}.{key}": text for owner, texts in owners for key, text in texts.items()}
+        return Circuit(cells, circuit.synapses.values(), parameters=self.parameters, formulas=named)
 
     def path(self, entry: Mapping[str, Any], key: str) -> Path:
         return self.folder / _get(entry, key, str)
@@ -155,8 +200,15 @@ class _Reader:
             if key not in _CELL_KEYS[kind]:
                 raise InputError(f"'{key}' does not go with '{kind}'. Remove one of them.")
         if kind == "period":
-            return Pacemaker(**entry)
+            return Pacemaker(**self.values(entry, entry))
+        for key in _FIXED_NUMBERS:
+            if isinstance(entry.get(key), str):
+                raise InputError(
+                    f"{key} must be a number without quotes, not '{entry[key]}'. It says how the "
+                    "cell is read, and cannot follow a formula."
+                )
         if kind == "prc":
+            entry = {**entry, **self.values(entry, ["period"])}
             path = self.path(entry, "prc")
             options = ResponseOptions(**_table_options(entry, _CELL_KEYS["prc"][1:]))
             response, notes = self.read_once(
@@ -166,7 +218,7 @@ class _Reader:
             return response
         named_set = _get(entry, "named_set", str) if "named_set" in entry else None
         model = find_model(_get(entry, "model", str), self.folder, named_set)
-        model = model.with_values(_get(entry, "set", dict, {}))
+        model = model.with_values(self.assignments(entry))
         return model.with_settings(**{key: entry[key] for key in _SETTINGS if key in entry})
 
     def synapse(self, entry: Mapping[str, Any]) -> Synapse:
@@ -175,13 +227,13 @@ class _Reader:
         if entry.keys() & {"equations", "gate", "set"}:
             with error_context("equations"):
                 gating = Gating(_get(entry, "equations", str), gate=_get(entry, "gate", str, "s"))
-                gating = gating.with_values(_get(entry, "set", dict, {}))
-        shape = {key: _get(entry, key, float) for key in _PULSE_KEYS if key in entry}
+                gating = gating.with_values(self.assignments(entry))
+        shape: dict[str, Any] = {key: self.value(entry, key) for key in _PULSE_KEYS if key in entry}
         if "kinetic" in entry:
             times = _get(entry, "kinetic", dict)
             with error_context("kinetic"):
                 require_known("key", times, ("rise", "decay"))
-                shape["kinetic"] = (_get(times, "rise", float), _get(times, "decay", float))
+                shape["kinetic"] = (self.value(times, "rise"), self.value(times, "decay"))
         sites = {key: _get(entry, key, str) for key in ("site", "source_site") if key in entry}
         rule = None
         if "plasticity" in entry:
@@ -196,10 +248,10 @@ class _Reader:
         return Synapse(
             _get(entry, "from", str),
             _get(entry, "to", str),
-            strength=_get(entry, "strength", float),
+            strength=self.value(entry, "strength"),
             pulse=Pulse(**shape),
             plasticity=rule,
-            delay=_get(entry, "delay", float, 0.0),
+            delay=self.value(entry, "delay") if "delay" in entry else 0.0,
             gating=gating,
             electrical=_get(entry, "electrical", bool, False),
             name=_get(entry, "name", str, ""),
@@ -222,8 +274,8 @@ class _Reader:
                 path, options = self.path(entry, "table"), _table_options(entry, table_keys)
                 options.setdefault("time_unit", self.time_unit or None)
                 return self.read_once(lambda: read_profile(path, **options), path, options)
-            return Profile(_get(entry, "formula", str), parameters=_get(entry, "set", dict, {}))
+            return Profile(_get(entry, "formula", str), parameters=self.assignments(entry))
         keys = [field.name for field in dataclasses.fields(RULES[kind])]
         require_known("key", entry, ("kind", "steady_state", *keys))
-        rule = RULES[kind](**{key: _get(entry, key, float) for key in keys})
+        rule = RULES[kind](**{key: self.value(entry, key) for key in keys})
         return rule.steady_state() if _get(entry, "steady_state", bool, False) else rule

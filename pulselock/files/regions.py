@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +12,7 @@ import numpy as np
 from maps import InputError, LockingRegion
 from maps.errors import error_context
 from maps.patterns.rhythm import Field
-from maps.results import columns_of
+from maps.results import columns_of, side_by_side
 from pulselock.files.folders import drafting
 from pulselock.files.plain import notes_as_json
 from pulselock.files.states import from_text, records_of, state_columns, state_from
@@ -45,12 +45,14 @@ def write_region(
     if suffix_of(path) in NETCDF:
         write_netcdf(Stored("sweep", region.values, _arrays(region), about), path)
         return
-    places, row_states = [], []
+    places, labels, row_states = [], [], []
     for at, states, reason in region.by_point():
         for number, state in enumerate(states or [None], 1):
-            places.append({**at, "state": number if state else 0, "reason": reason})
+            places.append(at)
+            labels.append({"state": number if state else 0, "reason": reason})
             row_states.append(state)
-    columns = columns_of(places) | state_columns(row_states, region.cells)
+    results = columns_of(labels) | state_columns(row_states, region.cells)
+    columns = side_by_side(columns_of(places), results)
     with drafting(Path(path).parent) as draft:
         # Escaped, since a note loses any run of blanks.
         sweep = json.dumps(json.loads(notes_as_json(about)), separators=(",", ":")).replace(
@@ -63,7 +65,7 @@ def _arrays(region: LockingRegion) -> dict[str, Any]:
     counts = np.reshape([len(states) for states in region.states.flat], region.states.shape)
     present = np.arange(counts.max()) < counts[..., None]
     records = records_of([state for states in region.states.flat for state in states], region.cells)
-    axes = (*region.values, "state")
+    axes = tuple(side_by_side(region.values, {"state": None}))
     arrays = {"reason": (axes[:-1], region.reason), "states": (axes[:-1], counts)}
     for name in records[0] if records else ():
         column = [record[name] for record in records]
@@ -76,7 +78,14 @@ def _arrays(region: LockingRegion) -> dict[str, Any]:
         values = np.full((*present.shape, width), "" if text else np.nan, dtype=kind)
         values[present] = [row + ["" if text else np.nan] * (width - len(row)) for row in rows]
         arrays[name] = ((*axes, f"{name} item"), values) if listed else (axes, values[..., 0])
-    return arrays
+    return {n: x for n, x in side_by_side(region.values, arrays).items() if n not in region.values}
+
+
+def _results(stored: Mapping[str, Any], parameters: Collection[str]) -> dict[str, Any]:
+    """All but the parameters. A result that is named like one of them gets its name back."""
+    names = {name: name for name in parameters}
+    original = {n: x for n, x in side_by_side(names, names).items() if n not in names}
+    return {original.get(name, name): x for name, x in stored.items() if name not in names}
 
 
 def read_region(path: PathLike) -> LockingRegion:
@@ -100,7 +109,8 @@ def _from_array(stored: Any, field: Field) -> Any:
 
 def _from_netcdf(path: PathLike) -> LockingRegion:
     stored = read_netcdf(path, "sweep")
-    arrays, about = {name: x for name, (_, x) in stored.arrays.items()}, stored.attributes
+    about = stored.attributes
+    arrays = _results({name: x for name, (_, x) in stored.arrays.items()}, about["parameters"])
     counts, reasons, cells = arrays.pop("states"), arrays.pop("reason"), tuple(about["cells"])
     states = np.empty(counts.shape, dtype=object)
     for place, count in np.ndenumerate(counts):
@@ -115,11 +125,12 @@ def _from_table(path: PathLike) -> LockingRegion:
     require_readable(float(table.notes["format"]))
     about = json.loads(table.notes["sweep"])
     columns = {heading.text: table.text(index) for index, heading in enumerate(table.headings)}
-    firsts = np.flatnonzero(np.array(columns["state"], dtype=int) <= 1)
+    results = _results(columns, about["parameters"])
+    firsts = np.flatnonzero(np.array(results["state"], dtype=int) <= 1)
     shape, cells = tuple(about["parameters"].values()), tuple(about["cells"])
     states = np.empty(len(firsts), dtype=object)
     for point, rows in enumerate(np.split(np.arange(len(table.lines)), firsts[1:])):
-        records = ({name: column[row] for name, column in columns.items()} for row in rows)
+        records = ({name: column[row] for name, column in results.items()} for row in rows)
         states[point] = tuple(state_from(x, cells, from_text) for x in records if x["state"] != "0")
     values = {}
     for axis, name in enumerate(about["parameters"]):
@@ -127,5 +138,5 @@ def _from_table(path: PathLike) -> LockingRegion:
         values[name] = places.reshape(-1, shape[axis])[0]
         if (places != values[name]).any():
             raise InputError("its rows are not in the order of the grid. Use the file as written.")
-    reasons = np.array(columns["reason"], dtype=object)[firsts].reshape(shape)
+    reasons = np.array(results["reason"], dtype=object)[firsts].reshape(shape)
     return LockingRegion(values, states.reshape(shape), reasons, None, cells, about["time_unit"])
