@@ -263,16 +263,14 @@ def paced(draw, *, sizes, types, periods, **synapse_options):
     return [pacemaker, *[follower] * (size - 1)], synapses
 
 
-rebounding = partial(
-    alike, types=REBOUND, shapes=(*FOLLOWING, *GRADED), excites=False, strengths=(0.9, 1.5)
-)
+rebounding = partial(alike, types=REBOUND, shapes=(*FOLLOWING, *GRADED), excites=False)
 bursting = partial(alike, shapes=CHEMICAL[1:], strengths=(0.3, 4))
 
 # The circuits take these in turn, so that every seed has all of them.
 FAMILIES = (
     ("identical pair", alike),
     ("all-to-all", partial(alike, sizes=(3,), mismatch=0.2)),
-    ("rebound pair", partial(rebounding, shapes=("instant",), mismatch=0.3)),
+    ("rebound pair", partial(rebounding, shapes=("instant",), mismatch=0.3, strengths=(0.55, 1.1))),
     ("ring", partial(alike, sizes=(3, 4, 5), layouts=(one_way_ring,), strengths=(0.5, 5))),
     ("unlike pair", partial(alike, mismatch=1, strengths=(0.5, 5))),
     ("bursters", partial(bursting, types=("hindmarsh-rose",), sizes=(2, 2, 3), mismatch=0.2)),
