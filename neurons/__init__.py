@@ -15,6 +15,7 @@ from neurons.bursting.spectrum import PowerSpectrum, power_spectrum
 from neurons.circuits.circuit import Circuit
 from neurons.circuits.gating import Gating
 from neurons.circuits.lattices import dale_lattice
+from neurons.circuits.model_circuit import ModelCircuit
 from neurons.circuits.motifs import motif
 from neurons.circuits.pacemaker import Pacemaker
 from neurons.circuits.simulation import simulate
@@ -81,6 +82,7 @@ __all__ = [
     "Locking",
     "LossOfRest",
     "Model",
+    "ModelCircuit",
     "NoRhythmError",
     "Pacemaker",
     "PoincareMap",

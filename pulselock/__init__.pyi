@@ -117,6 +117,7 @@ from neurons import (
     Locking as Locking,
     LossOfRest as LossOfRest,
     Model as Model,
+    ModelCircuit as ModelCircuit,
     NoRhythmError as NoRhythmError,
     Pacemaker as Pacemaker,
     PoincareMap as PoincareMap,

@@ -19,7 +19,7 @@ from maps.synapses.plasticity import BURST, PERIOD, Plasticity
 from maps.synapses.profile import Profile
 from neurons.circuits.circuit import Circuit
 from neurons.circuits.delays import DelayLine, SpikeHistory
-from neurons.circuits.gating import Gating
+from neurons.circuits.gating import Gating, dynamics_key
 from neurons.circuits.synapse import Synapse
 from neurons.cycles.cycle import limit_cycle
 from neurons.cycles.downstroke import can_recross, downstroke_time
@@ -99,7 +99,8 @@ class Assembly:
         self.strength_variables: dict[str, str] = {}
         # By synapse, the variable that notes a period at which its profile had no value.
         self._undefined_periods: dict[str, str] = {}
-        self._owners: dict[str, str] = {}
+        # The cell that each variable follows.
+        self.owners: dict[str, str] = {}
         self._releases: dict[Hashable, _Release] = {}
         self._currents: dict[tuple[str, str | None], list[Expr]] = {}
         self.add_parts()
@@ -128,8 +129,8 @@ class Assembly:
 
     def _note_owner(self, cell: str) -> None:
         """The variables that have just been added follow this cell."""
-        for name in itertools.islice(self.system.values, len(self._owners), None):
-            self._owners[name] = cell
+        for name in itertools.islice(self.system.values, len(self.owners), None):
+            self.owners[name] = cell
 
     def _note_formulas(self, part: str, names: Iterable[str], prefix: str) -> None:
         """The system has these parameters of a cell or synapse behind the `prefix`."""
@@ -140,8 +141,15 @@ class Assembly:
     def variables_of(self, cell: str) -> list[str]:
         """Those of a cell, with its memory and the synapses that it drives."""
         memory = self.cells[cell].remembering(spike=0, onset=0, end=0)
-        owners = self._owners | dict.fromkeys(memory, cell)
+        owners = self.owners | dict.fromkeys(memory, cell)
         return [name for name, owner in owners.items() if owner == cell]
+
+    def twin_variables(self, cell: str, other: str) -> dict[str, str]:
+        """For each state of a cell, the matching one of another. Empty if the two are not alike."""
+        one, twin = self.cells[cell], self.cells[other]
+        if dynamics_key(one.model) != dynamics_key(twin.model):
+            return {}
+        return {one.prefix + name: twin.prefix + name for name in one.model.states}
 
     def values_at(self, parameters: Mapping[str, ArrayLike]) -> dict[str, Floats]:
         """The values of the system that follow from these of all the `varied` parameters."""
@@ -303,15 +311,20 @@ class Assembly:
         synapses = self.circuit.synapses
         return [line for name, line in self.delay_lines.items() if synapses[name].source == cell]
 
+    def kicked_cells(self) -> list[str]:
+        """Those whose voltage an input moves in no time."""
+        synapses = self.circuit.synapses.values()
+        kicks = (x for x in synapses if x.pulse.is_kick and not (x.electrical or x.gating))
+        return list(dict.fromkeys(synapse.target for synapse in kicks))
+
     def stuck(self, runs: Runs, trial: int = 0) -> str:
         """A cell that was kicked over its threshold in the very instant of its reset, if any."""
-        for synapse in self.circuit.synapses.values():
-            cell = self.cells[synapse.target]
-            kicks = synapse.pulse.is_kick and not (synapse.electrical or synapse.gating)
-            if kicks and cell.model.threshold is None and cell.above.symbols <= runs.row_of.keys():
-                values = {name: runs[name][trial] for name in cell.above.symbols}
+        for name in self.kicked_cells():
+            cell = self.cells[name]
+            if cell.model.threshold is None and cell.above.symbols <= runs.row_of.keys():
+                values = {symbol: runs[symbol][trial] for symbol in cell.above.symbols}
                 if compute([cell.above], values)[0] > 0:
-                    return synapse.target
+                    return name
         return ""
 
     def raise_if_broken(self, runs: Runs) -> None:

@@ -21,6 +21,7 @@ from maps.synapses.coupling import free_name
 from maps.visibility import internal
 from neurons.circuits.gating import dynamics_key
 from neurons.circuits.synapse import Cell, Synapse, check_ends
+from neurons.models.cells_within import likely_voltages
 from neurons.models.equations import symbols_of
 from neurons.models.model import Model
 
@@ -30,6 +31,7 @@ _ALL = "*"
 
 @internal(
     "formulas_in",
+    "has_separate_cells",
     "independent_names",
     "part_values",
     "symmetry",
@@ -54,6 +56,8 @@ class Circuit(display.Shown):
         ``{"ab.duration": "0.3*period"}``.
     """
 
+    has_separate_cells = True
+    """Whether each cell can be taken out and studied alone."""
     _parameters: Mapping[str, float] = MappingProxyType({})
     _formulas: Mapping[str, Expr] = MappingProxyType({})
 
@@ -365,6 +369,12 @@ def _check_name(kind: str, name: object) -> None:
 def as_circuit(circuit: Any) -> Circuit:
     if isinstance(circuit, Circuit):
         return circuit
+    if isinstance(circuit, Model):
+        voltages = likely_voltages(circuit)
+        raise InputError(
+            f"expected a Circuit, not the model '{circuit.name}'. If that is a network, name the "
+            f"voltages of its cells: ModelCircuit(model, {voltages if len(voltages) > 1 else '[...]'})"
+        )
     if not hasattr(circuit, "is_directed"):
         raise InputError(f"expected a Circuit or a networkx graph, not {circuit!r}.")
     return Circuit.from_graph(circuit)

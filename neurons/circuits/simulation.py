@@ -8,6 +8,8 @@ from typing import overload
 
 from neurons.circuits.assembly import Assembly, DelayOverflowError
 from neurons.circuits.circuit import Circuit
+from neurons.circuits.model_assembly import assemble
+from neurons.circuits.model_circuit import ModelCircuit
 from neurons.engine.integrate import TOLERANCE
 from neurons.models.model import Model
 from neurons.simulation.activity import Activity, CircuitActivity
@@ -55,12 +57,14 @@ def simulate(
     """
     if not isinstance(subject, Circuit):
         return simulate_cell(subject, until=until, samples=samples, tolerance=tolerance, seed=seed)
+    if isinstance(subject, ModelCircuit):
+        subject = subject.as_written()
     *smaller, largest = _CAPACITIES
     for capacity in smaller:
         with contextlib.suppress(DelayOverflowError):
-            assembly = Assembly(subject, capacity)
+            assembly = assemble(subject, capacity)
             return simulate_assembly(assembly, {}, until, samples, tolerance, seed)
-    return simulate_assembly(Assembly(subject, largest), {}, until, samples, tolerance, seed)
+    return simulate_assembly(assemble(subject, largest), {}, until, samples, tolerance, seed)
 
 
 def simulate_assembly(

@@ -41,7 +41,7 @@ from neurons.engine.runs import Runs
 from neurons.engine.system import System
 from neurons.models.angles import angles
 from neurons.models.influence import acting_states, restricted
-from neurons.models.membrane import Membrane, require_model
+from neurons.models.membrane import Membrane, require_model, require_no_noise
 from neurons.models.model import Model
 from neurons.simulation.bursts import split_bursts
 
@@ -187,11 +187,7 @@ def limit_cycle(model: Model, *, tolerance: float = TOLERANCE) -> LimitCycle:
     """
     check_options(tolerance)
     require_model(model)
-    if model.noise:
-        raise InputError(
-            f"'{model.name}' has noise, so no cycle repeats exactly. Switch it off with "
-            "--no-noise, with noise = false in a circuit file, or with_settings(noise=False)."
-        )
+    require_no_noise(model)
     with progress.task("finding the cycle") as report:
         search = _CycleSearch(model, tolerance, report)
         try:

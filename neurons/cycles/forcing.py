@@ -19,7 +19,7 @@ from neurons.engine.layout import Status
 from neurons.engine.returns import FOREVER
 from neurons.engine.system import System
 from neurons.models.equations import Equations, Reset, symbols_of
-from neurons.models.influence import with_dynamics
+from neurons.models.influence import held_states, with_dynamics
 from neurons.models.membrane import Membrane
 from neurons.models.model import Model
 
@@ -80,11 +80,7 @@ def without_time(model: Model, tolerance: float) -> Forcing:
 
 
 def _outlook(model: Model, equations: Equations, horizon: float) -> Outlook:
-    # A state that nothing moves is a parameter in all but name.
-    assigned = {name for reset in equations.resets for name in reset.sets}
-    held = {
-        n: x for n, x in model.initial.items() if equations.rates[n] is ZERO and n not in assigned
-    }
+    held = {name: model.initial[name] for name in held_states(equations)}
     outlook = Outlook(equations.dynamics, TIME.name, {**model.parameters, **held}, horizon)
     if math.isnan(outlook.period):
         raise InputError(

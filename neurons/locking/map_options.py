@@ -28,6 +28,8 @@ class MapOptions:
 
 def obstacle_to_pair_map(circuit: Circuit) -> str:
     """Why the pair map cannot take this circuit, or nothing."""
+    if not circuit.has_separate_cells:
+        return "the pair map takes separate cells, and this network is one model"
     if len(circuit.cells) != 2:
         return f"the pair map takes two cells, not {len(circuit.cells)}"
     targets = [synapse.target for synapse in circuit.synapses.values()]

@@ -19,7 +19,7 @@ from neurons.circuits.circuit import Circuit, as_circuit
 from neurons.circuits.free_cycles import find_cycles
 from neurons.engine.integrate import TOLERANCE
 from neurons.locking.map_options import MapOptions, obstacle_to_pair_map
-from neurons.locking.synapse_responses import measure_responses
+from neurons.locking.synapse_responses import measure_responses, require_separate_cells
 
 # Where a circuit's own values give no map, these quantiles of the varied ones are tried in turn.
 _FALLBACK_QUANTILES = (0.5, 1, 0, 0.75, 0.25)
@@ -76,6 +76,7 @@ def _event_map_of(responses: Network, options: MapOptions) -> EventMap:
 
 
 def _pair_map(circuit: Circuit, options: MapOptions) -> PairMap:
+    require_separate_cells(circuit)
     if obstacle := obstacle_to_pair_map(circuit):
         raise InputError(f"{obstacle}. Use the event map.")
     cells = find_cycles(circuit, options.tolerance)
@@ -83,6 +84,7 @@ def _pair_map(circuit: Circuit, options: MapOptions) -> PairMap:
 
 
 def _event_map(circuit: Circuit, options: MapOptions) -> EventMap:
+    require_separate_cells(circuit)
     cells = find_cycles(circuit, options.tolerance)
     return _event_map_of(measure_responses(cells, options, for_pair_map=False), options)
 

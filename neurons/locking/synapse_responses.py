@@ -11,6 +11,7 @@ from maps.errors import InputError, error_context
 from maps.networks.network import Link, Network
 from maps.responses.response import Response
 from maps.synapses.coupling import Coupling
+from neurons.circuits.circuit import Circuit
 from neurons.circuits.free_cycles import FreeCycles
 from neurons.circuits.synapse import Synapse
 from neurons.cycles.cycle import LimitCycle
@@ -29,11 +30,20 @@ class NoMapError(InputError):
     """The circuit is sound, but no phase response describes one of its synapses."""
 
 
+def require_separate_cells(circuit: Circuit) -> None:
+    if not circuit.has_separate_cells:
+        raise NoMapError(
+            "the network is written as one model, so its cells have no phase responses of their own.",
+            advice="For maps and weak coupling, write its cells and synapses as a circuit.",
+        )
+
+
 def measure_responses(cells: FreeCycles, options: MapOptions, *, for_pair_map: bool) -> Network:
     """The circuit with a response in place of each model. Its values are simulated on demand.
 
     Only the pair map takes a follower: a cell that rests alone, and fires on rebound from its input.
     """
+    require_separate_cells(cells.circuit)
     circuit, measure = cells.circuit, _Measurements(cells, options)
     synapses = circuit.synapses.values()
     links: dict[str, Link] = {}

@@ -21,6 +21,7 @@ from neurons.circuits.circuit import Circuit, as_circuit
 from neurons.circuits.free_cycles import find_cycles
 from neurons.engine.integrate import TOLERANCE, check_options
 from neurons.locking.interaction import Interaction
+from neurons.locking.synapse_responses import require_separate_cells
 
 # The search for states starts from a grid, which has two values of each lag at this size.
 _MAX_CELLS = 8
@@ -188,7 +189,9 @@ def weak_coupling(
     The result is of first order in the strengths, and nothing checks it in the full circuit.
     """
     check_options(tolerance)
-    cells = find_cycles(as_circuit(circuit), tolerance)
+    circuit = as_circuit(circuit)
+    require_separate_cells(circuit)
+    cells = find_cycles(circuit, tolerance)
     names, cycles = list(cells.circuit.cells), cells.cycles
     if cells.resting:
         raise next(iter(cells.resting.values()))

@@ -2,30 +2,51 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 
 from maps.errors import InputError
-from maps.formulas.tree import TIME, is_constant, substitute, symbol
+from maps.formulas.tree import TIME, ZERO, is_constant, substitute, symbol
 from neurons.models.equations import Equations, Reset, symbols_of
 from neurons.models.model import Model
 
 
-def acting_states(model: Model) -> list[str]:
-    """The voltage and all that it follows, however indirectly. A coupling of zero is none."""
-    zeros = {name: 0.0 for name, x in model.parameters.items() if x == 0 and name != model.input}
-    equations = model.equations.rewritten(lambda formulas: substitute(formulas, zeros))
+def followed_states(equations: Equations) -> dict[str, frozenset[str]]:
+    """For each state, those that its rate and its resets read."""
     sources = {name: rate.symbols for name, rate in equations.rates.items()}
     for reset in equations.resets:
         for name, value in reset.sets.items():
             if value is not symbol(name):
                 sources[name] |= value.symbols | reset.condition.symbols
-    acting, pending = {model.voltage}, [model.voltage]
+    return {name: symbols.intersection(sources) for name, symbols in sources.items()}
+
+
+def without_zero_terms(equations: Equations, parameters: Mapping[str, float]) -> Equations:
+    zeros = {name: 0.0 for name, x in parameters.items() if x == 0}
+    return equations.rewritten(lambda formulas: substitute(formulas, zeros))
+
+
+def states_acting_on(equations: Equations, voltages: Collection[str]) -> list[str]:
+    """The `voltages` and all that they follow, however indirectly."""
+    sources = followed_states(equations)
+    acting, pending = set(voltages), list(voltages)
     while pending:
-        new = (sources[pending.pop()] & sources.keys()) - acting
+        new = sources[pending.pop()] - acting
         acting |= new
         pending += new
-    return [name for name in model.states if name in acting]
+    return [name for name in equations.rates if name in acting]
+
+
+def acting_states(model: Model) -> list[str]:
+    """Those that act on the voltage. A coupling of zero is none."""
+    parameters = {name: x for name, x in model.parameters.items() if name != model.input}
+    return states_acting_on(without_zero_terms(model.equations, parameters), [model.voltage])
+
+
+def held_states(equations: Equations) -> list[str]:
+    """Those that nothing moves, which are parameters in all but name."""
+    assigned = {name for reset in equations.resets for name in reset.sets}
+    return [name for name, rate in equations.rates.items() if rate is ZERO and name not in assigned]
 
 
 def restricted(model: Model, states: Collection[str]) -> Model:

@@ -38,6 +38,14 @@ def require_model(model: object) -> None:
         raise InputError(f"expected a Model, such as builtin('morris-lecar'), not {model!r}.")
 
 
+def require_no_noise(model: Model) -> None:
+    if model.noise:
+        raise InputError(
+            f"'{model.name}' has noise, so no cycle repeats exactly. Switch it off with "
+            "--no-noise, with noise = false in a circuit file, or with_settings(noise=False)."
+        )
+
+
 def unknown_input(model: Model) -> InputError:
     used = model.equations.rates[model.voltage].symbols
     likely = [name for name in model.parameters if name in used and name.lower().startswith("i")]
@@ -104,7 +112,6 @@ class Membrane:
         self.symbols = {
             name: system.variable(prefix + name, value) for name, value in values.items()
         }
-        self.voltage = self.symbols[model.voltage]
         equations = model.equations
         random = model.is_random([*equations.dynamics, *equations.outputs.values()])
         self.noise = Noise(system, equations, self.label("noise"), active=random)
@@ -115,9 +122,22 @@ class Membrane:
             self.symbols |= self.noise.held
         rates = self.localise(list(equations.rates.values()))
         system.rates.update(zip((prefix + name for name in model.states), rates, strict=True))
+        self.reset_events = [self.label(f"reset {k}") for k in range(len(equations.resets))]
         for index, reset in enumerate(equations.resets):
             self._add_reset(index, reset)
+        self.watch_voltage(downstroke)
+        if with_scales:
+            scales = state_scales(model)
+            for name, origin, unit in zip(model.states, scales.origins, scales.units, strict=True):
+                if origin != 0:
+                    system.origins[prefix + name] = float(origin)
+                if unit != 1:
+                    system.units[prefix + name] = float(unit)
 
+    def watch_voltage(self, downstroke: float | None = None) -> None:
+        """Add the events of a spike. The `states` are those that a run reports for this cell."""
+        system, model = self.system, self.model
+        self.voltage, self.states = self.symbols[model.voltage], list(model.states)
         condition_of_reset = model.voltage_reset()
         if model.threshold is None and condition_of_reset is not None:
             (self.above,) = self.localise([condition_of_reset])
@@ -131,13 +151,6 @@ class Membrane:
             self.is_new_spike = ~(is_soon & (system.rates[self.voltage.name] < 0))
         system.on(self.events[0], self.above, provided=self.is_new_spike)
         system.on(self.events[1], ~self.above)
-        if with_scales:
-            scales = state_scales(model)
-            for name, origin, unit in zip(model.states, scales.origins, scales.units, strict=True):
-                if origin != 0:
-                    system.origins[prefix + name] = float(origin)
-                if unit != 1:
-                    system.units[prefix + name] = float(unit)
 
     def _add_reset(self, index: int, reset: Reset) -> None:
         (condition,) = self.localise([reset.condition])
@@ -150,7 +163,7 @@ class Membrane:
                 (adds[name],) = substitute([value], {name: 0})
             else:
                 sets[name] = value
-        self.system.on(self.label(f"reset {index}"), condition, sets=sets, adds=adds)
+        self.system.on(self.reset_events[index], condition, sets=sets, adds=adds)
 
     @property
     def outputs(self) -> dict[str, Expr]:

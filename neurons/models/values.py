@@ -48,8 +48,8 @@ def floored_resets(cell: Membrane) -> dict[str, str]:
     """The events that move a state with a floor, and that state."""
     equations = cell.model.equations
     return {
-        cell.label(f"reset {index}"): name
-        for index, reset in enumerate(equations.resets)
+        event: name
+        for event, reset in zip(cell.reset_events, equations.resets, strict=True)
         for name in reset.sets.keys() & equations.floors.keys()
     }
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -18,6 +18,7 @@ from maps.plotting.style import (
     labelled,
 )
 from neurons.circuits.circuit import Circuit, as_circuit
+from neurons.circuits.model_circuit import ModelCircuit
 from neurons.circuits.synapse import Synapse
 from neurons.locking.weak import WeakCoupling
 from neurons.models.model import Model
@@ -32,13 +33,36 @@ def _effect(synapse: Synapse, circuit: Circuit) -> str:
     if synapse.electrical:
         return "electrical"
     if not isinstance(target, Model):
-        return ""
+        return "acts by its response"
     if reversal is None:
         return "excites" if synapse.strength > 0 else "inhibits"
     level = min(
         target.initial[target.voltage], np.inf if target.threshold is None else target.threshold
     )
     return "excites" if reversal > level else "inhibits"
+
+
+class _Arrow(NamedTuple):
+    source: str
+    target: str
+    effect: str
+    is_plastic: bool = False
+    text: str = ""
+
+
+def _arrows(circuit: Circuit) -> list[_Arrow]:
+    if isinstance(circuit, ModelCircuit):
+        return [_Arrow(*ends, "acts by the equations") for ends in circuit.connections()]
+    return [
+        _Arrow(
+            synapse.source,
+            synapse.target,
+            _effect(synapse, circuit),
+            bool(synapse.plasticity or (synapse.gating and synapse.gating.initial)),
+            f"{synapse.strength:.3g}" + (f", delay {synapse.delay:g}" if synapse.delay else ""),
+        )
+        for synapse in circuit.synapses.values()
+    ]
 
 
 def plot_circuit(circuit: Circuit | Any, /, *, ax: Axes | None = None) -> Axes:
@@ -62,30 +86,20 @@ def plot_circuit(circuit: Circuit | Any, /, *, ax: Axes | None = None) -> Axes:
         )
     seen: Counter[tuple[str, str]] = Counter()
     x = np.linspace(0, 1, 200)
-    for synapse in circuit.synapses.values():
-        start, end = places[synapse.source], places[synapse.target]
-        seen[synapse.source, synapse.target] += 1
-        rank = seen[synapse.source, synapse.target]
-        if synapse.source == synapse.target:
+    arrows = _arrows(circuit)
+    for source, target, effect, is_plastic, text in arrows:
+        start, end = places[source], places[target]
+        seen[source, target] += 1
+        rank = seen[source, target]
+        if source == target:
             path = start * (1 + radius * (0.5 + 0.4 * rank) * (1 - np.exp(2j * np.pi * x)))
         else:
             path = start + (end - start) * (x + 0.5j * rank * x * (1 - x))
         path = path[(np.abs(path - start) > radius) & (np.abs(path - end) > 1.2 * radius)]
-        effect = _effect(synapse, circuit)
         marker, colour = _ENDS.get(effect, ("D", "0.3"))
-        plastic = bool(synapse.plasticity or (synapse.gating and synapse.gating.initial))
-        ax.plot(path.real, path.imag, "--" if plastic else "-", color=colour, linewidth=1.1)
-        ax.plot(
-            path.real[-1:],
-            path.imag[-1:],
-            marker,
-            color=colour,
-            label=effect or "acts by its response",
-        )
-        if len(circuit.synapses) <= _MAX_LABELLED and len(path):
-            text = f"{synapse.strength:.3g}" + (
-                f", delay {synapse.delay:g}" if synapse.delay else ""
-            )
+        ax.plot(path.real, path.imag, "--" if is_plastic else "-", color=colour, linewidth=1.1)
+        ax.plot(path.real[-1:], path.imag[-1:], marker, color=colour, label=effect)
+        if text and len(arrows) <= _MAX_LABELLED and len(path):
             box = {"facecolor": "white", "edgecolor": "none", "pad": 1}
             middle = path[len(path) // 2]
             ax.text(
@@ -94,7 +108,7 @@ def plot_circuit(circuit: Circuit | Any, /, *, ax: Axes | None = None) -> Axes:
     ax.set_aspect("equal")
     ax.margins(0.08)
     ax.set_axis_off()
-    if circuit.synapses:
+    if arrows:
         handles = handles_by_label(ax)
         ax.legend(
             handles.values(),

@@ -73,7 +73,7 @@ def record_activity(
         system.values |= cell.noise.seeded(seed)
     _add_samples(system, until / (samples - 1))
     events = [event for cell in cells.values() for event in (*cell.events, *floored_resets(cell))]
-    log = ["@sample", *events]
+    log = ["@sample", *dict.fromkeys(events)]
     runs = first_steps(system, start, until=until, log=log, tolerance=tolerance)
     if runs.ended(Status.OUT_OF_STEPS)[0]:
         runs = integrate(system, start, until=until, log=log, tolerance=tolerance)
@@ -86,7 +86,7 @@ def record_activity(
 
     def activity(cell: Membrane) -> Activity:
         spikes, ends = cell.spikes_in(runs)
-        final = {name: float(runs[cell.prefix + name][0]) for name in cell.model.states}
+        final = {name: float(runs[cell.prefix + name][0]) for name in cell.states}
         traces = {name: paths[cell.prefix + name] for name in final}
         if outputs := cell.outputs:
             values: dict[str, ArrayLike] = {**system.values, **start, **paths, TIME.name: time}

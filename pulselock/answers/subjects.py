@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import shlex
 import warnings
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
@@ -15,10 +16,12 @@ from numpy.typing import ArrayLike
 from maps import Map, PairMap, display
 from maps.arrays import Floats
 from maps.errors import InputError, error_context, require_known, suggestion
-from neurons import Circuit, Model, freeze
+from neurons import Circuit, Model, ModelCircuit, freeze
+from neurons.circuits.model_circuit import checked_voltages
 from neurons.locking.map_options import MapOptions
 from neurons.locking.reduction import varied_map
 from neurons.models.builtins import CELLS
+from neurons.models.cells_within import likely_voltages
 from neurons.models.listing import listing
 from pulselock.answers.answer import Arguments, Subject, picked
 from pulselock.files.circuits import builtin_circuits, read_circuit
@@ -52,10 +55,10 @@ def is_circuit(name: str) -> bool:
     return name in builtin_circuits() or Path(name).suffix.lower() == ".toml"
 
 
-def _tell_guesses(subject: str, model: Model, arguments: Arguments) -> None:
+def _tell_guesses(subject: str, guesses: Mapping[str, Any], arguments: Arguments) -> None:
     """Said at once, since a wrong guess is the likeliest reason for a computation to fail."""
-    if model.guesses and "loaded" not in arguments:
-        click.echo(f"{subject}: guessed {display.assignments(model.guesses)}", err=True)
+    if guesses and "loaded" not in arguments:
+        click.echo(f"{subject}: guessed {display.assignments(guesses)}", err=True)
 
 
 def loaded(arguments: Arguments) -> Any:
@@ -71,6 +74,8 @@ def loaded(arguments: Arguments) -> Any:
 def is_model(arguments: Arguments) -> bool:
     """Whether the subject is one cell's differential equations, rather than a circuit or a map."""
     name = arguments["subject"]
+    if arguments.get("cells"):
+        return False
     if "loaded" in arguments:
         return isinstance(arguments["loaded"], Model)
     if is_circuit(name) or not Path(name).suffix:
@@ -83,23 +88,61 @@ def model_of(arguments: Arguments) -> Model:
     name = arguments["subject"]
     if is_circuit(name):
         raise InputError(f"'{name}' is a circuit, and this command takes one model.")
-    model = loaded(arguments)
+    model = _with_flags(loaded(arguments), arguments)
+    _tell_guesses(name, model.guesses, arguments)
+    return model
+
+
+def _with_flags(model: Model, arguments: Arguments) -> Model:
     frozen = [part.strip() for text in arguments.get("freeze", ()) for part in text.split(",")]
     with error_context("--freeze"):
         model = freeze(model, *frozen) if frozen else model
     with error_context("--set"):
         model = model.with_values(dict(arguments["changes"]))
-    model = model.with_settings(**picked(arguments, *SETTINGS))
-    _tell_guesses(name, model, arguments)
-    return model
+    return model.with_settings(**{name: arguments.get(name) for name in SETTINGS})
+
+
+def _network_of(arguments: Arguments) -> ModelCircuit:
+    name = arguments["subject"]
+    if is_circuit(name):
+        raise InputError(
+            f"--cells is for a network in one model, and the circuit '{name}' names its own cells. "
+            "Leave it out."
+        )
+    for setting in ("voltage", "input", "capacitance"):
+        if arguments.get(setting) is not None:
+            raise InputError(
+                f"--{setting} is for one cell, and cannot act with --cells. Leave it out."
+            )
+    model = _with_flags(loaded(arguments), arguments)
+    with error_context("--cells"):
+        voltages = checked_voltages(model, arguments["cells"])
+    circuit = ModelCircuit(model, voltages)
+    guesses = {key: x for cell in circuit.cells.values() for key, x in cell.guesses.items()}
+    _tell_guesses(name, {key: x for key, x in guesses.items() if key == "threshold"}, arguments)
+    return circuit
+
+
+def _without_cells(arguments: Arguments) -> InputError:
+    """The error for a model where a circuit is needed. It offers the likely voltages."""
+    name, voltages = arguments["subject"], likely_voltages(loaded(arguments))
+    if len(voltages) < 2:
+        return InputError(
+            f"'{name}' is one cell, and this command takes a circuit. `pulselock show` lists some. "
+            "If it is a network, give the voltages of its cells with --cells."
+        )
+    return InputError(
+        f"'{name}' is a model. To read it as a network, name the voltages of its cells:\n"
+        f"    pulselock lock {shlex.quote(name)} --cells {','.join(voltages)}"
+    )
 
 
 def circuit_of(arguments: Arguments) -> Circuit:
     name = arguments["subject"]
+    if arguments.get("cells"):
+        return _network_of(arguments)
     if name in CELLS or Path(name).suffix.lower() == ".ode":
-        raise InputError(
-            f"'{name}' is one cell, and this command takes a circuit. `pulselock show` lists some."
-        )
+        raise _without_cells(arguments)
     for setting in (*SETTINGS, "named_set"):
         if arguments.get(setting) is not None:
             flag = "no-noise" if setting == "noise" else setting.replace("_", "-")
@@ -109,7 +152,7 @@ def circuit_of(arguments: Arguments) -> Circuit:
     circuit: Circuit = arguments.get("loaded") or read_circuit(name)
     for cell_name, cell in circuit.cells.items():
         if isinstance(cell, Model):
-            _tell_guesses(f"cell '{cell_name}'", cell, arguments)
+            _tell_guesses(f"cell '{cell_name}'", cell.guesses, arguments)
     with error_context("--set"):
         return circuit.with_values(_in_order_of_last_use(arguments["changes"]))
 
@@ -128,7 +171,9 @@ def subject_of(arguments: Arguments) -> Model | Circuit:
     known = [*CELLS, *builtin_circuits()]
     if name not in known and not Path(name).suffix:
         raise InputError(f"unknown built-in '{name}'. {suggestion(name, known)}")
-    return circuit_of(arguments) if is_circuit(name) else model_of(arguments)
+    return (
+        circuit_of(arguments) if is_circuit(name) or arguments.get("cells") else model_of(arguments)
+    )
 
 
 def map_options(arguments: Arguments) -> dict[str, Any]:
@@ -156,11 +201,12 @@ class MapSubject:
 def map_of(arguments: Arguments, vary: Mapping[str, ArrayLike] | None = None) -> MapSubject:
     """The map in a file, or that of a circuit."""
     name, within = arguments["subject"], by_name("--within", arguments["within"])
-    if name in CELLS:
+    is_network = bool(arguments.get("cells"))
+    if name in CELLS and not is_network:
         raise InputError(
             f"'{name}' is one cell, and this command takes a circuit or a discrete map."
         )
-    if not is_circuit(name) and Path(name).suffix:
+    if not (is_circuit(name) or is_network) and Path(name).suffix:
         return _map_in_file(arguments, within)
     if within or arguments["circle"]:
         raise InputError("--within and --circle are for a map in a file. Leave them out.")
@@ -210,6 +256,16 @@ def record_of(subject: Model | Circuit) -> dict[str, Any]:
             "model": subject.name,
             **values,
             **{name: getattr(subject, name) for name in SETTINGS},
+        }
+    if isinstance(subject, ModelCircuit):
+        cells = {
+            name: {"threshold": cell.threshold, "burst_gap": cell.burst_gap}
+            for name, cell in subject.cells.items()
+        }
+        of_model = record_of(subject.model)
+        return {
+            **{key: of_model[key] for key in ("model", "parameters", "initial")},
+            "cells": cells,
         }
     return {
         **({"parameters": dict(subject.parameters)} if subject.parameters else {}),

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import importlib
 import math
 from collections.abc import Callable
@@ -112,7 +113,47 @@ def group(*decorators: Decorator) -> Decorator:
     return apply
 
 
-named_set = click.option("--named-set", metavar="NAME", help="Use this set of an .ode file.")
+def _keep_if_given(context: click.Context, flag: click.Parameter, value: Any) -> None:
+    if value is not None:
+        context.params[str(flag.name)] = value
+
+
+# A sweep stores the arguments of its command. A flag that is absent from them unless it is given
+# can be added to a command, and sweeps that were begun without it still resume.
+_only_if_given = functools.partial(click.option, expose_value=False, callback=_keep_if_given)
+
+
+def _names(text: str) -> tuple[str, ...]:
+    names = tuple(part.strip() for part in text.split(","))
+    if not all(names):
+        raise click.BadParameter(f"'{text}' must be names with commas between them, as in v1,v2.")
+    return names
+
+
+def _for_reading(option: Callable[..., Decorator]) -> tuple[Decorator, ...]:
+    """The flags that apply to one cell and to a network in one model alike."""
+    return (
+        option("--named-set", metavar="NAME", help="Use this set of an .ode file."),
+        option(
+            "--no-noise",
+            "noise",
+            flag_value=False,
+            default=None,
+            type=bool,
+            help="Hold random terms at their means.",
+        ),
+        option("--threshold", type=NUMBER, help="A spike is an upward crossing of this."),
+        option("--burst-gap", type=TIME, help="Spikes closer than this form one burst."),
+    )
+
+
+named_set, _no_noise, _threshold, _burst_gap = _for_reading(click.option)
+cells = _only_if_given(
+    "--cells",
+    type=_ParsedText("v1,v2,...", _names),
+    help="Read a model as a network whose cells have these voltages.",
+)
+for_networks = group(cells, *_for_reading(_only_if_given))
 freeze = click.option(
     "--freeze",
     metavar="STATE",
@@ -121,17 +162,10 @@ freeze = click.option(
 )
 for_models = group(
     named_set,
-    click.option(
-        "--no-noise",
-        "noise",
-        flag_value=False,
-        default=None,
-        type=bool,
-        help="Hold random terms at their means.",
-    ),
+    _no_noise,
     click.option("--voltage", metavar="NAME", help="The state in which spikes are seen."),
-    click.option("--threshold", type=NUMBER, help="A spike is an upward crossing of this."),
-    click.option("--burst-gap", type=TIME, help="Spikes closer than this form one burst."),
+    _threshold,
+    _burst_gap,
     click.option(
         "--input", metavar="PARAMETER", help="The applied current, to which a stimulus is added."
     ),
@@ -206,7 +240,8 @@ for_all = group(
         "changes",
         type=NAMED_VALUE,
         multiple=True,
-        help="Change a parameter or initial value; in a circuit, as in A.i_app=41. Repeatable.",
+        help="Change a parameter or initial value; in a circuit, as in A.i_app=41 or '*.strength=0.2'. "
+        "Repeatable.",
     ),
     click.option(
         "--tolerance", type=NUMBER, default=1e-10, show_default=True, help="Error allowed per step."

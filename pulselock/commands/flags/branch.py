@@ -32,6 +32,7 @@ from pulselock.commands.options import (
 @click.option("--no-cycles", is_flag=True, help="Follow only a model's equilibria.")
 @options.freeze
 @options.for_maps
+@options.cells
 @options.for_models
 @options.for_all
 def command(**arguments: Any) -> None:

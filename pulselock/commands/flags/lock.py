@@ -10,7 +10,7 @@ from pulselock.commands import options
 
 
 @click.command("lock")
-@click.argument("subject", metavar="CIRCUIT")
+@click.argument("subject", metavar="CIRCUIT|MODEL")
 @click.option(
     "--starts",
     type=click.IntRange(1, 100_000),
@@ -27,6 +27,7 @@ from pulselock.commands import options
     metavar="N",
     help="Of one cell in a period.  [default: 12]",
 )
+@options.for_networks
 @options.for_pairs
 @options.for_all
 def command(**arguments: Any) -> None:

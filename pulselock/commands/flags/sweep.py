@@ -27,6 +27,7 @@ from pulselock.commands.options import (
 )
 @click.option("--scheduler", metavar="ADDRESS", help="Run on the Dask cluster at this address.")
 @options.for_pairs
+@options.cells
 @options.for_models
 @options.for_all
 def command(**arguments: Any) -> None:
