@@ -47,7 +47,8 @@ from neurons.responses.functional import FunctionalResponse
 from neurons.responses.measurement import CellResponse
 from neurons.responses.pulse import Pulse
 from neurons.responses.vulnerability import VulnerableWindows, vulnerable_windows
-from neurons.rhythms.full_circuit import FullState
+from neurons.rhythms.findings import SearchSummary
+from neurons.rhythms.orbits import FullState
 from neurons.simulation.activity import Activity, Burst, CircuitActivity
 from neurons.steady_states.equilibria import Equilibrium, equilibria
 from neurons.steady_states.negative_leak import match_negative_leak
@@ -89,6 +90,7 @@ __all__ = [
     "PowerSpectrum",
     "Pulse",
     "RegimeMap",
+    "SearchSummary",
     "SingularOrbit",
     "SlowMap",
     "SlowPlane",

@@ -165,9 +165,9 @@ def _multipliers(section: EventMap, point: Floats, disturbance: float | None) ->
     """A `disturbance` is given where the map may have a corner."""
     jacobian = section.jacobian(point)
     if disturbance:
-        growth = corner_growth(section, point, jacobian, disturbance=disturbance)
-        if growth is not None:
-            return growth
+        growth = corner_growth(section, point[None], jacobian[None], disturbance=disturbance)
+        if not np.isnan(growth[0]):
+            return growth.astype(complex)
     # Ages pass each other on exactly, and noise there would show as multipliers.
     is_whole = np.abs(jacobian - jacobian.round()) < _JACOBIAN_ERROR
     multipliers = spectrum(np.where(is_whole, jacobian.round(), jacobian))

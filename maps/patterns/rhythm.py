@@ -128,10 +128,17 @@ class LockedState(Rhythm):
 
 @dataclass(frozen=True, repr=False)
 class Unlocked(Result):
-    """The `share` of the starts that reach no rhythm, and each cell's mean rate from them."""
+    """The `share` of the starts that reach no rhythm, and each cell's mean rate from them.
+
+    For the full circuit, `kinds` says what a few of those runs do, the most common first: "drift",
+    "quasi-periodic", "chaos", "long period" or "irregular". `exponent` is the largest of their Lyapunov
+    exponents, in a unit of time.
+    """
 
     share: float
     rates: Mapping[str, float]
+    kinds: tuple[str, ...] = ()
+    exponent: float = math.nan
 
 
 def count_of_rhythms(rhythms: Sequence[Rhythm], scope: str) -> str:
@@ -200,7 +207,8 @@ class LockedStates(Tabular, Generic[State]):
         if self.unlocked:
             ratio = display.ratio(self.unlocked.rates.values())
             share = display.percent(self.unlocked.share, 0 if self.unlocked.share >= 0.01 else 2)
-            text += f" Unlocked from {share} of the starts, with rates as {ratio}."
+            kinds = f" ({', '.join(self.unlocked.kinds)})" if self.unlocked.kinds else ""
+            text += f" Unlocked from {share} of the starts{kinds}, with rates as {ratio}."
         return text
 
     def state_columns(self) -> list[Column]:

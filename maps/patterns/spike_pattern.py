@@ -122,6 +122,12 @@ def _repetition(times: Floats, max_spikes: int, tolerance: float) -> tuple[int, 
     return spikes, period
 
 
+def pattern_origin(times: Floats, period: float) -> float:
+    """As in a limit cycle, a pattern begins after the longest silence. `times` cover one period."""
+    intervals = np.diff(times, prepend=times[-1] - period)
+    return float(times[np.argmax((intervals / period).round(_EQUAL_DIGITS))])
+
+
 def find_pattern(
     trains: Mapping[str, Floats], max_spikes: int, tolerance: float
 ) -> tuple[Pattern, float] | None:
@@ -151,9 +157,7 @@ def find_pattern(
     if any(len(trains[name]) <= count for name, count in counts.items()):
         return None
     lead = next(iter(counts))
-    last = trains[lead][-counts[lead] - 1 :]
-    # As in a limit cycle, the pattern begins after the longest silence.
-    origin = float(last[1 + np.argmax((np.diff(last) / period).round(_EQUAL_DIGITS))])
+    origin = pattern_origin(trains[lead][-counts[lead] :], period)
     ends = {name: times[len(times) - counts.get(name, 0) :] for name, times in trains.items()}
     return Pattern.of(period, ends, origin), origin
 

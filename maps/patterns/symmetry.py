@@ -21,6 +21,25 @@ Exchange = Mapping[str, str]
 """For each cell, the one that takes its place."""
 
 
+def _numbered(kinds: Iterable[Hashable]) -> tuple[int, ...]:
+    numbers: dict[Hashable, int] = {}
+    return tuple(numbers.setdefault(kind, len(numbers)) for kind in kinds)
+
+
+@functools.lru_cache(maxsize=32)
+def _automorphisms(
+    cells: tuple[int, ...], ends: tuple[tuple[int, int], ...], synapses: tuple[int, ...]
+) -> Integers | None:
+    """Those of a graph with numbered kinds, which most points of a sweep have in common."""
+    symmetry = Symmetry(
+        {str(index): kind for index, kind in enumerate(cells)},
+        ((str(a), str(b), kind) for (a, b), kind in zip(ends, synapses, strict=True)),
+    )
+    exchanges = itertools.islice(symmetry.exchanges({}, {}, operator.eq), _MAX_PERMUTATIONS + 1)
+    rows = sorted([int(exchange[name]) for name in symmetry.kinds] for exchange in exchanges)
+    return np.array(rows) if len(rows) <= _MAX_PERMUTATIONS else None
+
+
 class Symmetry:
     """Cells of equal kind may be exchanged if that keeps the kinds of all synapses between them.
 
@@ -69,9 +88,19 @@ class Symmetry:
         if not self._has_equal_cells:
             return np.arange(len(self.kinds))[None]
         index = {name: place for place, name in enumerate(self.kinds)}
-        exchanges = itertools.islice(self.exchanges({}, {}, operator.eq), _MAX_PERMUTATIONS + 1)
-        rows = sorted([index[exchange[name]] for name in index] for exchange in exchanges)
-        return np.array(rows) if len(rows) <= _MAX_PERMUTATIONS else None
+        synapses = {
+            (index[a], index[b]): frozenset(x.items()) for (a, b), x in self._synapses.items()
+        }
+        rows = _automorphisms(
+            _numbered(self.kinds.values()), tuple(synapses), _numbered(synapses.values())
+        )
+        if rows is None:
+            return None
+        names = list(index)
+        exchanges = (
+            dict(zip(names, (names[i] for i in row), strict=True)) for row in rows.tolist()
+        )
+        return rows[[self._holds(exchange) for exchange in exchanges]]
 
     def relates(self, one: Pattern, other: Pattern, tolerance: float) -> bool:
         same_counts = sorted(one.spikes.values()) == sorted(other.spikes.values())

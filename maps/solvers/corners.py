@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-import math
+from collections.abc import Mapping
 
 import numpy as np
 
-from maps.arrays import Complexes, Floats
+from maps.arrays import Floats, Integers
 from maps.interface import Map
 
 # A smooth map departs from its linearisation by its curvature times the disturbance. This is taken
@@ -23,48 +23,55 @@ _MAX_DISTURBANCE, _MAX_GROWTH = 0.01, 300
 
 def corner_growth(
     map: Map,
-    point: Floats,
-    jacobian: Floats,
+    points: Floats,
+    jacobians: Floats,
+    values: Mapping[str, Floats] | None = None,
     *,
     disturbance: float,
     directions: int = 32,
     steps: int = 90,
-) -> Complexes | None:
-    """The fastest growth of a small disturbance in one step, or None if `jacobian` tells it all.
+) -> Floats:
+    """For each fixed point, the fastest growth of a small disturbance in one step.
 
-    Near a corner the map is linear in each of several cones, and a disturbance may move between
-    them. So disturbances of the given size are followed in random `directions`, and scaled back
-    after each of the `steps`. A jump gives infinity.
+    It is NaN where the point's Jacobian tells it all. Near a corner the map is linear in each of
+    several cones, and a disturbance may move between them. So disturbances of the given size are
+    followed in random `directions`, and scaled back after each of the `steps`. A jump gives infinity.
+    Each point has its own `values` of some parameters.
     """
-    scales, centre = map.scales, map.step(point)
-    jump = np.array([complex(math.inf)])
+    scales, values = map.scales, values or {}
+    centres = map.with_value_arrays(values).step(points)
 
-    def images_of(offsets: Floats) -> Floats:
-        """Offsets from the fixed point, in units of the disturbance, one step later."""
-        images = map.step(point + disturbance * offsets * scales)
-        return map.difference(images, centre) / scales / disturbance
+    def images_of(offsets: Floats, which: Integers) -> Floats:
+        """Offsets by direction and fixed point, in units of the disturbance, one step later."""
+        there = map.with_value_arrays({name: x[which] for name, x in values.items()})
+        images = there.step(points[which] + disturbance * offsets * scales)
+        return map.difference(images, centres[which]) / scales / disturbance
 
-    first = np.random.default_rng(0).normal(size=(directions, len(point)))
-    first /= np.linalg.norm(first, axis=1, keepdims=True)
-    offsets, scaled_jacobian = images_of(first), jacobian * scales / scales[:, None]
-    departure = np.abs(offsets - first @ scaled_jacobian.T).max()
+    first = np.random.default_rng(0).normal(size=(directions, 1, points.shape[1]))
+    first /= np.linalg.norm(first, axis=-1, keepdims=True)
+    offsets, scaled = images_of(first, np.arange(len(points))), jacobians * scales / scales[:, None]
+    departure = np.abs(offsets - np.einsum("kij,dj->dki", scaled, first[:, 0])).max(axis=(0, 2))
     allowed = min(_MAX_CURVATURE * disturbance, _MIN_CORNER)
-    if departure < allowed * (1 + np.abs(scaled_jacobian).max()):
-        return None
-    # What a jump does hardly depends on the size of the disturbance.
-    largest = np.abs(offsets).max()
-    if largest > _SUSPECT_GROWTH and largest > np.abs(images_of(10 * first)).max() / 2:
-        return jump
+    is_smooth = departure < allowed * (1 + np.abs(scaled).max(axis=(1, 2)))
+    result = np.where(is_smooth, np.nan, np.inf)
 
-    growths, noise = [], map.accuracy / disturbance
-    for _ in range(steps):
-        sizes = np.linalg.norm(offsets, axis=1)
-        if not sizes.max() < max(_MAX_DISTURBANCE / disturbance, _MAX_GROWTH):
-            return jump
+    # What a jump does hardly depends on the size of the disturbance.
+    largest, is_followed = np.abs(offsets).max(axis=(0, 2)), ~is_smooth
+    if len(suspects := np.flatnonzero(is_followed & (largest > _SUSPECT_GROWTH))):
+        further = np.abs(images_of(10 * first, suspects)).max(axis=(0, 2))
+        is_followed[suspects[largest[suspects] > further / 2]] = False
+
+    growths, noise = np.zeros((steps, directions, len(points))), map.accuracy / disturbance
+    for step in range(steps):
+        sizes = np.linalg.norm(offsets, axis=-1)
+        is_followed &= sizes.max(axis=0) < max(_MAX_DISTURBANCE / disturbance, _MAX_GROWTH)
+        if not len(which := np.flatnonzero(is_followed)):
+            break
         # What is left of a disturbance that was wiped out is only rounding.
-        growths.append(np.where(sizes > noise, sizes, 0))
-        offsets = images_of(offsets / np.where(sizes > noise, sizes, np.inf)[:, None])
+        growths[step] = np.where(sizes > noise, sizes, 0)
+        unit = offsets / np.where(sizes > noise, sizes, np.inf)[..., None]
+        offsets[:, which] = images_of(unit[:, which], which)
     # In the first third, a disturbance is still turning towards its fastest direction.
     with np.errstate(divide="ignore"):
         mean_growths = np.exp(np.log(growths[steps // 3 :]).mean(axis=0))
-    return np.array([complex(mean_growths.max())])
+    return np.where(is_followed, mean_growths.max(axis=0), result)

@@ -153,24 +153,29 @@ def _equations(map: Map, values: Mapping[str, Floats]) -> Equations:
     return equations
 
 
-def along_a_valley(map: Map, point: Floats, max_iterations: int = _MAX_ITERATIONS) -> Floats:
-    """A better start for `newton`, where a multiplier near 1 makes it stall.
+def along_a_valley(
+    map: Map,
+    starts: Floats,
+    values: Mapping[str, Floats] | None = None,
+    max_iterations: int = _MAX_ITERATIONS,
+) -> Floats:
+    """Better `starts` for `newton`, where a multiplier near 1 makes it stall.
 
     The residual is then small along a whole curved valley, and any useful step climbs its side. So
     steps are judged by the distance to the root that the first Jacobian estimates (Deuflhard 2004).
     """
-    equations, only = _equations(map, {}), np.arange(1)
-    jacobian = equations(point[None], only)[1][0]
-    if not np.isfinite(jacobian).all():
-        return point
-    inverse = np.linalg.pinv(jacobian)
+    equations = _equations(map, values or {})
+    first_jacobians = equations(starts, np.arange(len(starts)))[1]
+    is_finite = np.isfinite(first_jacobians).all(axis=(1, 2))
+    inverses = np.linalg.pinv(np.where(is_finite[:, None, None], first_jacobians, 0))
 
     def distances(points: Floats, which: Integers) -> tuple[Floats, Floats]:
         residuals, jacobians = equations(points, which)
-        return residuals @ inverse.T, inverse @ jacobians
+        return np.einsum("kij,kj->ki", inverses[which], residuals), inverses[which] @ jacobians
 
-    accuracy = min(map.accuracy * float(np.linalg.norm(inverse, 2)), _NEAR_ENOUGH)
-    return solve(distances, point[None], accuracy, map.scales, max_iterations).points[0]
+    gain = max(1.0, float(np.linalg.norm(inverses, 2, axis=(1, 2)).max()))
+    accuracy = min(map.accuracy * gain, _NEAR_ENOUGH)
+    return solve(distances, starts, accuracy, map.scales, max_iterations).points
 
 
 def newton(

@@ -98,9 +98,11 @@ class FlowMap:
         """The `ends` of a list of starts, and their derivatives along each of the `directions`.
 
         A direction is a row with an entry for each of the `varied` states and parameters, and costs
-        one run for each start. The first varied name must have a list in `start`.
+        one run for each start. Each start may have its own rows. The first varied name must have a
+        list in `start`.
         """
-        total, count = np.size(start[varied[0]]), len(directions)
+        total, count = np.size(start[varied[0]]), directions.shape[-2]
+        by_run = np.broadcast_to(directions, (total, count, len(varied))).reshape(-1, len(varied))
 
         def for_each_direction(value: Any) -> Any:
             return np.repeat(value, count) if np.ndim(value) else value
@@ -108,7 +110,7 @@ class FlowMap:
         runs = self.run(
             {name: for_each_direction(value) for name, value in start.items()},
             for_each_direction(until),
-            tangents=dict(zip(varied, np.tile(directions.T, total), strict=True)),
+            tangents=dict(zip(varied, by_run.T, strict=True)),
         )
         ends, lag = self.ends(runs, outputs), runs.tangent("t")
         changes = [

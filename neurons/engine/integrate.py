@@ -102,6 +102,7 @@ def integrate(
     tolerance: float = TOLERANCE,
     workers: int | None = None,
     width: int | None = None,
+    long_runs: bool = False,
 ) -> Runs:
     """Run `system` until an event stops it or the time is `until`.
 
@@ -109,6 +110,7 @@ def integrate(
     With `tangents`, each run also carries the exact effect of that change in its start.
     `scales` are the sizes that states are known to reach, and `log` names the events to record,
     with the `logged` variables or else all that change.
+    `long_runs` are worth a thread for each set of lanes.
     A run that fails is marked in the result; nothing is raised.
     """
     check_options(tolerance, workers)
@@ -148,7 +150,7 @@ def integrate(
         np.array([names.index(name) for name in log], dtype=np.int64),
         np.array([row_of[name] for name in logged if log], dtype=np.int64),
     )
-    entries = batch.run(workers_or_all(workers))
+    entries = batch.run(workers_or_all(workers), long_runs)
     logs = {name: _read_log(entries, names.index(name), logged) for name in log}
     return Runs(table, row_of, automaton.states, logs)
 
@@ -162,15 +164,16 @@ class _Batch:
     logged_events: Integers
     logged_rows: Integers
 
-    def run(self, workers: int) -> Floats:
+    def run(self, workers: int, long_runs: bool) -> Floats:
         """Finish every trial, and return the entries of the log."""
-        threads = max(1, min(workers, len(self.table) // _MIN_TRIALS_PER_THREAD))
+        min_trials = self.width if long_runs else _MIN_TRIALS_PER_THREAD
+        threads = max(1, min(workers, len(self.table) // min_trials))
         with progress.task("integrating") as report:
             if threads == 1:
                 return self._finish(np.arange(len(self.table)), report)
             compile_kernel(self.automaton, self.width, False)
             trials = np.arange(len(self.table))
-            thread_of = trials // _TRIALS_PER_DEAL % threads
+            thread_of = trials // min(_TRIALS_PER_DEAL, min_trials) % threads
             portions = [trials[thread_of == thread] for thread in range(threads)]
             logs = share_out(
                 self._finish, portions, threads, lambda _: report(self._fraction_done())

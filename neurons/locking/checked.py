@@ -3,18 +3,23 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
+
 from maps.locking.uncertainty import StateUncertainty
-from maps.networks.refinement import RefinedRhythm
+from maps.networks.refinement import RefinedRhythm, quietest_moment
 from maps.patterns.rhythm import LockedState, Rhythm
 from maps.patterns.spike_pattern import Pattern, lag_difference
 from maps.results import Record
 from maps.visibility import internal
+from neurons.circuits.free_starts import FreeStarts, Values
+from neurons.cycles.cycle import LimitCycle
 from neurons.locking.prediction import MAX_PREDICTION_ERROR, PredictedState
-from neurons.rhythms.full_circuit import FullCircuit, FullState, Values
+from neurons.rhythms.full_circuit import FullCircuit, Section
+from neurons.rhythms.orbits import FullState
 
 # Two predictions that are mirror images are equally near to an orbit, to within this.
 _EQUALLY_NEAR = 1e-6
@@ -72,58 +77,68 @@ def unchecked(state: LockedState) -> CheckedState:
     return CheckedState(**_field_values(state, LockedState))
 
 
-def unpredicted(orbit: FullState, warning: str) -> CheckedState:
+def unpredicted(orbit: FullState, warnings: Sequence[str] = ()) -> CheckedState:
     return CheckedState(
         **_field_values(orbit, Rhythm),
         burst=orbit.burst,
-        warnings=(warning,),
+        warnings=tuple(warnings),
+        share=orbit.share,
+        copies=orbit.copies,
         initial_values=dict(orbit.initial_values),
         full=orbit,
         predicted=False,
     )
 
 
-def _start_near(predicted: PredictedState, full: FullCircuit) -> tuple[Values, float]:
-    """A state of the full circuit near the prediction, and its moment in the pattern."""
-    pattern, source = predicted.state.spike_pattern, predicted.source
+def guess_from(
+    predicted: PredictedState, full: FullCircuit, cycles: Mapping[str, LimitCycle]
+) -> tuple[Values, Section]:
+    """A state of the full circuit near the prediction, and a section through it."""
+    pattern, source, free = (
+        predicted.state.spike_pattern,
+        predicted.source,
+        FreeStarts(full.assembly, cycles),
+    )
     if isinstance(source, RefinedRhythm):
-        return full.start_on(pattern, source.moment, source.phases, source.point), source.moment
-    # In a pair each cell runs free, either since its onset or until its next.
-    moment, phases = full.quiet_moment(pattern), {}
-    ages = {name: (moment - times[0]) % pattern.period for name, times in pattern.times.items()}
-    for name, cycle in full.cycles.items():
-        if ages[name] == min(ages.values()):
-            phases[name] = ages[name] / cycle.period
-        else:
-            phases[name] = 1 - (pattern.period - ages[name]) / cycle.period
-    # Only the synapses' variables are read from this point, so any phase will do.
-    settled = dict(zip(source.names, source.at_rhythm(0.5, pattern.period).tolist(), strict=True))
-    return full.start_on(pattern, moment, phases, settled), moment
+        moment, phases, variables = source.moment, dict(source.phases), dict(source.point)
+    else:
+        # In a pair each cell runs free, either since its onset or until its next.
+        moment, phases = (
+            quietest_moment(np.concatenate([*pattern.times.values()]), pattern.period),
+            {},
+        )
+        ages = {name: (moment - times[0]) % pattern.period for name, times in pattern.times.items()}
+        for name, cycle in cycles.items():
+            if ages[name] == min(ages.values()):
+                phases[name] = ages[name] / cycle.period
+            else:
+                phases[name] = 1 - (pattern.period - ages[name]) / cycle.period
+        # Only the synapses' variables are read from this point, so any phase will do.
+        variables = dict(
+            zip(source.names, source.at_rhythm(0.5, pattern.period).tolist(), strict=True)
+        )
+    lead = pattern.lead
+    section = Section(
+        full.cells.index(lead),
+        pattern.spikes[lead],
+        False,
+        pattern.since_lead(moment),
+        pattern.period,
+    )
+    return free.start_on(pattern, moment, phases, variables), section
 
 
-def checked(
-    predicted: PredictedState, rivals: Sequence[LockedState], full: FullCircuit
-) -> CheckedState:
-    """Shoot from the prediction, and put it beside the orbit that is found, if that is its own."""
-    state, (start, moment) = predicted.state, _start_near(predicted, full)
-    multiplier = float(abs(state.multipliers[0])) if state.stable else None
-    orbits = full.orbits_near(start, state.spike_pattern, moment, multiplier=multiplier)
-    return matched(state, rivals, orbits) or _with_verdict(state, None, start)
+def is_counterpart(orbit: Pattern, state: LockedState, rivals: Sequence[LockedState]) -> bool:
+    """Whether an orbit is near a predicted state, and no nearer to any of its rivals."""
+    distance = state.spike_pattern.distance(orbit)
+    if not distance < MAX_PREDICTION_ERROR:
+        return False
+    return distance <= min(x.spike_pattern.distance(orbit) for x in rivals) + _EQUALLY_NEAR
 
 
-def matched(
-    state: LockedState, rivals: Sequence[LockedState], orbits: Iterable[FullState]
-) -> CheckedState | None:
-    """The prediction beside the first of the `orbits` that is near it, and no nearer to a rival."""
-    for orbit in orbits:
-        distance = state.spike_pattern.distance(orbit.spike_pattern)
-        nearest = min(rival.spike_pattern.distance(orbit.spike_pattern) for rival in rivals)
-        if distance <= nearest + _EQUALLY_NEAR and distance < MAX_PREDICTION_ERROR:
-            return _with_verdict(state, orbit, dict(orbit.initial_values))
-    return None
-
-
-def _with_verdict(state: LockedState, orbit: FullState | None, start: Values) -> CheckedState:
+def with_verdict(state: LockedState, orbit: FullState | None, start: Values) -> CheckedState:
+    """The prediction beside its `orbit`. Without one, the full circuit can still be run from `start`."""
+    start = dict(orbit.initial_values) if orbit else start
     result = dataclasses.replace(unchecked(state), full=orbit, initial_values=start)
     return dataclasses.replace(result, warnings=(*state.warnings, *_disagreements(result)))
 

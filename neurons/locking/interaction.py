@@ -13,12 +13,13 @@ from maps.arrays import Flags, Floats
 from maps.errors import ComputationError
 from maps.formulas.tree import constant
 from maps.solvers.settling import settle_one
+from neurons.circuits.assembly import Assembly
 from neurons.circuits.circuit import Circuit
+from neurons.circuits.free_starts import FreeStarts, history_capacity
 from neurons.circuits.synapse import Synapse
 from neurons.cycles.cycle import LimitCycle
 from neurons.engine.integrate import integrate
 from neurons.responses.adjoint import adjoint
-from neurons.rhythms.full_circuit import FullCircuit
 
 # Runs end at this phase of the target, which no grid of lags shares.
 _END = 0.381966
@@ -131,8 +132,11 @@ def _measurement(
     pre, post = cycles[synapse.source], cycles[synapse.target]
     alone = dataclasses.replace(synapse, source="pre", target="post", strength=0.0, name="synapse")
     circuit = Circuit({"pre": pre.model, "post": post.model}, [alone])
-    full = FullCircuit(circuit, {"pre": pre, "post": post}, tolerance)
-    system = full.assembly.system
+    both = {"pre": pre, "post": post}
+    assembly = Assembly(circuit, history_capacity(circuit, both))
+    system, free = assembly.system, FreeStarts(assembly, both)
+    scales = {name: system.units.get(name, 1.0) for name in system.rates}
+    scales |= {f"{cell}.{n}": x for cell in both for n, x in both[cell].state_scales.items()}
     # The source keeps pace with the target, so that their lag stays.
     pace = system.variable("@pace", pre.period / post.period)
     for name in (f"pre.{state}" for state in pre.model.states):
@@ -141,7 +145,7 @@ def _measurement(
 
     def starts_at(lags: Floats) -> dict[str, ArrayLike]:
         phases = (_END - lags + synapse.delay / post.period) % 1
-        starts = [full.start({}, {"pre": full.free_onsets(x, post.period)}, {}) for x in phases]
+        starts = [free.start({}, {"pre": free.free_onsets(x, post.period)}, {}) for x in phases]
         start: dict[str, ArrayLike] = {name: [x[name] for x in starts] for name in starts[0]}
         start |= {f"pre.{name}": x for name, x in pre.at(phases).items()}
         return start | {f"post.{name}": x for name, x in target.items()}
@@ -151,11 +155,11 @@ def _measurement(
             system,
             start,
             until=periods * post.period,
-            tangents={full.assembly.strength_variables["synapse"]: gain * synapse.strength},
-            scales=full.scales,
+            tangents={assembly.strength_variables["synapse"]: gain * synapse.strength},
+            scales=scales,
             tolerance=tolerance,
         )
-        full.assembly.raise_if_broken(runs)
+        assembly.raise_if_broken(runs)
         return sum(x / gain * runs.tangent(f"post.{name}") for name, x in weights.items())  # type: ignore[return-value]
 
     def measure(lags: Floats, known_size: float) -> Floats:

@@ -9,11 +9,12 @@ from maps import display
 from maps.display import Block, Column, Paragraph, Table
 from maps.errors import InputError, count
 from maps.patterns.rhythm import MAX_MULTIPLIERS, LockedStates, count_of_rhythms
-from maps.results import Columns, Units
+from maps.results import Columns, Record, Units
 from maps.visibility import internal
 from neurons.circuits.circuit import Circuit
 from neurons.circuits.simulation import simulate_assembly
 from neurons.locking.checked import CheckedState
+from neurons.rhythms.findings import SearchSummary
 from neurons.rhythms.full_circuit import FullCircuit
 from neurons.simulation.activity import CircuitActivity
 from neurons.simulation.run import SAMPLES
@@ -31,6 +32,7 @@ class Locking(LockedStates[CheckedState]):
     circuit: Circuit
     tolerance: float
     full_circuit: FullCircuit | None
+    search: SearchSummary | None = None
 
     def simulate(
         self, state: CheckedState, *, cycles: int = 3, samples: int = SAMPLES
@@ -42,6 +44,9 @@ class Locking(LockedStates[CheckedState]):
         return simulate_assembly(
             self.full_circuit.assembly, state.initial_values, until, samples, self.tolerance
         )
+
+    def record(self) -> Record:
+        return {**super().record(), "search": self.search.record() if self.search else None}
 
     def columns(self) -> Columns:
         columns = super().columns()
@@ -73,6 +78,8 @@ class Locking(LockedStates[CheckedState]):
             rows.append([column.values[index] for column in columns])
             for cells in self._check_rows(state):
                 row = [""] * len(labels) + cells
+                if state.full and cells[0] == "full circuit" and len(labels) > 1:
+                    row[1] = display.percent(state.full.share)
                 rows.append(row + [""] * (len(columns) - len(row)))
         headings = [display.heading(column.heading, column.unit) for column in columns]
         return Table.of_rows(headings, rows, max_rows=300)
@@ -101,4 +108,4 @@ class Locking(LockedStates[CheckedState]):
                     f"to {lag[1]:.4f}, period {period[0]:.5g} to {period[1]:.5g}."
                 )
                 blocks += ["", Paragraph(text)]
-        return blocks
+        return display.spaced(blocks, self.search.blocks() if self.search else [])

@@ -10,15 +10,14 @@ import numpy as np
 
 from maps import progress
 from maps.cores import limited_to, workers_or_all
-from maps.errors import InputError
+from maps.errors import ComputationError, InputError
 from maps.locking.pair import PairMap
 from maps.locking.states import locked_states
 from maps.locking.uncertainty import is_uncertain, locking_uncertainty
 from maps.networks.search import DEFAULT_STARTS, MAX_CELLS, SearchOptions
 from maps.spellings import also_spelt
 from neurons.circuits.circuit import Circuit, as_circuit
-from neurons.circuits.free_cycles import FreeCycles, find_cycles
-from neurons.cycles.silence import NoRhythmError
+from neurons.circuits.free_cycles import AmbiguousOnsetError, FreeCycles, find_cycles
 from neurons.engine.integrate import TOLERANCE
 from neurons.locking.checked import CheckedState
 from neurons.locking.map_options import MapOptions, obstacle_to_pair_map
@@ -88,7 +87,7 @@ def lock(
             responses = measure_responses(cells, options, for_pair_map=is_pair)
             maps = build_maps(responses, options, for_pair_map=is_pair)
             prediction = predict_states(maps, search)
-        except (NoMapError, NoRhythmError) as error:
+        except (NoMapError, AmbiguousOnsetError, ComputationError) as error:
             if obstacle_to_check(cells):
                 raise
             prediction = no_prediction(error)
@@ -137,7 +136,8 @@ def _result(
         map=prediction.map,
         cells=tuple(cells.circuit.cells),
         unlocked=rhythms.unlocked,
-        circuit=cells.circuit,
+        search=rhythms.search,
+        circuit=rhythms.full.circuit if rhythms.full else cells.circuit,
         tolerance=tolerance,
         full_circuit=rhythms.full,
         time_unit=cells.circuit.time_unit,
@@ -145,7 +145,8 @@ def _result(
 
 
 def _rank(state: CheckedState) -> tuple[bool, bool, float]:
-    return state.is_refuted, not state.stable, -np.nan_to_num(state.share)
+    rhythm = state.full or state
+    return state.is_refuted, not rhythm.stable, -np.nan_to_num(rhythm.share)
 
 
 def _with_uncertainty(

@@ -1,294 +1,300 @@
-"""The rhythms of a circuit's full differential equations."""
+"""A circuit's full equations, ready to be run from many states at once.
+
+One compiled system serves every run. The section on which a run ends, and any clamp of a voltage, are
+among its values, so that each lane can have its own.
+"""
 
 from __future__ import annotations
 
-import dataclasses
 import math
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from maps.arrays import Complexes, Floats, spectrum
-from maps.networks.refinement import events_coincide, quietest_moment
-from maps.patterns.rhythm import Rhythm
-from maps.patterns.spike_pattern import Pattern, find_pattern
-from maps.solvers.corners import corner_growth
-from maps.solvers.newton import along_a_valley, newton
-from maps.solvers.stability import NEUTRAL
-from maps.visibility import internal
+from maps.arrays import Flags, Floats
+from maps.codegen.compiled import compute
+from maps.codegen.jit import native_width
+from maps.formulas.tree import TIME, ZERO, Expr, apply, nodes, select
+from maps.networks.refinement import quietest_moment
+from maps.patterns.timing import Trains
 from neurons.circuits.assembly import Assembly
-from neurons.circuits.circuit import Circuit
-from neurons.cycles.cycle import LimitCycle
+from neurons.cycles.flow_map import FlowMap
+from neurons.engine.layout import Status
 from neurons.engine.runs import Runs
-from neurons.models.membrane import Membrane
-from neurons.rhythms.shooting import CircuitReturnMap
-from neurons.simulation.bursts import split_bursts
+from neurons.engine.system import System
+from neurons.models.angles import angles
+from neurons.models.equations import symbols_of
+from neurons.simulation.bursts import cyclic_onsets
 
-Values = dict[str, float]
-
-# A prediction of a stable rhythm that Newton's method cannot use is run for this many periods and
-# tried again, and then for ten and a hundred times as many. Those shrink its error twenty times or
-# more at multipliers of 0.9, 0.99 and 0.999.
-_SETTLING_PERIODS = (30, 300, 3000)
-# An error that has shrunk to this fraction has had its time.
-_SETTLED = 0.05
-# A start may be some way off, where the steps are damped, so this is twice the usual number.
-_MAX_NEWTON_STEPS = 25
-# A delay line has room for the spikes of a source that fires this much faster than alone.
-_FASTEST = 2
-# In free periods: how long ago a thing happened that is to have no effect, at a start and after a
-# run. The second stands for never, in a coordinate that must be finite.
-_LONG_AGO, _NEVER = 10, 1e3
-# One period of an orbit is laid end to end so many times, for its pattern to be seen to repeat. The
-# first of them may begin within a burst, and is left out.
-_COPIES = 6
-# Against the map's accuracy: the error of a spike's time, and a disturbance that stands clear of it.
-_TIMING_ERROR, _DISTURBANCE = 1e3, 1e4
-# As a fraction of the period. A spike that is a reset ends at its start, give or take rounding.
-_ROUNDING = 1e-9
-# A shorter period is at most half as long, so any fraction between that and 1 tells it.
-_SHORTER = 0.75
-# Each step from a corner costs runs of the circuit, so fewer directions and steps are followed.
-_CORNER_DIRECTIONS, _CORNER_STEPS = 8, 45
+# In periods. A stored time grows no older than this, which stands for never in a finite coordinate.
+_NEVER = 1e4
+# A run is limited by its time. This only ends one whose steps have become absurdly short.
+MAX_STEPS = 1e8
+# A step with tangents costs about so many plain ones.
+_TANGENT_COST = 3
+# A period of a circuit with more states than this takes long against the start of a thread.
+_MANY_STATES = 12
+# A state counts as at least this fraction of its unit, since it may be near zero wherever it was seen.
+_MIN_SIZE = 1e-3
 
 
-@internal("initial_values")
-@dataclass(frozen=True, repr=False, kw_only=True, eq=False)
-class FullState(Rhythm):
-    """A periodic orbit of the full circuit, in the terms of a locked state.
+class Section(NamedTuple):
+    """An `offset` after so many `onsets` of the cell with the index `lead`, in about a `period`.
 
-    `burst` has each cell's mean burst length. `multipliers` are the orbit's Floquet multipliers
-    without the trivial one; what a synapse merely remembers adds zeros to them.
+    With `counts_spikes`, every spike counts as an onset, even within a burst.
     """
 
-    burst: Mapping[str, float]
-    initial_values: Mapping[str, float] = dataclasses.field(repr=False)
+    lead: int
+    onsets: int
+    counts_spikes: bool
+    offset: float
+    period: float
+
+
+SECTION_VARIABLES = tuple(f"@section {name}" for name in Section._fields)
+SECTION_PERIOD = SECTION_VARIABLES[-1]
+
+
+def section_values(sections: Sequence[Section]) -> dict[str, Floats]:
+    """The values of the system by which each run ends on its own section."""
+    return dict(zip(SECTION_VARIABLES, np.array(sections, dtype=np.float64).T, strict=True))
+
+
+@dataclass
+class Effort:
+    """The work done so far, in steps of one state. It limits searches alike on every machine."""
+
+    spent: float = 0.0
+
+
+@dataclass(frozen=True)
+class CircuitFlow(FlowMap):
+    """All runs have one number of lanes, so they are compiled once. Their `effort` is counted."""
+
+    effort: Effort = field(default_factory=Effort)
+
+    def run(self, start: Mapping[str, ArrayLike], until: ArrayLike, **options: Any) -> Runs:
+        size = len(self.system.rates)
+        options = {
+            "width": native_width(),
+            "logged": (),
+            "long_runs": size > _MANY_STATES,
+            **options,
+        }
+        runs = super().run(start, until, **options)
+        cost = size * (_TANGENT_COST if "tangents" in options else 1)
+        self.effort.spent += cost * float(np.sum(self.max_steps - runs.steps_left))
+        return runs
 
 
 class FullCircuit:
-    """`cycles` has those of the cells that fire alone. `period` is the longest of theirs.
+    """The system of an `assembly`. A point is a row with a value for each of its `variables`.
 
-    `scales` has the size of every variable that changes, and a start has a value for each of those.
+    Times that a point holds are counted from its own moment. `period` is the usual time for a cycle
+    of the slowest cell, and `scales` has the size of each variable.
     """
 
-    def __init__(
-        self, circuit: Circuit, cycles: Mapping[str, LimitCycle], tolerance: float
-    ) -> None:
-        self.cycles, self.tolerance = cycles, tolerance
-        self.period = max(cycle.period for cycle in cycles.values())
-        self._synapses = list(circuit.synapses.values())
-        rates = {name: cycle.spikes / cycle.period for name, cycle in cycles.items()}
-        # A cell that rests alone is allowed two spikes in a period.
-        under_way = [s.delay * rates.get(s.source, 2 / self.period) for s in self._synapses]
-        self.assembly = Assembly(circuit, math.ceil(_FASTEST * max(under_way, default=0)) + 1)
-        system, cells = self.assembly.system, self.assembly.cells
-        self.scales = {
-            name: self.period
-            if name in system.instants
-            else max(system.units.get(name, 1.0), self._size(name, system.values[name]))
-            for name in system.changing
+    def __init__(self, assembly: Assembly, period: float, tolerance: float) -> None:
+        self.assembly, self.tolerance, self.effort = assembly, tolerance, Effort()
+        self.circuit, self.cells = assembly.circuit, tuple(assembly.cells)
+        # This may give a cell a memory, which must be there before the system is copied.
+        onsets = [cell.opens_burst for cell in assembly.cells.values()]
+        self.variables = _acting_variables(assembly, onsets)
+        self.is_instant = np.isin(self.variables, list(assembly.system.instants))
+        self.is_flowing = np.array(
+            [assembly.system.rates.get(x, ZERO) is not ZERO for x in self.variables]
+        )
+        self.is_smooth = _is_smooth(assembly.system)
+        self.system = assembly.system.copy()
+        self._add_section(onsets)
+        self._add_clamps()
+        self.spike_events = tuple(cell.events[0] for cell in assembly.cells.values())
+        self.events = tuple(event for cell in assembly.cells.values() for event in cell.events)
+        self.circles = {
+            cell.prefix + name: length
+            for cell in assembly.cells.values()
+            for name, length in angles(cell.model).items()
+            if name != cell.model.voltage
         }
-        for name, cycle in cycles.items():
-            self.scales |= {cells[name].prefix + n: x for n, x in cycle.state_scales.items()}
-        self.events = tuple(event for cell in cells.values() for event in cell.events)
-        self.symmetry = circuit.symmetry()
+        self._origins = np.array([self.system.origins.get(x, 0.0) for x in self.variables])
+        units = np.array([self.system.units.get(x, 1.0) for x in self.variables])
+        of_cells = [x.prefix + name for x in assembly.cells.values() for name in x.model.states]
+        # A synapse's variables are fractions, unless they are seen to be more.
+        self._sizes = units * np.where(np.isin(self.variables, of_cells), _MIN_SIZE, 1)
+        self.period = period
 
-    def _size(self, name: str, value: float) -> float:
-        return abs(value - self.assembly.system.origins.get(name, 0.0))
+    def _add_section(self, onsets: Sequence[Expr]) -> None:
+        system = self.system
+        lead, left, counts_spikes, offset, _ = (system.variable(x, -1.0) for x in SECTION_VARIABLES)
+        due = system.variable("@section due", math.inf)
+        is_last = apply("within", left - 1, 0.5)
+        sets = {due.name: select(is_last, TIME + offset, due), left.name: left - 1}
+        for index, (cell, is_onset) in enumerate(
+            zip(self.assembly.cells.values(), onsets, strict=True)
+        ):
+            counts = apply("equal", lead, index) & (is_onset | apply("equal", counts_spikes, 1))
+            system.on(cell.label("counted"), cell.above, provided=counts, sets=sets)
+        system.on("@section", due < TIME, stop=1)
 
-    def quiet_moment(self, pattern: Pattern) -> float:
-        """A moment of the pattern that is far from any spike and from the arrival of any pulse."""
-        arrivals = [pattern.times[synapse.source] + synapse.delay for synapse in self._synapses]
-        return quietest_moment(np.concatenate([*pattern.times.values(), *arrivals]), pattern.period)
-
-    def free_onsets(self, phase: float, period: float) -> Floats:
-        """The past onsets of a cell that has run free, as many as a start needs, the latest first."""
-        return -(phase + np.arange(self.assembly.capacity + 2)) * period
-
-    def start(
-        self,
-        phases: Mapping[str, float],
-        past: Mapping[str, Floats],
-        variables: Mapping[str, float],
-    ) -> Values:
-        """Cells at their `phases`, or else at their initial values, and synapses' `variables`.
-
-        `past` has the times of each cell's earlier onsets, the latest first.
-        """
-        assembly = self.assembly
-        longest_delay = max((synapse.delay for synapse in self._synapses), default=0)
-        values = dict.fromkeys(assembly.system.instants, -_LONG_AGO * self.period - longest_delay)
-        for name, cycle in self.cycles.items():
-            if name in phases:
-                states = cycle.at(np.clip(phases[name], 0, 1))
-                values |= {assembly.cells[name].prefix + n: float(x) for n, x in states.items()}
-        for name, onsets in past.items():
-            if len(onsets):
-                values |= self._memory_of(name, onsets)
-        for name, variable in assembly.plasticity_variables.items():
-            if name in variables:
-                values[variable] = variables[name]
-        return {name: values.get(name, assembly.system.values[name]) for name in self.scales}
-
-    def _memory_of(self, cell: str, onsets: Floats) -> Values:
-        """What a cell and its delay lines hold after free bursts at these past `onsets`."""
-        cycle = self.cycles.get(cell)
-        burst = np.array([cycle.spike_times, cycle.spike_ends]) if cycle else np.zeros((2, 1))
-        starts, ends = (onsets[:, None] + burst[:, None, ::-1]).reshape(2, -1)
-        starts, ends = starts[starts <= 0], ends[starts <= 0]
-
-        def as_seen_by(membrane: Membrane, delay: float) -> Values:
-            seen = {"onset": onsets + delay, "spike": starts + delay, "end": ends + delay}
-            latest = {what: float(x[x <= 0][0]) for what, x in seen.items() if (x <= 0).any()}
-            return membrane.remembering(**latest)
-
-        values = as_seen_by(self.assembly.cells[cell], 0.0)
-        if cell in self.assembly.histories:
-            values |= self.assembly.histories[cell].holding(starts, ends)
-        for line in self.assembly.delay_lines_from(cell):
-            values |= as_seen_by(line, line.delay)
-        return values
-
-    def start_on(
-        self,
-        pattern: Pattern,
-        moment: float,
-        phases: Mapping[str, float],
-        variables: Mapping[str, float],
-    ) -> Values:
-        """The same, with the past of a circuit that is at this `moment` of a pattern."""
-        periods_ago = np.arange(-1, self.assembly.capacity + 3)[:, None] * pattern.period
-        past = {}
-        for name, times in pattern.times.items():
-            onsets = (times[::-1] - moment - periods_ago).ravel()
-            past[name] = onsets[onsets <= 0]
-        return self.start(phases, past, variables)
-
-    def values_after(self, runs: Runs, trial: int = 0) -> Values:
-        """The end of a run as the start of another."""
-        values = {name: float(runs[name][trial]) for name in self.scales}
-        for name in self.assembly.system.instants & values.keys():
-            values[name] -= float(runs.time[trial])
-        return {n: x if x > -math.inf else -_NEVER * self.period for n, x in values.items()}
-
-    def _return_map(self, start: Values, pattern: Pattern, moment: float) -> CircuitReturnMap:
-        assembly = self.assembly
-        silent = [name for name, spikes in pattern.spikes.items() if not spikes]
-        unchanging = [
-            *(x for cell in silent for x in assembly.variables_of(cell)),
-            *assembly.error_flags,
-        ]
-        held = start.keys() - assembly.system.rates.keys()
-        # A cell's scales are those at its spike, where a voltage may well be zero.
-        sizes = {n: max(self.scales[n], self._size(n, start[n])) for n in assembly.system.rates}
-        return CircuitReturnMap(
-            assembly,
-            lead=pattern.lead,
-            onsets=pattern.spikes[pattern.lead],
-            offset=pattern.since_lead(moment),
-            fixed_values={name: start[name] for name in unchanging if name in held},
-            scales=self.scales | sizes,
-            period=pattern.period,
-            tolerance=self.tolerance,
-        )
-
-    def orbits_near(
-        self, start: Values, pattern: Pattern, moment: float, *, multiplier: float | None = None
-    ) -> Iterator[FullState]:
-        """What shooting finds from a `start` at this `moment` of a pattern.
-
-        If the rhythm is expected to be stable, with this `multiplier`, the start is then left to
-        settle and shot from again, until a stable orbit is found.
-        """
-        return_map = self._return_map(start, pattern, moment)
-        point = return_map.step(return_map.as_points(start | return_map.fixed_values))
-        if orbit := self._shoot(return_map, point):
-            yield orbit
-        if multiplier is None:
-            return
-        short, longer, longest = _SETTLING_PERIODS
-        is_slow = multiplier**longer > _SETTLED
-        for periods in (short, longer, longest) if is_slow else (short, longer):
-            for _ in range(periods):
-                point = return_map.step(point)
-                if np.isnan(point).any():
-                    return
-            if orbit := self._shoot(return_map, point):
-                yield orbit
-                if orbit.stable:
-                    return
-
-    def _shoot(self, return_map: CircuitReturnMap, point: Floats) -> FullState | None:
-        solved = newton(return_map, point[None], max_iterations=_MAX_NEWTON_STEPS)
-        if not solved.converged[0]:
-            nearer = along_a_valley(return_map, point, _MAX_NEWTON_STEPS)
-            solved = newton(return_map, nearer[None], max_iterations=_MAX_NEWTON_STEPS)
-        if not solved.converged[0]:
-            return None
-        return self._measure(return_map, solved.points[0], solved.jacobians[0])
-
-    def _measure(
-        self, return_map: CircuitReturnMap, point: Floats, jacobian: Floats
-    ) -> FullState | None:
-        """The rhythm through a fixed point of the return map."""
-        runs = return_map.run_from(point[None], log=self.events)
-        period = float(runs.time[0])
-        trains, spikes, burst = {}, {}, {}
-        for name, cell in self.assembly.cells.items():
-            starts, ends = (runs.logs[event].time for event in cell.events)
-            spikes[name] = len(starts)
-            trains[name], burst[name] = _bursts(starts, ends, period, cell.model.burst_gap)
-        max_onsets = max(len(train) for train in trains.values()) // (_COPIES - 1)
-        repeating = find_pattern(trains, max(max_onsets, 1), _TIMING_ERROR * return_map.accuracy)
-        if repeating is None:
-            return None
-        pattern, begins = repeating
-        values = zip(return_map.names, point.tolist(), strict=True)
-        start = {name: value for name, value in values if name in self.scales}
-        if pattern.period < _SHORTER * period:
-            # The run alternated as it closed in, and so repeated first after several periods.
-            orbits = self.orbits_near(start, pattern, -begins % pattern.period)
-            return next(orbits, None)
-        multipliers = self._multipliers(return_map, point, jacobian, pattern)
-        return FullState(
-            period=pattern.period,
-            onsets=pattern.times,
-            spikes=spikes,
-            stable=bool(abs(multipliers[0]) < 1 - NEUTRAL),
-            multipliers=multipliers,
-            burst=burst,
-            initial_values=start,
-        )
-
-    def _multipliers(
-        self, return_map: CircuitReturnMap, point: Floats, jacobian: Floats, pattern: Pattern
-    ) -> Complexes:
-        if events_coincide(pattern, ((s.source, s.target, s.delay) for s in self._synapses)):
-            growth = corner_growth(
-                return_map,
-                point,
-                jacobian,
-                disturbance=_DISTURBANCE * return_map.accuracy,
-                directions=_CORNER_DIRECTIONS,
-                steps=_CORNER_STEPS,
+    def _add_clamps(self) -> None:
+        """At a `clamp rate` above zero, a voltage relaxes to its `clamp level`, whatever else acts."""
+        for cell in self.assembly.cells.values():
+            rate, level = (
+                self.system.variable(cell.label(f"clamp {x}")) for x in ("rate", "level")
             )
-            if growth is not None:
-                return growth
-        multipliers = spectrum(jacobian[np.ix_(return_map.free, return_map.free)])
-        # The last is the zero that a shift along the flow gives.
-        return multipliers[: max(len(multipliers) - 1, 1)]
+            name = cell.voltage.name
+            self.system.rates[name] = select(
+                rate > 0, rate * (level - cell.voltage), self.system.rates[name]
+            )
+
+    @property
+    def never(self) -> float:
+        """The time of an event that has not happened."""
+        return -_NEVER * self.period
+
+    @property
+    def scales(self) -> Floats:
+        return np.where(self.is_instant, self.period, self._sizes)
+
+    def widen_scales(self, points: Floats) -> None:
+        """Let the scales cover these points too."""
+        sizes = np.abs(points[np.isfinite(points).all(axis=1)] - self._origins)
+        self._sizes = np.maximum(self._sizes, sizes.max(axis=0, initial=0))
+
+    def flow(self, tolerance: float | None = None, max_steps: float = MAX_STEPS) -> CircuitFlow:
+        scales = dict(zip(self.variables, self.scales.tolist(), strict=True))
+        return CircuitFlow(
+            self.system,
+            Status.STOPPED,
+            tolerance or self.tolerance,
+            max_steps,
+            scales,
+            effort=self.effort,
+        )
+
+    def point_of(self, values: Mapping[str, float]) -> Floats:
+        """The point with these values. What they leave out is as at the circuit's own start."""
+        point = np.array([values.get(name, self.system.values[name]) for name in self.variables])
+        return np.where(self.is_instant, np.maximum(point, self.never), point)
+
+    def start_of(self, points: Floats, values: Mapping[str, ArrayLike]) -> dict[str, ArrayLike]:
+        """The start of a run from each point. `values` are of the varied parameters and the system."""
+        varied = self.assembly.varied
+        parameters = {
+            name: values[name] if name in values else self.circuit.value_of(name) for name in varied
+        }
+        of_system = {name: x for name, x in values.items() if name not in parameters}
+        states = dict(zip(self.variables, points.T, strict=True))
+        return {**self.assembly.values_at(parameters), **of_system, **states}
+
+    def run(
+        self,
+        points: Floats,
+        values: Mapping[str, ArrayLike],
+        until: ArrayLike,
+        *,
+        tolerance: float | None = None,
+        max_steps: float = MAX_STEPS,
+        **options: Any,
+    ) -> Runs:
+        """The `options` are those of `integrate`."""
+        return self.flow(tolerance, max_steps).run(self.start_of(points, values), until, **options)
+
+    def points_after(self, runs: Runs) -> Floats:
+        """The ends of runs as the starts of others."""
+        points = np.stack([runs[name] for name in self.variables], axis=-1)
+        ages = np.maximum(points - runs.time[:, None], self.never)
+        return np.where(self.is_instant, ages, points)
+
+    def has_failed(self, runs: Runs) -> Flags:
+        failed = runs.ended(Status.BLEW_UP) | runs.ended(Status.CHATTERED)
+        for name in self.assembly.error_flags:
+            failed |= runs[name] != 0
+        return failed
+
+    def has_overflowed(self, runs: Runs) -> bool:
+        """Whether a delay has held more spikes than there is room for."""
+        return any(runs[line.overflow.name].any() for line in self.assembly.delay_lines.values())
+
+    def is_stuck(self, runs: Runs) -> Flags:
+        """Whether a cell has been kicked from its reset over its threshold, and stays there."""
+        conditions = [x.above for x in self.assembly.cells.values() if x.model.threshold is None]
+        if not conditions:
+            return np.zeros(len(runs.time), dtype=bool)
+        return (compute(conditions, {name: runs[name] for name in symbols_of(conditions)}) > 0).any(
+            axis=0
+        )
+
+    def trains(self, runs: Runs) -> list[Trains]:
+        """Each cell's spikes, from runs that logged the `spike_events`."""
+        return [Trains(runs.logs[x].trial, runs.logs[x].time, runs.time) for x in self.spike_events]
+
+    def onsets(self, cell: int, spikes: Floats, period: float) -> Floats:
+        """Those among one period's `spikes` that begin a burst. Where none does, all count."""
+        onsets = cyclic_onsets(
+            spikes, period, self.assembly.cells[self.cells[cell]].model.burst_gap
+        )
+        return onsets if len(onsets) else spikes
+
+    def delays(self, runs: Runs, trial: int) -> set[tuple[int, float]]:
+        """The source and the length of each different delay in a run."""
+        synapses = self.circuit.synapses
+        return {
+            (self.cells.index(synapses[name].source), float(runs[f"@{name} delay"][trial]))
+            for name in self.assembly.delay_lines
+        }
+
+    def quiet_section(
+        self, spikes: Sequence[Floats], period: float, delays: set[tuple[int, float]]
+    ) -> tuple[Section, float]:
+        """A section far from any spike or arrival of a pulse, and its moment in the period."""
+        moment = quietest_moment(event_times(spikes, delays), period)
+        return self.section_at(spikes, period, moment), moment
+
+    def section_at(self, spikes: Sequence[Floats], period: float, moment: float) -> Section:
+        """That through a `moment` of a pattern. Its lead has the fewest onsets, and then the latest."""
+        sections = []
+        for cell, train in enumerate(spikes):
+            if len(train):
+                gap = self.assembly.cells[self.cells[cell]].model.burst_gap
+                has_bursts = len(onsets := cyclic_onsets(train, period, gap)) > 0
+                counted = onsets if has_bursts else train
+                offset = float(((moment - counted) % period).min())
+                sections.append(Section(cell, len(counted), not has_bursts, offset, period))
+        return min(sections, key=lambda section: (section.onsets, section.offset))
 
 
-def _bursts(starts: Floats, ends: Floats, period: float, gap: float | None) -> tuple[Floats, float]:
-    """From one period's spikes, the onsets of several periods and the mean length of a burst."""
-    shifts = period * np.arange(_COPIES)[:, None]
-    starts, ends = (starts + shifts).ravel(), (ends + shifts).ravel()
-    firsts, lasts = split_bursts(starts, gap)
-    is_whole = starts[firsts] > period
-    onsets, last_spikes = starts[firsts[is_whole]], starts[lasts[is_whole]]
-    if len(onsets) < 2:
-        return onsets, math.nan
-    in_one_period = slice(len(onsets) // (_COPIES - 1))
-    burst_ends = ends[np.searchsorted(ends, last_spikes[in_one_period] - _ROUNDING * period)]
-    return onsets, float(np.mean(burst_ends - onsets[in_one_period]))
+def event_times(spikes: Sequence[Floats], delays: set[tuple[int, float]]) -> Floats:
+    """The times of all `spikes`, and of their arrivals after any delay."""
+    return np.concatenate([*spikes, *(spikes[source] + delay for source, delay in delays if delay)])
+
+
+def _acting_variables(assembly: Assembly, onsets: Sequence[Expr]) -> tuple[str, ...]:
+    """Those that change and on which the spikes depend. A mere readout need not repeat."""
+    system = assembly.system
+    sources = {name: set(rate.symbols) for name, rate in system.rates.items()}
+    for event in system.events:
+        for name, value in (*event.sets, *event.adds):
+            sources.setdefault(name, set()).update(symbols_of([value, event.when, event.provided]))
+    watched = [
+        x for cell in assembly.cells.values() for x in (cell.above, cell.voltage, cell.is_new_spike)
+    ]
+    acting: set[str] = set()
+    pending = symbols_of([*watched, *onsets]) & sources.keys()
+    while pending:
+        acting |= pending
+        pending = set().union(*(sources[name] for name in pending)) & sources.keys() - acting
+    return tuple(name for name in system.changing if name in acting)
+
+
+def _is_smooth(system: System) -> bool:
+    """Whether no switch or event acts on the flow, so that spikes may coincide without a corner."""
+    rates = list(system.rates.values())
+    assigned = {name for event in system.events for name, _ in (*event.sets, *event.adds)}
+    moving = {TIME.name, *(name for name, rate in system.rates.items() if rate is not ZERO)}
+    switches = (x for x in nodes(rates) if x.operation in ("at_least", "floor"))
+    is_switched = any(not x.symbols.isdisjoint(moving) for x in switches)
+    return not is_switched and assigned.isdisjoint({*symbols_of(rates), *system.rates})

@@ -24,5 +24,13 @@ def split_bursts(times: Floats, gap: float | None) -> tuple[Integers, Integers]:
     return np.append(0, before_pauses + 1), np.append(before_pauses, len(times) - 1)
 
 
+def cyclic_onsets(times: Floats, period: float, gap: float | None) -> Floats:
+    """The first spike of each burst, from the spikes of one period. There is none without a pause."""
+    if gap is None or not len(times):
+        return times
+    firsts = split_bursts(np.append(times[-1] - period, times), gap)[0]
+    return times[firsts[1:] - 1]
+
+
 def burst_onsets(times: Floats, gap: float | None) -> Floats:
     return times[split_bursts(times, gap)[0]]

@@ -14,7 +14,6 @@ from maps.arrays import Floats
 from neurons import Circuit
 from neurons.locking.map_options import MapOptions
 from neurons.locking.reduction import varied_map
-from neurons.locking.true_rhythms import check_states
 from pulselock.files.states import records_of, state_from
 from pulselock.sweeps.results import Sweep
 from pulselock.sweeps.tasks import Job, Outcome

@@ -16,7 +16,7 @@ def test_a_root_at_the_end_of_a_curved_valley():
         {"x": "x - 1e-5*(x - 0.5)", "y": "sin(6*x)"}, within={"x": (0, 1), "y": (-1, 1)}
     )
     start = np.array([0.1, np.sin(0.6)])
-    solved = newton(valley, along_a_valley(valley, start, 25)[None], max_iterations=25)
+    solved = newton(valley, along_a_valley(valley, start[None], {}, 25), max_iterations=25)
     assert solved.converged[0]
     assert solved.points[0] == approx([0.5, np.sin(3)], abs=1e-8)
 

@@ -1,0 +1,154 @@
+"""The return map of a whole circuit."""
+
+from __future__ import annotations
+
+import dataclasses
+import re
+from collections.abc import Mapping, Sequence
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from maps.arrays import Flags, Floats
+from maps.interface import Coordinate, Map
+from maps.visibility import internal
+from neurons.cycles.flow_map import ERROR_GROWTH
+from neurons.cycles.return_map import ReturnMap
+from neurons.rhythms.full_circuit import SECTION_PERIOD, SECTION_VARIABLES, FullCircuit, Section
+
+# In periods. A run that has not returned by then has left the neighbourhood of the orbit.
+_TIME_LIMIT = 4
+# Against the tolerance, in units of the scales: enough to part events that coincide, and too little
+# to change a Jacobian. The second is for a map that all but removes the first.
+_PARTINGS = (1e3, 1e5)
+
+
+def _readable(variable: str) -> str:
+    """A name of the system, such as "@ab delayed last spike", as "ab.delayed_last_spike"."""
+    if not variable.startswith("@"):
+        return variable
+    return ".".join(re.split(r"[ .]", variable[1:], maxsplit=1)).replace(" ", "_")
+
+
+@internal("full", "linearise_with_parameters", "section", "with_rough_jacobian")
+class CircuitMap(ReturnMap):
+    """The state of a whole circuit, from one visit of a section to the next.
+
+    A rhythm is a fixed point of this `Map`. The section lies a fixed time after an onset of one cell,
+    at a moment when nothing else happens, and a step covers as many of its onsets as the rhythm has.
+    The Jacobian is exact. One of its eigenvalues is zero, since a shift along the orbit has no effect,
+    and the others are the rhythm's Floquet multipliers. `circuit_map` makes one.
+
+    Attributes
+    ----------
+    point : numpy.ndarray
+        The point from which the map was made.
+    """
+
+    point: Floats
+
+    def __init__(self, full: FullCircuit, section: Section) -> None:
+        coordinates = [
+            Coordinate(
+                _readable(name), -full.circles[name] / 2, full.circles[name] / 2, circle=True
+            )
+            if name in full.circles
+            else Coordinate(_readable(name), scale=scale)
+            for name, scale in zip(full.variables, full.scales.tolist(), strict=True)
+        ]
+        super().__init__(full.flow(), coordinates, time_limit=np.inf, variables=full.variables)
+        self.full, self.section, self._jacobian_flow = full, section, self.flow_map
+        self.parameters = {name: full.circuit.value_of(name) for name in full.assembly.varied}
+        self.accuracy = ERROR_GROWTH * full.tolerance * section.onsets
+
+    def with_checked_values(self, changes: Mapping[str, float]) -> Self:
+        self.full.circuit.with_values(
+            {**self.parameters, **changes}
+        )  # It refuses what makes no sense.
+        return super().with_checked_values(changes)
+
+    def with_rough_jacobian(self, tolerance: float) -> Self:
+        """The same map with a cheaper Jacobian, which serves Newton's method as well."""
+        rough = self.with_value_arrays({**self.parameters, SECTION_PERIOD: self.section.period})
+        assert isinstance(rough, type(self))
+        rough._jacobian_flow = dataclasses.replace(
+            self.flow_map, tolerance=max(tolerance, self.full.tolerance)
+        )
+        return rough
+
+    def _values(self, points: Floats) -> dict[str, Floats]:
+        """For each point, those of the parameters and the section."""
+        values = {**dict(zip(SECTION_VARIABLES, self.section, strict=True)), **self.parameters}
+        return {name: np.broadcast_to(x, points.shape[:-1]).ravel() for name, x in values.items()}
+
+    def start_values(self, points: Floats) -> dict[str, ArrayLike]:
+        return self.full.start_of(points.reshape(-1, points.shape[-1]), self._values(points))
+
+    def time_limits(self, start: Mapping[str, ArrayLike]) -> ArrayLike:
+        return _TIME_LIMIT * np.asarray(start[SECTION_PERIOD])
+
+    def _is_forgotten(self, images: Floats) -> Flags:
+        """What a silent cell remembers would grow older for ever."""
+        return self.full.is_instant & (images <= self.full.never)
+
+    def unwrapped_step(self, points: Floats) -> Floats:
+        runs = self.run_from(points)
+        images = self.flow_map.ends(runs, self.variables)
+        images[self.full.has_failed(runs)] = np.nan
+        return np.where(self._is_forgotten(images), self.full.never, images).reshape(points.shape)
+
+    def step(self, points: ArrayLike) -> Floats:
+        return self.wrap(self.unwrapped_step(self.as_points(points)))
+
+    def linearise(self, points: ArrayLike) -> tuple[Floats, Floats]:
+        return self.linearise_with_parameters(self.as_points(points), ())
+
+    def linearise_with_parameters(
+        self, points: Floats, names: Sequence[str]
+    ) -> tuple[Floats, Floats]:
+        """The images, and the Jacobians with one more column for each of these parameters."""
+        flat, values = points.reshape(-1, points.shape[-1]), self._values(points)
+        images = self.step(points).reshape(flat.shape)
+        jacobians = np.full((*flat.shape, flat.shape[1] + len(names)), np.nan)
+        rows = np.flatnonzero(np.isfinite(images).all(axis=1))
+        # Events that coincide have no single Jacobian. That of any one order serves Newton's method.
+        direction = np.random.default_rng(0).normal(size=flat.shape[1]) * self.scales
+        for parting in (0, *_PARTINGS):
+            if len(rows):
+                parted = flat[rows] + parting * self._jacobian_flow.tolerance * direction
+                jacobians[rows] = self._derivatives(
+                    parted, {n: x[rows] for n, x in values.items()}, names
+                )
+                rows = rows[np.isnan(jacobians[rows]).any(axis=(1, 2))]
+        if len(rows) and not names:
+            there = self.with_value_arrays({name: x[rows] for name, x in values.items()})
+            jacobians[rows] = Map.linearise(there, flat[rows])[1]
+        jacobians[self._is_forgotten(images)] = 0
+        return images.reshape(points.shape), jacobians.reshape(*points.shape, -1)
+
+    def _derivatives(
+        self, points: Floats, values: Mapping[str, Floats], names: Sequence[str]
+    ) -> Floats:
+        assembly, size = self.full.assembly, points.shape[1]
+        moved = list(assembly.formulas) if names else []
+        directions = np.zeros((len(points), size + len(names), size + len(moved)))
+        # Each direction is a large change of its variable, whatever the unit of that.
+        lengths = np.append(self.scales, np.ones(len(names)))
+        directions[:, :size, :size] = np.diag(lengths[:size])
+        for row, name in enumerate(names, size):
+            directions[:, row, size:] = np.transpose(
+                [*assembly.derivatives_at(values, name).values()]
+            )
+        start = self.full.start_of(points, values)
+        linearised = self._jacobian_flow.linearise(
+            start,
+            self.time_limits(start),
+            outputs=self.variables,
+            varied=[*self.variables, *moved],
+            directions=directions,
+        )
+        return linearised.derivatives / lengths
+
+    def __repr__(self) -> str:
+        return f"<CircuitMap of {', '.join(self.full.cells)}, with {len(self.names)} coordinates>"

@@ -1,0 +1,170 @@
+"""The search for all rhythms of a circuit, at one set of values or at many."""
+
+from __future__ import annotations
+
+import dataclasses
+import itertools
+import warnings
+from collections.abc import Callable, Mapping, Sequence
+from typing import TypeVar
+
+import numpy as np
+
+from maps import display
+from maps.arrays import Floats, Integers
+from neurons.circuits.assembly import Assembly, DelayOverflowError
+from neurons.circuits.circuit import Circuit
+from neurons.circuits.free_cycles import FreeCycles
+from neurons.circuits.free_starts import history_capacity
+from neurons.rhythms.catalogue import Catalogue
+from neurons.rhythms.full_circuit import FullCircuit
+from neurons.rhythms.orbits import MAX_NEWTON_STEPS, guesses_after
+from neurons.rhythms.starts import RUN_TOLERANCE, Starts, slowest_time_constant
+from neurons.rhythms.trials import Plan, Trials
+from neurons.simulation.bursts import burst_onsets
+
+Answer = TypeVar("Answer")
+
+# How many spikes a delay holds shows only in the runs. The room for them grows by these factors.
+_CAPACITY_FACTORS = (1, 3, 9)
+# A start for Newton's method is run for so many periods, which lets its fast variables settle.
+_SETTLING_PERIODS = 4
+# In units of the scales: a push off an unstable orbit that soon grows, and is still near it.
+_BESIDE = 1e-3
+# A voltage oscillates if its range is this fraction of the widest, and is not merely another's trace.
+_MIN_SWING = 0.2
+
+
+class Search:
+    """The means of a search in one circuit. What they find goes into the `catalogue`.
+
+    `values` has a list for each parameter that is varied, with an entry for each place.
+    """
+
+    def __init__(
+        self,
+        cells: FreeCycles,
+        values: Mapping[str, Floats],
+        capacity: int,
+        plan: Plan,
+        seed: int,
+        tolerance: float,
+    ) -> None:
+        self.cells, self.plan, self.random = cells, plan, np.random.default_rng(seed)
+        assembly = Assembly(cells.circuit, capacity, tuple(values))
+        periods = [cycle.period for cycle in cells.cycles.values()]
+        self.full = FullCircuit(
+            assembly, max(periods) if periods else slowest_time_constant(assembly), tolerance
+        )
+        self.starts = Starts(self.full, cells.cycles, values, seed)
+        self.catalogue = Catalogue(self.full, values)
+
+    def run(
+        self,
+        points: Floats,
+        places: Integers,
+        *,
+        effort: float,
+        pinned: np.ndarray | bool = False,
+        **changes: int,
+    ) -> Trials:
+        """Trials that may take so much more `effort`, under the plan with any `changes`."""
+        plan = dataclasses.replace(self.plan, max_effort=self.full.effort.spent + effort, **changes)
+        return Trials(self.catalogue, points, places, pinned, plan)
+
+    def solve_from(
+        self, points: Floats, places: Integers, max_steps: int = MAX_NEWTON_STEPS
+    ) -> None:
+        """Seek an orbit near each start in which the slowest cell has one onset. It may be unstable."""
+        full, catalogue = self.full, self.catalogue
+        until = _SETTLING_PERIODS * full.period
+        runs = full.run(
+            points,
+            catalogue.columns_at(places),
+            until,
+            tolerance=RUN_TOLERANCE,
+            log=full.spike_events,
+        )
+        trains, gaps = full.trains(runs), [x.model.burst_gap for x in full.assembly.cells.values()]
+        patterns = {}
+        for row in np.flatnonzero(~full.has_failed(runs)).tolist():
+            spikes = [train.of(row) - until for train in trains]
+            onsets = [x for x in map(burst_onsets, spikes, gaps) if len(x) > 1]
+            if onsets:
+                first, last = min(onsets, key=len)[-2:]
+                within = [np.sort(x[(x >= first) & (x < last)] % (last - first)) for x in spikes]
+                patterns[row] = within, float(last - first), full.delays(runs, row)
+        if rows := list(patterns):
+            values = [catalogue.values_at(place) for place in places[rows]]
+            guesses = guesses_after(
+                full, full.points_after(runs)[rows], [*patterns.values()], values
+            )
+            catalogue.close(places[rows].tolist(), guesses, max_steps)
+
+    def beside_unstable_orbits(self, places: Sequence[int]) -> tuple[Floats, Integers]:
+        """A start on each side of each. Their ways lead to the stable orbits that it separates."""
+        pairs = [
+            (orbit, place)
+            for place in places
+            for orbit in self.catalogue.orbits[place]
+            if not (orbit.stable or orbit.neutral)
+        ]
+        points = np.reshape([orbit.point for orbit, _ in pairs], (-1, len(self.full.variables)))
+        pushes = (
+            _BESIDE
+            * self.random.normal(size=points.shape)
+            * self.full.scales
+            * self.full.is_flowing
+        )
+        return np.concatenate([points + pushes, points - pushes]), np.tile(
+            [place for _, place in pairs], 2
+        ).astype(np.int64)
+
+
+def searched(
+    cells: FreeCycles,
+    values: Mapping[str, Floats],
+    plan: Plan,
+    work: Callable[[Search], Answer],
+    *,
+    seed: int,
+    tolerance: float,
+) -> Answer:
+    """What `work` makes of a new search. It begins again if a delay needs more room."""
+    ends = itertools.product(*({x.min(), x.max()} for x in values.values()))
+    corners = (cells.circuit.with_values(dict(zip(values, x, strict=True))) for x in ends)
+    capacity = max(history_capacity(circuit, cells.cycles) for circuit in corners)
+    for factor in _CAPACITY_FACTORS:
+        plan = dataclasses.replace(plan, has_last_capacity=factor == _CAPACITY_FACTORS[-1])
+        search = Search(cells, values, factor * capacity, plan, seed, tolerance)
+        if circuit := _with_better_thresholds(search):
+            cells = dataclasses.replace(cells, circuit=circuit)
+            search = Search(cells, values, factor * capacity, plan, seed, tolerance)
+        try:
+            return work(search)
+        except DelayOverflowError:
+            continue
+    raise AssertionError("the last capacity counts an overflow as a failed start")
+
+
+def _with_better_thresholds(search: Search) -> Circuit | None:
+    """Where voltages oscillate without reaching thresholds that were only guessed, others midway."""
+    ranges, changed = search.starts.subthreshold_ranges, {}
+    if ranges is None:
+        return None
+    swings = np.ptp(ranges, axis=1)
+    for (name, cell), swing in zip(search.full.assembly.cells.items(), swings, strict=True):
+        if "threshold" in cell.model.guesses and swing > _MIN_SWING * swings.max():
+            changed[name] = cell.model
+    if not changed:
+        return None
+    # Like cells must stay alike, so all get one threshold.
+    middle = float(f"{np.mean([ranges[search.full.cells.index(name)] for name in changed]):.3g}")
+    warnings.warn(
+        f"The voltages oscillate without crossing the guessed threshold, so for {display.first_few(list(changed), 5, ', ')} "
+        f"it is taken to be {middle:g}. Set threshold to choose for yourself.",
+        stacklevel=2,
+    )
+    return search.cells.circuit.with_cells(
+        {name: x.with_settings(threshold=middle) for name, x in changed.items()}
+    )
