@@ -36,6 +36,7 @@ from neurons.firing_rates.frequencies import FrequencyMap, frequency_map
 from neurons.firing_rates.tuning import parameter_for_period
 from neurons.locking.checked import CheckedState
 from neurons.locking.reduction import event_map, pair_map
+from neurons.locking.region import RhythmRegion
 from neurons.locking.results import Locking
 from neurons.locking.stages import lock
 from neurons.locking.weak import WeakCoupling, WeakState, weak_coupling
@@ -49,6 +50,7 @@ from neurons.responses.pulse import Pulse
 from neurons.responses.vulnerability import VulnerableWindows, vulnerable_windows
 from neurons.rhythms.findings import SearchSummary
 from neurons.rhythms.orbits import FullState
+from neurons.rhythms.return_map import CircuitMap
 from neurons.simulation.activity import Activity, Burst, CircuitActivity
 from neurons.steady_states.equilibria import Equilibrium, equilibria
 from neurons.steady_states.negative_leak import match_negative_leak
@@ -67,6 +69,7 @@ __all__ = [
     "CheckedState",
     "Circuit",
     "CircuitActivity",
+    "CircuitMap",
     "CriticalManifold",
     "Entrainment",
     "Equilibrium",
@@ -90,6 +93,7 @@ __all__ = [
     "PowerSpectrum",
     "Pulse",
     "RegimeMap",
+    "RhythmRegion",
     "SearchSummary",
     "SingularOrbit",
     "SlowMap",

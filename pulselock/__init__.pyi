@@ -57,7 +57,6 @@ from maps import (
     lag_distribution as lag_distribution,
     level_set as level_set,
     locked_states as locked_states,
-    locking_region as locking_region,
     locking_uncertainty as locking_uncertainty,
     lyapunov_exponents as lyapunov_exponents,
     orbit_diagram as orbit_diagram,
@@ -101,6 +100,7 @@ from neurons import (
     CheckedState as CheckedState,
     Circuit as Circuit,
     CircuitActivity as CircuitActivity,
+    CircuitMap as CircuitMap,
     CriticalManifold as CriticalManifold,
     Entrainment as Entrainment,
     Equilibrium as Equilibrium,
@@ -124,6 +124,8 @@ from neurons import (
     PowerSpectrum as PowerSpectrum,
     Pulse as Pulse,
     RegimeMap as RegimeMap,
+    RhythmRegion as RhythmRegion,
+    SearchSummary as SearchSummary,
     SingularOrbit as SingularOrbit,
     SlowMap as SlowMap,
     SlowPlane as SlowPlane,
@@ -268,7 +270,11 @@ from neurons.tissue import (
     scan as scan,
     tissue_windows as tissue_windows,
 )
-from pulselock.by_subject import bifurcation_curve as bifurcation_curve, branches as branches
+from pulselock.by_subject import (
+    bifurcation_curve as bifurcation_curve,
+    branches as branches,
+    locking_region as locking_region,
+)
 from pulselock.files.circuits import read_circuit as read_circuit
 from pulselock.files.maps import read_map as read_map
 from pulselock.files.models import read_model as read_model, write_model as write_model

@@ -2,15 +2,20 @@
 
 from __future__ import annotations
 
+import dataclasses
 from collections.abc import Callable, Mapping
 from typing import Any, overload
 
+from numpy.typing import ArrayLike
+
 import maps
 import neurons
-from maps import Bifurcation, Branch, Branches, InputError, Map
-from maps.errors import suggestion
+from maps import Bifurcation, Branch, Branches, EventMap, InputError, LockingRegion, Map, PairMap
+from maps.errors import count, require_known, suggestion
+from maps.solvers.grids import grid_of
 from maps.spellings import keyword_options
-from neurons import BifurcationDiagram, FlowBranch, Model
+from neurons import BifurcationDiagram, Circuit, FlowBranch, Model
+from neurons.locking.map_options import MapOptions
 
 Intervals = Mapping[str, tuple[float, float]]
 
@@ -83,6 +88,52 @@ def bifurcation_curve(
         subject, options, for_map=maps.bifurcation_curve, for_model=neurons.bifurcation_curve
     )
     return analysis(subject, bifurcation, vary, **options)
+
+
+def locking_region(
+    pair: PairMap | EventMap | Circuit,
+    vary: Mapping[str, ArrayLike],
+    *,
+    seed: int = 0,
+    **options: Any,
+) -> LockingRegion:
+    """The rhythms of a circuit, or those that a map predicts, over a grid of parameters.
+
+    For a circuit, each point is run from starts of its own, and every rhythm that is found is followed to
+    the points beside it. For a `PairMap`, each cell's response is tabulated once for each of its own
+    values, and Newton's method on the exact responses gives the states as `locked_states` would. With
+    second-order or burst responses, and for an `EventMap`, each point has its own search, which is slow.
+
+    Parameters
+    ----------
+    pair : Circuit, PairMap or EventMap
+        What to analyse. A circuit may have any number of cells.
+    vary : dict
+        The values of each parameter, as in ``{"A.i_app": [41, 42], "*.strength": [0.1, 0.2]}``.
+    seed : int
+        That of the random starts.
+    **options
+        For a circuit only: `second_order`, `burst_response`, `functional`, `tolerance` and `workers`, as
+        in `lock`.
+
+    Returns
+    -------
+    RhythmRegion or LockingRegion
+        The true rhythms of a circuit beside the predicted ones, or the states of a map.
+    """
+    if isinstance(pair, Circuit):
+        # Sweeps bring the libraries for files and processes, which nothing else here needs.
+        from pulselock.sweeps.regions import region_of_circuit
+
+        require_known("option", options, [field.name for field in dataclasses.fields(MapOptions)])
+        return region_of_circuit(
+            pair, grid_of(vary), MapOptions(**options), count("seed", seed, at_least=0)
+        )
+    if options:
+        raise InputError(
+            f"{next(iter(options))} is for a circuit, and a map has its own. Leave it out."
+        )
+    return maps.locking_region(pair, vary, seed=seed)
 
 
 def _choose(

@@ -38,7 +38,7 @@ def plot_region(region: LockingRegion, /, quantity: str = "lag", *, ax: Axes | N
         _draw_plane(ax, region, axes, quantity, label)
         ax.set_ylabel(labelled(list(free)[1]))
     ax.set_xlabel(labelled(next(iter(free))))
-    add_units(ax, region.map.known_units if region.map else {})
+    add_units(ax, region.coordinate_units())
     add_legend(ax, below=len(free) == 2)
     return ax
 
@@ -47,7 +47,9 @@ def _draw_states(ax: Axes, region: LockingRegion, values: Floats, quantity: str)
     second = region.cells[:2][-1]
     doubtful = np.nonzero(region.reason.squeeze() != "")
     states = [
-        (x, s) for x, at_point in zip(values, region.states.flat, strict=True) for s in at_point
+        (x, s)
+        for x, at_point in zip(values, region.states.flat, strict=True)
+        for s in region.rhythms_of(at_point)
     ]
     if quantity == "stable":
         ax.plot(values, region.stable.ravel(), "ko")

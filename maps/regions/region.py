@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -20,7 +20,7 @@ from maps.locking.pair import PairMap
 from maps.locking.states import locked_states, require_pair, states_at
 from maps.networks.event_map import EventMap
 from maps.networks.search import rhythms
-from maps.patterns.rhythm import LockedState
+from maps.patterns.rhythm import LockedState, Rhythm
 from maps.progress import Report
 from maps.regions.coarse_tables import CoarseScan
 from maps.responses.response import no_reasons
@@ -34,7 +34,7 @@ from maps.visibility import internal
 _SEPARATION = 10
 
 
-@internal("by_point", "time_unit")
+@internal("by_point", "rhythms_of", "time_unit")
 @dataclass(frozen=True, repr=False, eq=False)
 class LockingRegion(Grid):
     """The locked states of `map` at every combination of `values`.
@@ -50,9 +50,15 @@ class LockingRegion(Grid):
     cells: tuple[str, ...]
     time_unit: str
 
-    def _of_stable_states(self, measure: Callable[[list[LockedState]], float]) -> Any:
+    def rhythms_of(self, states: Sequence[LockedState]) -> Sequence[Rhythm]:
+        """Those for which the states of one point stand, in its arrays and figures."""
+        return states
+
+    def _of_stable_states(self, measure: Callable[[list[Any]], float]) -> Any:
         """At each point, a measure of the list of its stable states."""
-        values = [measure([x for x in states if x.stable]) for states in self.states.flat]
+        values = [
+            measure([x for x in self.rhythms_of(states) if x.stable]) for states in self.states.flat
+        ]
         return np.reshape(values, self.states.shape)
 
     @property
@@ -93,14 +99,17 @@ class LockingRegion(Grid):
             {"at": at, "states": [state.record() for state in states], "reason": reason or None}
             for at, states, reason in self.by_point()
         ]
-        return {"points": points}
+        return {"points": points, "checked": False}
 
     def blocks(self) -> list[Block]:
         arrays = self.arrays()
         stable = arrays["stable"]
         state = "1:1 state" if isinstance(self.map, PairMap) else "state"
-        headline = f"A stable {state} exists at {np.sum(stable > 0)} of {stable.size} points"
-        headline += f", and several do at {np.sum(stable > 1)}." if stable.max() > 1 else "."
+        headline = (
+            f"The map predicts a stable {state} at {np.sum(stable > 0)} of {stable.size} points"
+        )
+        headline += f", and several at {np.sum(stable > 1)}." if stable.max() > 1 else "."
+        headline += " Nothing was checked in the full circuit."
         lag = f"lag of {self.cells[:2][-1]}"
         headings = {"state_count": "states", "stable": "stable", "period": "period", "lag": lag}
         columns = [Column(heading, arrays[name].ravel()) for name, heading in headings.items()]

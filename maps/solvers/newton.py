@@ -166,8 +166,8 @@ def along_a_valley(
     """
     equations = _equations(map, values or {})
     first_jacobians = equations(starts, np.arange(len(starts)))[1]
-    is_finite = np.isfinite(first_jacobians).all(axis=(1, 2))
-    inverses = np.linalg.pinv(np.where(is_finite[:, None, None], first_jacobians, 0))
+    is_finite = np.isfinite(first_jacobians).all(axis=(1, 2), keepdims=True)
+    inverses = np.linalg.pinv(np.where(is_finite, first_jacobians, 0))
 
     def distances(points: Floats, which: Integers) -> tuple[Floats, Floats]:
         residuals, jacobians = equations(points, which)

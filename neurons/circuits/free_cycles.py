@@ -6,7 +6,7 @@ import math
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
 
-from maps.errors import InputError, PulselockError, error_context
+from maps.errors import InputError, error_context
 from maps.networks.simulator import delay_in_periods
 from maps.responses.response import Response
 from neurons.circuits.circuit import Circuit
@@ -57,14 +57,18 @@ class FreeCycles:
         return cell if isinstance(cell, Response) else self.cycles[name]
 
 
+class KnownCycles(dict[Hashable, LimitCycle | NoRhythmError]):
+    """By a cell's dynamics and initial values, its cycle or why it has none. A sweep keeps these."""
+
+
 class AmbiguousOnsetError(InputError):
     """A cell's cycle has several spikes, and its burst gap does not pick one of them as the onset."""
 
 
-def find_cycles(circuit: Circuit, tolerance: float) -> FreeCycles:
+def find_cycles(circuit: Circuit, tolerance: float, known: KnownCycles | None = None) -> FreeCycles:
     """Cells that differ only in where they start share one cycle, and so later their responses."""
     cells, cycles, resting, ambiguous = dict(circuit.cells), {}, {}, {}
-    by_start: dict[Hashable, LimitCycle | PulselockError] = {}
+    by_start = KnownCycles() if known is None else known
     by_dynamics: dict[Hashable, LimitCycle] = {}
     for name, cell in circuit.cells.items():
         if not isinstance(cell, Model):
@@ -77,7 +81,7 @@ def find_cycles(circuit: Circuit, tolerance: float) -> FreeCycles:
             cycle = by_start[start]
             if isinstance(cycle, LimitCycle) and cycle.forcing_period is not None:
                 cycle.require_one_burst()
-        if isinstance(cycle, PulselockError):
+        if isinstance(cycle, NoRhythmError):
             resting[name] = NoRhythmError(f"cell '{name}': {cycle.problem}", advice=cycle.advice)
             cells[name] = without_time(cell, tolerance).model
             continue

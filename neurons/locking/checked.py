@@ -128,12 +128,12 @@ def guess_from(
     return free.start_on(pattern, moment, phases, variables), section
 
 
-def is_counterpart(orbit: Pattern, state: LockedState, rivals: Sequence[LockedState]) -> bool:
+def is_counterpart(orbit: Pattern, state: LockedState, rivals: Sequence[PredictedState]) -> bool:
     """Whether an orbit is near a predicted state, and no nearer to any of its rivals."""
     distance = state.spike_pattern.distance(orbit)
     if not distance < MAX_PREDICTION_ERROR:
         return False
-    return distance <= min(x.spike_pattern.distance(orbit) for x in rivals) + _EQUALLY_NEAR
+    return distance <= min(x.state.spike_pattern.distance(orbit) for x in rivals) + _EQUALLY_NEAR
 
 
 def with_verdict(state: LockedState, orbit: FullState | None, start: Values) -> CheckedState:

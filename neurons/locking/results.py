@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,12 +16,18 @@ from neurons.circuits.circuit import Circuit
 from neurons.circuits.simulation import simulate_assembly
 from neurons.locking.checked import CheckedState
 from neurons.rhythms.findings import SearchSummary
-from neurons.rhythms.full_circuit import FullCircuit
+from neurons.rhythms.full_circuit import Section
+from neurons.rhythms.return_map import CircuitMap
+from neurons.rhythms.search import Search
 from neurons.simulation.activity import CircuitActivity
 from neurons.simulation.run import SAMPLES
 
+# In periods. A section just after an onset is not met again as a step begins. Without a rhythm to go by,
+# the next onset may take this much longer than usual.
+_JUST_AFTER, _PATIENCE = 1e-4, 10
 
-@internal("full_circuit")
+
+@internal("searched")
 @dataclass(frozen=True, repr=False, kw_only=True)
 class Locking(LockedStates[CheckedState]):
     """The locked states of `circuit`, stable ones and common ones first, each with its check.
@@ -31,19 +38,66 @@ class Locking(LockedStates[CheckedState]):
 
     circuit: Circuit
     tolerance: float
-    full_circuit: FullCircuit | None
+    searched: Search | None
     search: SearchSummary | None = None
 
     def simulate(
         self, state: CheckedState, *, cycles: int = 3, samples: int = SAMPLES
     ) -> CircuitActivity:
         """Run the full circuit from one of the states, or from its prediction if it has none."""
-        if self.full_circuit is None or not state.initial_values:
+        if self.searched is None or not state.initial_values:
             raise InputError("this state was not checked in a full circuit, so it cannot be run.")
         until = count("cycles", cycles) * (state.full or state).period
         return simulate_assembly(
-            self.full_circuit.assembly, state.initial_values, until, samples, self.tolerance
+            self.searched.full.assembly, state.initial_values, until, samples, self.tolerance
         )
+
+    def return_map(
+        self, state: CheckedState | None = None, *, parameters: Sequence[str] | None = None
+    ) -> CircuitMap:
+        """The return map of the full circuit, on which every tool for maps works.
+
+        Parameters
+        ----------
+        state : CheckedState, optional
+            One of the states. Its true rhythm is then the fixed `point` of the map. Without one, a
+            step runs from one onset of the first cell to its next.
+        parameters : list of str, optional
+            The names that the map is to have as its parameters, such as ``"*.strength"``. By default it
+            has all of the circuit's, apart from delays of zero.
+
+        Returns
+        -------
+        CircuitMap
+            The map.
+        """
+        if self.searched is None:
+            raise InputError("this result has no full circuit, so it has no return map.")
+        if state is not None and state.full is None:
+            raise InputError(
+                "this state is no rhythm of the full circuit. Choose one that has `full`."
+            )
+        if parameters is None:
+            synapses = self.circuit.synapses.items()
+            undelayed = {f"{name}.delay" for name, synapse in synapses if not synapse.delay}
+            names = self.circuit.independent_names()
+            parameters = [
+                name for name in names if undelayed.isdisjoint(self.circuit.formulas_in([name]))
+            ]
+        search = self.searched.varying(parameters)
+        full = search.full
+        if state is not None and state.full is not None:
+            orbit = search.orbit_of(state.full)
+            map = CircuitMap(full, orbit.section, search.starts)
+            map.point = orbit.point
+            return map
+        map = CircuitMap(
+            full,
+            Section(0, 1, False, _JUST_AFTER * full.period, _PATIENCE * full.period),
+            search.starts,
+        )
+        map.point = map.step(full.point_of({}))
+        return map
 
     def record(self) -> Record:
         return {**super().record(), "search": self.search.record() if self.search else None}

@@ -6,8 +6,6 @@ import dataclasses
 from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
-
 from maps import progress
 from maps.cores import limited_to, workers_or_all
 from maps.errors import ComputationError, InputError
@@ -130,23 +128,18 @@ def _result(
     if isinstance(prediction.map, PairMap) and is_uncertain(prediction.map):
         states = _with_uncertainty(states, prediction.map, seed)
     return Locking(
-        states=tuple(sorted(states, key=_rank)),
+        states=tuple(states),
         rejected=prediction.rejected,
         warnings=(*prediction.warnings, *rhythms.warnings),
         map=prediction.map,
         cells=tuple(cells.circuit.cells),
         unlocked=rhythms.unlocked,
         search=rhythms.search,
-        circuit=rhythms.full.circuit if rhythms.full else cells.circuit,
+        circuit=rhythms.searched.full.circuit if rhythms.searched else cells.circuit,
         tolerance=tolerance,
-        full_circuit=rhythms.full,
+        searched=rhythms.searched,
         time_unit=cells.circuit.time_unit,
     )
-
-
-def _rank(state: CheckedState) -> tuple[bool, bool, float]:
-    rhythm = state.full or state
-    return state.is_refuted, not rhythm.stable, -np.nan_to_num(rhythm.share)
 
 
 def _with_uncertainty(

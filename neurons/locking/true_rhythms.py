@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
-import functools
-from collections.abc import Iterator, Sequence
+import itertools
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from maps import display
+from maps.arrays import Floats
 from maps.networks.search import LONG_DELAY, SearchOptions
-from maps.patterns.rhythm import Unlocked
-from neurons.circuits.free_cycles import FreeCycles
+from maps.patterns.rhythm import LockedState, Unlocked
+from maps.results import point_columns
+from maps.solvers.grids import shape_of
+from neurons.circuits.free_cycles import FreeCycles, KnownCycles, find_cycles
 from neurons.circuits.free_starts import Values
 from neurons.locking.checked import (
     CheckedState,
@@ -24,10 +27,9 @@ from neurons.locking.checked import (
 from neurons.locking.prediction import PredictedStates
 from neurons.models.model import Model
 from neurons.rhythms.findings import Findings, SearchSummary, summary_of
-from neurons.rhythms.full_circuit import FullCircuit
-from neurons.rhythms.one_circuit import find_rhythms, plan_of, probe
 from neurons.rhythms.orbits import Guess, Orbit
 from neurons.rhythms.search import Search, searched
+from neurons.rhythms.strategy import Strategy, find_rhythms, probe, strategy_for
 
 # Shooting costs the square of the number of states, for each rhythm. Beyond these it takes hours.
 _MAX_STATES, _MAX_CHECKS = 400, 24
@@ -40,19 +42,20 @@ _TOO_LONG = f"Nothing was checked in the full circuit, since a delay is over {LO
 
 @dataclass(frozen=True)
 class TrueRhythms:
-    """The predicted `states` with their checks, then any others. `full` is the circuit that was run."""
+    """The predicted `states` with their checks, then any others. `searched` is what was run."""
 
     states: tuple[CheckedState, ...]
     warnings: tuple[str, ...]
     unlocked: Unlocked | None
-    full: FullCircuit | None = None
+    searched: Search | None = None
     search: SearchSummary | None = None
 
 
 @dataclass
 class _Check:
-    """The `start` that a prediction gives, and any `orbit` of its own with that one's `index`."""
+    """The `start` that a predicted `state` gives, and any `orbit` of its own with that one's `index`."""
 
+    state: LockedState
     start: Values
     orbit: Orbit | None = None
     index: int = -1
@@ -68,31 +71,95 @@ def obstacle_to_check(cells: FreeCycles) -> str:
     return ""
 
 
-def find_true_rhythms(
-    cells: FreeCycles, prediction: PredictedStates, options: SearchOptions, tolerance: float
-) -> TrueRhythms:
-    obstacle = obstacle_to_check(cells)
-    if not obstacle and prediction.map is not None and cells.longest_delay() > LONG_DELAY:
-        obstacle = _TOO_LONG
-    if obstacle:
-        states = tuple(unchecked(predicted.state) for predicted in prediction.states)
-        return TrueRhythms(states, (obstacle,), prediction.unlocked)
-    work = functools.partial(_search, prediction=prediction, options=options)
-    return searched(
-        cells, {}, plan_of(options.max_spikes), work, seed=options.seed, tolerance=tolerance
+def obstacle_to_search(cells: FreeCycles, *, has_map: bool) -> str:
+    """The same, and where a map can answer instead, why the full circuit would take too long."""
+    return obstacle_to_check(cells) or (
+        _TOO_LONG if has_map and cells.longest_delay() > LONG_DELAY else ""
     )
 
 
-def _search(search: Search, prediction: PredictedStates, options: SearchOptions) -> TrueRhythms:
-    # The predictions come first, so that of two mirror images the one that they name is kept.
-    checks = _check_predictions(search, prediction)
-    findings = find_rhythms(search, int(options.starts) if options.has_chosen_starts else None)
-    _adopt_known_orbits(search, prediction, checks)
+def find_true_rhythms(
+    cells: FreeCycles, prediction: PredictedStates, options: SearchOptions, tolerance: float
+) -> TrueRhythms:
+    if obstacle := obstacle_to_search(cells, has_map=prediction.map is not None):
+        states = sorted((unchecked(predicted.state) for predicted in prediction.states), key=_rank)
+        return TrueRhythms(tuple(states), (obstacle,), prediction.unlocked)
+    return true_rhythms_on_grid(cells, {}, [prediction], options, strategy_for(1), tolerance)[0]
 
-    states = [unchecked(predicted.state) for predicted in prediction.states]
-    for number, check in enumerate(checks):
-        full = findings.rhythm(check.index, check.orbit) if check.orbit else None
-        states[number] = with_verdict(prediction.states[number].state, full, check.start)
+
+def true_rhythms_on_grid(
+    cells: FreeCycles,
+    axes: Mapping[str, Floats],
+    predictions: Sequence[PredictedStates],
+    options: SearchOptions,
+    strategy: Strategy,
+    tolerance: float,
+) -> list[TrueRhythms]:
+    """Those at each point, where the maps make these `predictions`. `cells` are of a typical one."""
+
+    def work(search: Search) -> list[TrueRhythms]:
+        # The predictions come first, so that of two mirror images the one that they name is kept.
+        checks = _check_predictions(search, predictions)
+        starts = int(options.starts) if options.has_chosen_starts else None
+        findings = find_rhythms(search, shape_of(axes), strategy, starts)
+        return [
+            _set_side_by_side(search, *at) for at in zip(predictions, checks, findings, strict=True)
+        ]
+
+    plan = strategy.plan(options.max_spikes)
+    return searched(cells, point_columns(axes), plan, work, seed=options.seed, tolerance=tolerance)
+
+
+def _check_predictions(
+    search: Search, predictions: Sequence[PredictedStates]
+) -> list[list[_Check]]:
+    """Shoot from each. One of a stable rhythm that this does not confirm is left to settle."""
+    full, catalogue = search.full, search.catalogue
+    checks: list[list[_Check]] = [[] for _ in predictions]
+    places, guesses, known_cycles = [], [], KnownCycles()
+    for place, prediction in enumerate(predictions):
+        values, cycles = catalogue.values_at(place), search.cells.cycles
+        if values and prediction.states:
+            cycles = find_cycles(
+                full.circuit.with_values(values), full.tolerance, known_cycles
+            ).cycles
+        for predicted in prediction.states[:_MAX_CHECKS]:
+            start, section = guess_from(predicted, full, cycles)
+            checks[place].append(_Check(predicted.state, start))
+            places.append(place)
+            guesses.append(Guess(full.point_of(start), section, values))
+    doubtful = []
+    closed = zip(itertools.chain(*checks), catalogue.close(places, guesses), strict=True)
+    for row, (check, result) in enumerate(closed):
+        if result and is_counterpart(
+            result[0].pattern, check.state, predictions[places[row]].states
+        ):
+            check.orbit, check.index = result
+        if check.state.stable and not (check.orbit and check.orbit.stable):
+            doubtful.append(row)
+    points = np.array([guesses[row].point for row in doubtful])
+    probe(search, points, np.array(places)[doubtful], pinned=True, stages=_SETTLING_STAGES)
+    return checks
+
+
+def _set_side_by_side(
+    search: Search, prediction: PredictedStates, checks: list[_Check], findings: Findings
+) -> TrueRhythms:
+    # Shooting can fail from a prediction whose rhythm the search does reach.
+    for check in checks:
+        for index in findings.indices:
+            orbit, is_free = findings.orbits[index], all(other.index != index for other in checks)
+            if (
+                not check.orbit
+                and is_free
+                and is_counterpart(orbit.pattern, check.state, prediction.states)
+            ):
+                check.orbit, check.index = orbit, index
+    states = [
+        with_verdict(x.state, findings.rhythm(x.index, x.orbit) if x.orbit else None, x.start)
+        for x in checks
+    ]
+    states += [unchecked(predicted.state) for predicted in prediction.states[len(checks) :]]
     for index in findings.indices:
         if all(check.index != index for check in checks):
             notes = _how_it_was_found(findings, index, has_map=prediction.map is not None)
@@ -101,43 +168,17 @@ def _search(search: Search, prediction: PredictedStates, options: SearchOptions)
     warnings = [*findings.warnings(), *_silent_cells(search.cells, findings)]
     if len(checks) < len(prediction.states):
         warnings.append(f"Only the first {_MAX_CHECKS} states were checked.")
-    if prediction.map is not None:
+    if prediction.has_run_starts:
         warnings += _disagreement_on_unlocked(prediction.unlocked, findings.unlocked)
     summary = summary_of(findings.outcomes)
-    return TrueRhythms(tuple(states), tuple(warnings), findings.unlocked, search.full, summary)
+    return TrueRhythms(
+        tuple(sorted(states, key=_rank)), tuple(warnings), findings.unlocked, search, summary
+    )
 
 
-def _check_predictions(search: Search, prediction: PredictedStates) -> list[_Check]:
-    """Shoot from each. One of a stable rhythm that this does not confirm is left to settle."""
-    full, rivals = search.full, [predicted.state for predicted in prediction.states]
-    checks, guesses = [], []
-    for predicted in prediction.states[:_MAX_CHECKS]:
-        start, section = guess_from(predicted, full, search.cells.cycles)
-        checks.append(_Check(start))
-        guesses.append(Guess(full.point_of(start), section, {}))
-    closed = search.catalogue.close([0] * len(guesses), guesses)
-    for check, state, result in zip(checks, rivals, closed, strict=False):
-        if result and is_counterpart(result[0].pattern, state, rivals):
-            check.orbit, check.index = result
-    doubtful = [
-        guess.point
-        for guess, check, state in zip(guesses, checks, rivals, strict=False)
-        if state.stable and not (check.orbit and check.orbit.stable)
-    ]
-    probe(search, np.array(doubtful), pinned=True, stages=_SETTLING_STAGES)
-    return checks
-
-
-def _adopt_known_orbits(
-    search: Search, prediction: PredictedStates, checks: Sequence[_Check]
-) -> None:
-    """Shooting can fail from a prediction whose rhythm the search does reach."""
-    rivals = [predicted.state for predicted in prediction.states]
-    for check, state in zip(checks, rivals, strict=False):
-        for index, orbit in enumerate(search.catalogue.orbits[0]):
-            is_free = all(other.index != index for other in checks)
-            if not check.orbit and is_free and is_counterpart(orbit.pattern, state, rivals):
-                check.orbit, check.index = orbit, index
+def _rank(state: CheckedState) -> tuple[bool, bool, float]:
+    rhythm = state.full or state
+    return state.is_refuted, not rhythm.stable, -np.nan_to_num(rhythm.share)
 
 
 def _how_it_was_found(findings: Findings, index: int, *, has_map: bool) -> list[str]:

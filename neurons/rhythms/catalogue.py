@@ -47,9 +47,9 @@ class Catalogue:
         gap = max(float(np.abs(orbit.multipliers - 1).min()), self.full.tolerance)
         return min(TOGETHER + _ERROR_MARGIN * self.full.tolerance / gap, _MAX_SAME)
 
-    def find(self, place: int, orbit: Orbit, reach: float) -> int | None:
-        """The index of a known orbit with as many spikes and the same stability, within `reach`."""
-        for index, known in enumerate(self.orbits[place]):
+    def find(self, place: int, orbit: Orbit, reach: float, among: Sequence[Orbit]) -> int | None:
+        """The index `among` some orbits of one with as many spikes and the same stability, within `reach`."""
+        for index, known in enumerate(among):
             is_alike = (len(known.timings.lead), known.stable) == (
                 len(orbit.timings.lead),
                 orbit.stable,
@@ -60,7 +60,9 @@ class Catalogue:
 
     def add(self, place: int, orbit: Orbit) -> int:
         """The index of this orbit, or of the one that stands for it. One does for a whole family."""
-        index = self.find(place, orbit, 1.0 if orbit.neutral else self._same_within(orbit))
+        index = self.find(
+            place, orbit, 1.0 if orbit.neutral else self._same_within(orbit), self.orbits[place]
+        )
         if index is not None and self.orbits[place][index].neutral == orbit.neutral:
             return index
         self.orbits[place].append(orbit)

@@ -53,6 +53,8 @@ class SearchSummary(Result):
         The share of the starts from which no cell goes on firing.
     unsettled : float
         The share that was still changing slowly at the end of the run.
+    failed : float
+        The share that could not be run to the end.
     """
 
     starts: int
@@ -61,6 +63,7 @@ class SearchSummary(Result):
     missed_share: float
     silent: float
     unsettled: float
+    failed: float
 
     def blocks(self) -> list[Block]:
         text = f"The full circuit was run from {display.counted(self.starts, 'start')}."
@@ -86,6 +89,7 @@ def summary_of(outcomes: Integers) -> SearchSummary:
         missed_share=1 - _RISK ** (1 / (total - unsettled)) if total > unsettled else 1.0,
         silent=float(np.isin(outcomes, [Ending.RESTS, Ending.SUBTHRESHOLD]).mean()),
         unsettled=unsettled / total,
+        failed=float(np.mean(outcomes == Ending.FAILS)),
     )
 
 
@@ -140,8 +144,10 @@ class Findings:
         if any(x.kind == LONG_PERIOD for x in self._wandering):
             yield "Some unlocked runs approach a rhythm with a long period. Raise max_spikes to find it."
         if count := self.counts[Ending.UNSETTLED]:
-            text = f"{from_starts(count)} has {NOT_SETTLED}. Its lags change slowly, so it may lock later or drift for ever."
+            text = f"{from_starts(count)} has {NOT_SETTLED}. "
+            text += "Its lags change slowly, so it may lock later or drift for ever."
             slowest = max((x.growth for x in self.orbits if x.stable), default=0.0)
             if slowest > 1 - _SLOW:
-                text += f" A stable rhythm here is approached with a time constant of {-1 / np.log(slowest):.0f} periods."
+                periods = -1 / np.log(slowest)
+                text += f" A stable rhythm here is approached with a time constant of {periods:.0f} periods."
             yield text

@@ -283,7 +283,7 @@ def _acting_variables(assembly: Assembly, onsets: Sequence[Expr]) -> tuple[str, 
         x for cell in assembly.cells.values() for x in (cell.above, cell.voltage, cell.is_new_spike)
     ]
     acting: set[str] = set()
-    pending = symbols_of([*watched, *onsets]) & sources.keys()
+    pending = set(symbols_of([*watched, *onsets])) & sources.keys()
     while pending:
         acting |= pending
         pending = set().union(*(sources[name] for name in pending)) & sources.keys() - acting

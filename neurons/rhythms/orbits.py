@@ -249,7 +249,7 @@ class _Shooting:
         """A slow drift has a small residual too, but only a long step would remove it."""
         scales = self.map.scales
         residuals = self.map.difference(images, points) / scales
-        is_finite = np.isfinite(jacobians).all(axis=(1, 2))
+        is_finite = np.isfinite(jacobians.sum(axis=(1, 2)))
         matrices = np.where(
             is_finite[:, None, None], jacobians * scales / scales[:, None], 0
         ) - np.eye(len(scales))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import dataclasses
 import re
 from collections.abc import Mapping, Sequence
@@ -16,6 +17,7 @@ from maps.visibility import internal
 from neurons.cycles.flow_map import ERROR_GROWTH
 from neurons.cycles.return_map import ReturnMap
 from neurons.rhythms.full_circuit import SECTION_PERIOD, SECTION_VARIABLES, FullCircuit, Section
+from neurons.rhythms.starts import Starts
 
 # In periods. A run that has not returned by then has left the neighbourhood of the orbit.
 _TIME_LIMIT = 4
@@ -38,17 +40,17 @@ class CircuitMap(ReturnMap):
     A rhythm is a fixed point of this `Map`. The section lies a fixed time after an onset of one cell,
     at a moment when nothing else happens, and a step covers as many of its onsets as the rhythm has.
     The Jacobian is exact. One of its eigenvalues is zero, since a shift along the orbit has no effect,
-    and the others are the rhythm's Floquet multipliers. `circuit_map` makes one.
+    and the others are the rhythm's Floquet multipliers. `Locking.return_map` makes one.
 
     Attributes
     ----------
     point : numpy.ndarray
-        The point from which the map was made.
+        The rhythm's fixed point, or without a rhythm the first visit from the initial values.
     """
 
     point: Floats
 
-    def __init__(self, full: FullCircuit, section: Section) -> None:
+    def __init__(self, full: FullCircuit, section: Section, starts: Starts | None = None) -> None:
         coordinates = [
             Coordinate(
                 _readable(name), -full.circles[name] / 2, full.circles[name] / 2, circle=True
@@ -59,6 +61,7 @@ class CircuitMap(ReturnMap):
         ]
         super().__init__(full.flow(), coordinates, time_limit=np.inf, variables=full.variables)
         self.full, self.section, self._jacobian_flow = full, section, self.flow_map
+        self._starts = starts
         self.parameters = {name: full.circuit.value_of(name) for name in full.assembly.varied}
         self.accuracy = ERROR_GROWTH * full.tolerance * section.onsets
 
@@ -70,12 +73,26 @@ class CircuitMap(ReturnMap):
 
     def with_rough_jacobian(self, tolerance: float) -> Self:
         """The same map with a cheaper Jacobian, which serves Newton's method as well."""
-        rough = self.with_value_arrays({**self.parameters, SECTION_PERIOD: self.section.period})
-        assert isinstance(rough, type(self))
+        rough = copy.copy(self)
         rough._jacobian_flow = dataclasses.replace(
             self.flow_map, tolerance=max(tolerance, self.full.tolerance)
         )
         return rough
+
+    def starts(self, count: int) -> Floats:
+        """Points on the section, spread over the lags and the slow variables."""
+        if self._starts is None:
+            return super().starts(count)
+        values = {name: np.full(count, value) for name, value in self.parameters.items()}
+        points = self.step(self._starts.afresh().spread(values, np.arange(count)))
+        return points[np.isfinite(points).all(axis=1)]
+
+    @property
+    def known_units(self) -> Mapping[str, str]:
+        cells = self.full.assembly.cells.values()
+        units = {cell.prefix + name: x for cell in cells for name, x in cell.model.units.items()}
+        times = np.array(self.names)[self.full.is_instant].tolist()
+        return units | dict.fromkeys(times, self.full.circuit.time_unit)
 
     def _values(self, points: Floats) -> dict[str, Floats]:
         """For each point, those of the parameters and the section."""

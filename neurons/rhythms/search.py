@@ -11,14 +11,22 @@ from typing import TypeVar
 import numpy as np
 
 from maps import display
-from maps.arrays import Floats, Integers
+from maps.arrays import Flags, Floats, Integers
+from maps.errors import InputError
 from neurons.circuits.assembly import Assembly, DelayOverflowError
 from neurons.circuits.circuit import Circuit
 from neurons.circuits.free_cycles import FreeCycles
 from neurons.circuits.free_starts import history_capacity
 from neurons.rhythms.catalogue import Catalogue
 from neurons.rhythms.full_circuit import FullCircuit
-from neurons.rhythms.orbits import MAX_NEWTON_STEPS, guesses_after
+from neurons.rhythms.orbits import (
+    MAX_NEWTON_STEPS,
+    FullState,
+    Guess,
+    Orbit,
+    close_orbits,
+    guesses_after,
+)
 from neurons.rhythms.starts import RUN_TOLERANCE, Starts, slowest_time_constant
 from neurons.rhythms.trials import Plan, Trials
 from neurons.simulation.bursts import burst_onsets
@@ -31,6 +39,8 @@ _CAPACITY_FACTORS = (1, 3, 9)
 _SETTLING_PERIODS = 4
 # In units of the scales: a push off an unstable orbit that soon grows, and is still near it.
 _BESIDE = 1e-3
+# In lag: far above the error of an orbit, and below the distance to another.
+_SAME_RHYTHM = 1e-3
 # A voltage oscillates if its range is this fraction of the widest, and is not merely another's trace.
 _MIN_SWING = 0.2
 
@@ -65,12 +75,34 @@ class Search:
         places: Integers,
         *,
         effort: float,
-        pinned: np.ndarray | bool = False,
-        **changes: int,
+        pinned: Flags | bool,
+        stages: int | None = None,
     ) -> Trials:
-        """Trials that may take so much more `effort`, under the plan with any `changes`."""
-        plan = dataclasses.replace(self.plan, max_effort=self.full.effort.spent + effort, **changes)
+        """Trials that may take so much more `effort`, and perhaps fewer `stages` than are planned."""
+        max_effort = self.full.effort.spent + effort
+        plan = dataclasses.replace(
+            self.plan, max_effort=max_effort, stages=stages or self.plan.stages
+        )
         return Trials(self.catalogue, points, places, pinned, plan)
+
+    def varying(self, names: Sequence[str]) -> Search:
+        """A new search of the same circuit, at its own values, whose map has these parameters."""
+        values = {name: np.array([self.full.circuit.value_of(name)]) for name in names}
+        capacity, tolerance = self.full.assembly.capacity, self.full.tolerance
+        return Search(self.cells, values, capacity, self.plan, 0, tolerance)
+
+    def orbit_of(self, rhythm: FullState) -> Orbit:
+        """That of a rhythm which any search of this circuit has found, at the first place."""
+        full, values = self.full, self.catalogue.values_at(0)
+        point = full.point_of(rhythm.initial_values)
+        runs = full.run(point[None], values, rhythm.period, log=full.spike_events)
+        spikes = [train.of(0) for train in full.trains(runs)]
+        if any(map(len, spikes)):
+            guess = Guess(point, full.section_at(spikes, rhythm.period, 0), values)
+            (orbit,) = close_orbits(full, [guess])
+            if orbit and orbit.pattern.distance(rhythm.spike_pattern) < _SAME_RHYTHM:
+                return orbit
+        raise InputError("this is no rhythm of this circuit. Give a state from the same result.")
 
     def solve_from(
         self, points: Floats, places: Integers, max_steps: int = MAX_NEWTON_STEPS
@@ -161,8 +193,9 @@ def _with_better_thresholds(search: Search) -> Circuit | None:
     # Like cells must stay alike, so all get one threshold.
     middle = float(f"{np.mean([ranges[search.full.cells.index(name)] for name in changed]):.3g}")
     warnings.warn(
-        f"The voltages oscillate without crossing the guessed threshold, so for {display.first_few(list(changed), 5, ', ')} "
-        f"it is taken to be {middle:g}. Set threshold to choose for yourself.",
+        "The voltages oscillate without crossing the guessed threshold, so for "
+        f"{display.first_few(list(changed), 5, ', ')} it is taken to be {middle:g}. "
+        "Set threshold to choose for yourself.",
         stacklevel=2,
     )
     return search.cells.circuit.with_cells(

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -122,6 +123,12 @@ class Starts:
     def _spread_over(values: Floats) -> Floats:
         return np.sort(values)[np.linspace(0, len(values) - 1, _SURVEY_RUNS).round().astype(int)]
 
+    def afresh(self) -> Starts:
+        """A copy that gives the same starts each time."""
+        fresh = copy.copy(self)
+        fresh._random, fresh._lags_used = np.random.default_rng(0), 0
+        return fresh
+
     def _run(self, points: Floats, values: Mapping[str, Floats | float], until: Floats) -> Runs:
         return self.full.run(
             points,
@@ -237,9 +244,8 @@ class Starts:
         low = np.minimum(seen.min(axis=0), high)
         span = self._reach * np.where(high > low, high - low, np.ptp(seen, axis=0))
         levels = self._random.uniform(low - _BELOW * span, high + _ABOVE * span, (total, len(low)))
-        durations = self.full.period * np.exp(
-            self._random.uniform(*np.log(_CLAMP_DURATIONS), total)
-        )
+        shortest, longest = np.log(_CLAMP_DURATIONS)
+        durations = self.full.period * np.exp(self._random.uniform(shortest, longest, total))
         is_clamped = self._random.random(levels.shape) < _CLAMPED_FRACTION
         is_clamped[np.arange(total), self._random.integers(len(low), size=total)] = True
         clamps = {}
@@ -300,7 +306,7 @@ class Starts:
         """Synchrony, two clusters half a cycle apart, and waves round the cells in their order."""
         size = len(self._cells)
         cells = np.arange(size)
-        splits = np.unique(np.linspace(1, size - 1, _MAX_SPLITS).round()) if size > 1 else []
+        splits = np.unique(np.linspace(1, size - 1, _MAX_SPLITS).round())
         waves = [*range(1, min(size, _MAX_WAVES + 1)), size - 1]
         lags = [np.zeros(size), cells % 2 / 2, (cells >= size // 2) / 2]
         lags += [(cells >= split) / 2 for split in splits] + [

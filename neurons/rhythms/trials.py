@@ -71,9 +71,9 @@ class Plan:
     stages: int
     patience: int
     max_cycles: int
-    max_effort: float
     max_newton_steps: int
-    has_last_capacity: bool
+    max_effort: float = math.inf
+    has_last_capacity: bool = False
 
 
 class Trials:
@@ -179,8 +179,10 @@ class Trials:
             self.slips[rows] = (
                 np.fmax.reduce(periods, axis=1) - np.fmin.reduce(periods, axis=1) >= _TURNS
             )
-            # Whatever its period, a pattern recurs once its lags have moved by one cycle.
-            has_turned = timings.misfit * self.cycles_run[rows] >= _TURNS
+            # A pattern of n cycles recurs when its lags have moved by 1/n, and moves once in n cycles. The
+            # longer it is, the less likely is a slow change to end in a lock.
+            cycles = np.fmax(timings.period / timings.cycle, 1)
+            has_turned = timings.misfit * self.cycles_run[rows] * cycles >= _TURNS
         is_firing = timings.rates.any(axis=1)
         self._wanders[rows] = is_firing & (self.slips[rows] | (has_turned & ~stage.contracts))
 

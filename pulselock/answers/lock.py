@@ -28,5 +28,4 @@ def answer(arguments: Arguments) -> Answer:
 
 
 def _states(result: Locking) -> Columns:
-    columns = state_columns(result.states, result.cells)
-    return columns | {"predicted": [state.predicted for state in result]}
+    return state_columns(result.states, result.cells) | {"predicted": [x.predicted for x in result]}

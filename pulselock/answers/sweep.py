@@ -9,17 +9,17 @@ import shlex
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import click
 
-from maps import ComputationError, EventMap, InputError, LockingRegion, display
+from maps import ComputationError, EventMap, InputError, display
 from maps.arrays import Floats
-from maps.display import spaced
 from maps.errors import error_context, require_known
 from maps.responses.response import common_time_unit
-from maps.solvers.grids import axes_of, grid_of
-from neurons import CheckedState, Model
+from maps.solvers.grids import grid_of
+from neurons import Model
 from pulselock.answers.answer import Answer, Arguments, csv_file, picked
 from pulselock.answers.subjects import (
     by_name,
@@ -33,10 +33,11 @@ from pulselock.answers.subjects import (
     warn_if_set,
 )
 from pulselock.files.regions import write_region
+from pulselock.sweeps import journal
 from pulselock.sweeps.analysis import check_names, known_units
 from pulselock.sweeps.dispatch import run_job
 from pulselock.sweeps.fingerprint import fingerprint
-from pulselock.sweeps.regions import RegionWork
+from pulselock.sweeps.regions import region_work
 from pulselock.sweeps.results import Sweep, gather
 from pulselock.sweeps.tasks import Job, Outcome
 
@@ -50,8 +51,9 @@ def answer(arguments: Arguments) -> Answer:
     warn_if_set(arguments, axes)
     if arguments["run"] is None and not is_model(arguments):
         return _of_states(arguments, axes)
-    if arguments["check"]:
-        raise InputError("--check is for a circuit's locked states, without --run. Leave it out.")
+    if arguments["check"] is not None:
+        flag = "--check" if arguments["check"] else "--no-check"
+        raise InputError(f"{flag} is for a circuit's locked states, without --run. Leave it out.")
     return _of_command(arguments, axes)
 
 
@@ -64,43 +66,43 @@ def _run(job: Job, arguments: Arguments, subject: Any, analysis: Any) -> Sweep:
     return gather(job.axes, run_job(job, description, **where))
 
 
+def _begun_without_check(folder: Path | None) -> bool:
+    """Whether the folder holds a sweep of predictions alone, which the same command must resume."""
+    if folder is None or not (folder / journal.NAME).is_file():
+        return False
+    analysis = journal.read_header(folder / journal.NAME).get("settings", {}).get("analysis")
+    return isinstance(analysis, dict) and analysis.get("check") is False
+
+
 def _of_states(arguments: Arguments, axes: Mapping[str, Floats]) -> Answer:
     circuit, check = subject_of(arguments), arguments["check"]
     assert not isinstance(circuit, Model)
-    if check and not all(isinstance(cell, Model) for cell in circuit.cells.values()):
-        raise InputError("--check needs equations for every cell. Leave it out.")
-    settings = map_options(arguments) | {"workers": None}
-    work = RegionWork(circuit, axes, settings, check, arguments["seed"] or 0)
     check_ends(circuit, axes)
-    map = work.map
-    with error_context("--vary"):
-        axes_of(map, axes)
-    # Only an event map has random starts, so only its sweep differs with the seed.
-    seed = {"seed": work.seed} if work.seed and isinstance(map, EventMap) else {}
+    if check is None and _begun_without_check(arguments["out"]):
+        check = False
+        warnings.warn(
+            "This folder holds a sweep of predictions alone, which is resumed. "
+            "For the true rhythms, choose another.",
+            stacklevel=2,
+        )
+    settings = map_options(arguments) | {"workers": None}
+    work = region_work(circuit, axes, settings, check, arguments["seed"] or 0)
+    map, check = work.map, work.check
+    # A pair map has no random starts, so its predictions do not differ with the seed.
+    seed = {"seed": work.seed} if work.seed and (check or isinstance(map, EventMap)) else {}
     sweep = _run(work.job(), arguments, circuit, {**settings, "check": check, **seed})
     region, subject = work.region(sweep), described(circuit)
     raised = display.tally(text for texts in sweep.warnings.flat for text in texts)
     del sweep  # The region holds the same.
     save = functools.partial(write_region, region, notes=subject.values)
     return Answer(
-        spaced(region.blocks(), [_agreement(region)] if check else []),
+        region.blocks(),
         region.record(),
         region.notes() + raised,
         subject=subject,
         files={"states.csv": save, "sweep.nc": save},
         result=region,
     )
-
-
-def _agreement(region: LockingRegion) -> str:
-    stable = [state for states in region.states.flat for state in states if state.stable]
-    errors = [
-        abs(state.difference["lag"])
-        for state in stable
-        if isinstance(state, CheckedState) and state.difference and state.full and state.full.stable
-    ]
-    worst = f", to within {max(errors):.1e} in lag" if errors else ""
-    return f"The full circuit confirms {len(errors)} of {len(stable)} stable states{worst}."
 
 
 @dataclass(frozen=True)

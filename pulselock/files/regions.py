@@ -13,9 +13,17 @@ from maps import InputError, LockingRegion
 from maps.errors import error_context
 from maps.patterns.rhythm import Field
 from maps.results import columns_of, side_by_side
+from neurons import RhythmRegion
 from pulselock.files.folders import drafting
-from pulselock.files.plain import notes_as_json
-from pulselock.files.states import from_text, records_of, state_columns, state_from
+from pulselock.files.plain import decode, encode, notes_as_json
+from pulselock.files.states import (
+    from_text,
+    records_of,
+    search_record,
+    searches_from,
+    state_columns,
+    state_from,
+)
 from pulselock.files.stored import (
     NETCDF,
     Stored,
@@ -46,10 +54,12 @@ def write_region(
         write_netcdf(Stored("sweep", region.values, _arrays(region), about), path)
         return
     places, labels, row_states = [], [], []
-    for at, states, reason in region.by_point():
+    searches = _searches(region)
+    for point, (at, states, reason) in enumerate(region.by_point()):
         for number, state in enumerate(states or [None], 1):
             places.append(at)
             labels.append({"state": number if state else 0, "reason": reason})
+            labels[-1] |= {name: column.flat[point] for name, column in searches.items()}
             row_states.append(state)
     results = columns_of(labels) | state_columns(row_states, region.cells)
     columns = side_by_side(columns_of(places), results)
@@ -61,12 +71,38 @@ def write_region(
         write_table(draft / Path(path).name, columns, {**stamp(), "sweep": sweep})
 
 
+def _searches(region: LockingRegion) -> dict[str, Any]:
+    """For true rhythms, the name of each point's regime, and as JSON how its search went."""
+    if not isinstance(region, RhythmRegion):
+        return {}
+    texts = [
+        encode(search_record(*x))
+        for x in zip(region.unlocked.flat, region.search.flat, strict=True)
+    ]
+    return {
+        "regime": region.regime,
+        "search": np.array(texts, dtype=object).reshape(region.states.shape),
+    }
+
+
+def _region(
+    values: Mapping[str, Any], states: Any, reasons: Any, searches: Any, about: Mapping[str, Any]
+) -> LockingRegion:
+    parts = values, states, reasons, None, tuple(about["cells"]), about["time_unit"]
+    if searches is None:
+        return LockingRegion(*parts)
+    return RhythmRegion(
+        *parts, **searches_from([decode(x) for x in np.ravel(searches)], states.shape)
+    )
+
+
 def _arrays(region: LockingRegion) -> dict[str, Any]:
     counts = np.reshape([len(states) for states in region.states.flat], region.states.shape)
     present = np.arange(counts.max()) < counts[..., None]
     records = records_of([state for states in region.states.flat for state in states], region.cells)
     axes = tuple(side_by_side(region.values, {"state": None}))
     arrays = {"reason": (axes[:-1], region.reason), "states": (axes[:-1], counts)}
+    arrays |= {name: (axes[:-1], column) for name, column in _searches(region).items()}
     for name in records[0] if records else ():
         column = [record[name] for record in records]
         listed = any(isinstance(value, np.ndarray | tuple) for value in column)
@@ -112,12 +148,13 @@ def _from_netcdf(path: PathLike) -> LockingRegion:
     about = stored.attributes
     arrays = _results({name: x for name, (_, x) in stored.arrays.items()}, about["parameters"])
     counts, reasons, cells = arrays.pop("states"), arrays.pop("reason"), tuple(about["cells"])
+    searches, _ = arrays.pop("search", None), arrays.pop("regime", None)
     states = np.empty(counts.shape, dtype=object)
     for place, count in np.ndenumerate(counts):
         records = ({n: x[(*place, index)] for n, x in arrays.items()} for index in range(count))
         states[place] = tuple(state_from(record, cells, _from_array) for record in records)
     values = {name: stored.axes[name] for name in about["parameters"]}
-    return LockingRegion(values, states, reasons, None, cells, about["time_unit"])
+    return _region(values, states, reasons, searches, about)
 
 
 def _from_table(path: PathLike) -> LockingRegion:
@@ -139,4 +176,5 @@ def _from_table(path: PathLike) -> LockingRegion:
         if (places != values[name]).any():
             raise InputError("its rows are not in the order of the grid. Use the file as written.")
     reasons = np.array(results["reason"], dtype=object)[firsts].reshape(shape)
-    return LockingRegion(values, states.reshape(shape), reasons, None, cells, about["time_unit"])
+    searches = np.array(results["search"], dtype=object)[firsts] if "search" in results else None
+    return _region(values, states.reshape(shape), reasons, searches, about)

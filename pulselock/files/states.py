@@ -9,15 +9,17 @@ from typing import Any
 
 import numpy as np
 
-from maps import LockedState, Rhythm
+from maps import LockedState, Rhythm, Unlocked
 from maps.patterns.rhythm import RHYTHM_FIELDS, STATE_FIELDS, Field
 from maps.results import Columns, Record
-from neurons import CheckedState, FullState
+from neurons import CheckedState, FullState, SearchSummary
 
 Decoder = Callable[[Any, Field], Any]
 """Turns what was stored of a field into an item, a list of several, or None."""
 
 _FULL = "full_"
+# Files of the first release have no share or copies of a true rhythm.
+_FULL_FIELDS = (*RHYTHM_FIELDS, *(x for x in STATE_FIELDS if x.name in ("share", "copies")))
 
 
 def _flat(rhythm: Rhythm | None, cells: Sequence[str], fields: Sequence[Field]) -> Record:
@@ -39,8 +41,9 @@ def records_of(states: Sequence[LockedState | None], cells: Sequence[str]) -> li
     records = [_flat(state, cells, STATE_FIELDS) for state in states]
     if any(isinstance(state, CheckedState) for state in states):
         for record, state in zip(records, states, strict=True):
-            full = _flat(getattr(state, "full", None), cells, RHYTHM_FIELDS)
+            full = _flat(getattr(state, "full", None), cells, _FULL_FIELDS)
             record |= {_FULL + name: value for name, value in full.items()}
+            record["predicted"] = getattr(state, "predicted", None)
     return records
 
 
@@ -67,8 +70,28 @@ def state_from(record: Record, cells: Sequence[str], decode: Decoder) -> LockedS
         return LockedState(**predicted)
     if decode(record[f"{_FULL}period"], Field("period", float)) is None:
         return CheckedState(**predicted)
-    full = FullState(**attributes(RHYTHM_FIELDS, _FULL), initial_values={})
-    return CheckedState(**predicted, full=full)
+    stored = [field for field in _FULL_FIELDS if field.by_cell or _FULL + field.name in record]
+    full = FullState(**attributes(stored, _FULL), initial_values={})
+    is_predicted = "predicted" not in record or decode(
+        record["predicted"], Field("predicted", bool)
+    )
+    return CheckedState(**predicted, full=full, predicted=is_predicted)
+
+
+def search_record(unlocked: Unlocked | None, search: SearchSummary | None) -> Record:
+    """How the search of the full circuit went at one point of a sweep."""
+    return {"unlocked": unlocked and unlocked.record(), "search": search and search.record()}
+
+
+def searches_from(records: Sequence[Record | None], shape: tuple[int, ...]) -> dict[str, Any]:
+    """The arrays `unlocked` and `search` of a region, from such a record for each point."""
+    arrays = {name: np.full(len(records), None) for name in ("unlocked", "search")}
+    for index, record in enumerate(records):
+        if unlocked := (record or {}).get("unlocked"):
+            arrays["unlocked"][index] = Unlocked(**unlocked | {"kinds": tuple(unlocked["kinds"])})
+        if search := (record or {}).get("search"):
+            arrays["search"][index] = SearchSummary(**search)
+    return {name: array.reshape(shape) for name, array in arrays.items()}
 
 
 def state_columns(states: Sequence[LockedState | None], cells: Sequence[str]) -> Columns:

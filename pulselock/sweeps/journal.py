@@ -32,8 +32,8 @@ _LINE = re.compile(rb"\[(\d{1,10}),((\d{1,10}),(.*))\]")
 _SECONDS_BETWEEN_SYNCS = 2.0
 
 
-def read_journal(path: Path) -> tuple[dict[str, Any], dict[int, str]]:
-    """The description, and the encoded outcome of each point that is undamaged."""
+def read_header(path: Path) -> dict[str, Any]:
+    """The description of the sweep."""
     with error_context(str(path)), opened(path) as file:
         try:
             header = decode(file.readline())
@@ -45,6 +45,13 @@ def read_journal(path: Path) -> tuple[dict[str, Any], dict[int, str]]:
             valid = False
         if not valid:
             raise InputError("its first line describes no sweep. Choose another folder.")
+        return header
+
+
+def read_journal(path: Path) -> tuple[dict[str, Any], dict[int, str]]:
+    """The description, and the encoded outcome of each point that is undamaged."""
+    header = read_header(path)
+    with error_context(str(path)), opened(path) as file:
         lines = filter(None, (_LINE.fullmatch(line.rstrip()) for line in file))
         intact = (line for line in lines if int(line[1]) == zlib.crc32(line[2]))
         return header, {int(line[3]): line[4].decode() for line in intact}

@@ -2,29 +2,46 @@
 
 from __future__ import annotations
 
+import dataclasses
 import functools
+import math
+import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from maps import EventMap, LockedState, LockingRegion, PairMap, PulselockError, locking_region
+from maps import ComputationError, EventMap, LockingRegion, PairMap, locking_region
 from maps.arrays import Floats
-from neurons import Circuit
+from maps.errors import InputError, error_context
+from maps.solvers.approach import NOT_SETTLED
+from maps.solvers.grids import axes_of, shape_of
+from neurons import Circuit, RhythmRegion
+from neurons.circuits.free_cycles import AmbiguousOnsetError, find_cycles
 from neurons.locking.map_options import MapOptions
 from neurons.locking.reduction import varied_map
-from pulselock.files.states import records_of, state_from
-from pulselock.sweeps.results import Sweep
+from neurons.locking.region import rhythms_at_points
+from neurons.locking.synapse_responses import NoMapError
+from neurons.locking.true_rhythms import TrueRhythms, obstacle_to_search
+from pulselock.files.states import records_of, search_record, searches_from, state_from
+from pulselock.sweeps.analysis import known_units
+from pulselock.sweeps.dispatch import run_job
+from pulselock.sweeps.results import Sweep, gather
 from pulselock.sweeps.tasks import Job, Outcome
 
 # Each tile tabulates its cells anew, which costs about as much as solving some hundred points.
 _TILE = 2500
+# True rhythms are passed on within a tile, so it has many points, but few enough to be saved every
+# few seconds. A map without tables takes most of a second for each point.
+_TRUE_TILE, _TRUE_TILE_WITHOUT_TABLES = 200, 25
+# A point is in doubt if this share of its starts has not settled.
+_MANY_UNSETTLED = 0.5
 
 
 @dataclass(frozen=True)
 class RegionWork:
-    """`options` are the fields of `MapOptions`. With `check`, each state is sought in the full circuit."""
+    """`options` are the fields of `MapOptions`. With `check`, each point has its true rhythms too."""
 
     circuit: Circuit
     axes: Mapping[str, Floats]
@@ -33,8 +50,25 @@ class RegionWork:
     seed: int = 0
 
     @functools.cached_property
-    def map(self) -> PairMap | EventMap:
-        return varied_map(self.circuit, self.axes, MapOptions(**self.options))
+    def map(self) -> PairMap | EventMap | None:
+        """True rhythms need none."""
+        options = MapOptions(**self.options)
+        try:
+            map = varied_map(self.circuit, self.axes, options)
+        except (NoMapError, AmbiguousOnsetError, ComputationError):
+            if not self.check or options.needs_pair_map:
+                raise
+            return None
+        if self.check and not self.axes.keys() <= map.parameters.keys():
+            return None
+        axes_of(map, self.axes)
+        return map
+
+    def obstacle_to_check(self) -> str:
+        """Why the full circuit cannot be run at the high end of the grid, or nothing."""
+        highest = self.circuit.with_values({name: float(x.max()) for name, x in self.axes.items()})
+        cells = find_cycles(highest, self.options["tolerance"])
+        return obstacle_to_search(cells, has_map=self.map is not None)
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "map"}
@@ -42,25 +76,81 @@ class RegionWork:
     def job(self) -> Job:
         map = self.map
         has_tables = isinstance(map, PairMap) and not (map.second_order or map.burst_response)
-        return Job(self, self.axes, _TILE if has_tables and not self.check else 1)
+        if self.check:
+            return Job(
+                self,
+                self.axes,
+                _TRUE_TILE if has_tables or map is None else _TRUE_TILE_WITHOUT_TABLES,
+            )
+        return Job(self, self.axes, _TILE if has_tables else 1)
 
     def __call__(self, axes: Mapping[str, Floats]) -> list[Outcome]:
-        outcomes = []
-        for at, states, reason in locking_region(self.map, axes, seed=self.seed).by_point():
-            try:
-                stored = self._checked(at, states) if self.check and states else states
-            except PulselockError as error:
-                stored, reason = states, f"The full circuit could not be checked: {error}"
-            outcomes.append(Outcome({"states": records_of(stored, self.map.cells)}, reason))
-        return outcomes
-
-    def _checked(self, at: dict[str, float], states: tuple[Any, ...]) -> tuple[LockedState, ...]:
-        circuit, map = self.circuit.with_values(at), self.map.with_values(at)
-        return check_states(circuit, map, states, self.options["tolerance"], self.seed)
+        cells = tuple(self.circuit.cells)
+        if self.map is not None and not self.check:
+            points = locking_region(self.map, axes, seed=self.seed).by_point()
+            return [
+                Outcome({"states": records_of(states, cells)}, reason)
+                for _, states, reason in points
+            ]
+        size, tolerance = math.prod(shape_of(self.axes)), self.options["tolerance"]
+        return [
+            Outcome(
+                {"states": records_of(x.states, cells), **search_record(x.unlocked, x.search)},
+                _doubt(x),
+            )
+            for x in rhythms_at_points(
+                self.circuit, self.map, axes, grid_size=size, seed=self.seed, tolerance=tolerance
+            )
+        ]
 
     def region(self, sweep: Sweep) -> LockingRegion:
-        states, cells = np.empty(sweep.results.shape, dtype=object), self.map.cells
+        states, cells = np.empty(sweep.results.shape, dtype=object), tuple(self.circuit.cells)
         for place, result in np.ndenumerate(sweep.results):
             records = result["states"] if result else ()
             states[place] = tuple(state_from(x, cells, lambda value, _: value) for x in records)
-        return LockingRegion(self.axes, states, sweep.reason, self.map, cells, self.map.time_unit)
+        parts = self.axes, states, sweep.reason, self.map, cells, self.circuit.time_unit
+        if not self.check:
+            return LockingRegion(*parts)
+        searches = searches_from(list(sweep.results.flat), states.shape)
+        return RhythmRegion(*parts, **searches, units=known_units(self.circuit))
+
+
+def region_work(
+    circuit: Circuit,
+    axes: Mapping[str, Floats],
+    options: Mapping[str, Any],
+    check: bool | None,
+    seed: int,
+) -> RegionWork:
+    """With `check` at None, the true rhythms are sought if the full circuit can be run."""
+    work = RegionWork(circuit, axes, options, check is not False, seed)
+    if not work.check:
+        return work
+    if obstacle := work.obstacle_to_check():
+        if check:
+            raise InputError(f"the true rhythms cannot be sought. {obstacle} Leave out the check.")
+        warnings.warn(obstacle, stacklevel=2)
+        return RegionWork(circuit, axes, options, False, seed)
+    with error_context("the varied parameters"):
+        circuit.with_values({name: float(x.max()) for name, x in axes.items()}).formulas_in(axes)
+    return work
+
+
+def region_of_circuit(
+    circuit: Circuit, axes: Mapping[str, Floats], options: MapOptions, seed: int
+) -> LockingRegion:
+    work = region_work(circuit, axes, dataclasses.asdict(options) | {"workers": None}, None, seed)
+    job = work.job()
+    return work.region(
+        gather(job.axes, run_job(job, {}, out=None, scheduler=None, workers=options.workers))
+    )
+
+
+def _doubt(rhythms: TrueRhythms) -> str:
+    """Why the list of a point may lack a rhythm."""
+    search = rhythms.search
+    if search and search.failed:
+        return "Some starts could not be run to the end: the circuit blows up, or is caught at a switch."
+    if search and search.unsettled >= _MANY_UNSETTLED:
+        return f"Most starts have {NOT_SETTLED}, so the circuit may lock later or drift for ever."
+    return ""

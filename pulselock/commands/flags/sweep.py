@@ -21,7 +21,11 @@ from pulselock.commands.options import (
     required=True,
     help="A parameter and its values, as in A.i_app=41:44:20. Repeat it for a grid.",
 )
-@click.option("--check", is_flag=True, help="Also find each state in the full circuit. Slow.")
+@click.option(
+    "--check/--no-check",
+    default=None,
+    help="Find the true rhythms, or only what the map predicts.  [default: --check]",
+)
 @click.option(
     "--run", metavar="COMMAND", help='Another command for each point, as in "prc --adjoint".'
 )

@@ -75,9 +75,9 @@ def _of_states(result: Locking) -> Iterator[Picture]:
                 yield single(
                     f"traces-{number}", caption, WIDE, plot_activity, result.simulate(state)
                 )
-    if not result.states and result.full_circuit is not None:
+    if not result.states and result.searched is not None:
         with contextlib.suppress(ComputationError):
-            run = simulate(result.circuit, until=12 * result.full_circuit.period)
+            run = simulate(result.circuit, until=12 * result.searched.full.period)
             yield single(
                 "traces", "The full circuit, from its initial values.", WIDE, plot_activity, run
             )

@@ -1,0 +1,77 @@
+"""Passing the orbits at each point of a grid on to the points beside it."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from maps.arrays import Flags, Integers
+from neurons.rhythms.catalogue import Catalogue
+from neurons.rhythms.orbits import Orbit, quiet_guesses
+
+# In phase. A neighbour that has a like orbit this near has no need of this one.
+_COUNTERPART = 0.1
+# From a neighbour, Newton's method needs few steps, or else the orbit ends between the two.
+_MAX_NEWTON_STEPS = 8
+
+
+class Neighbours:
+    """The places of a `catalogue` are the points of a grid of this `shape`, the last axis fastest."""
+
+    def __init__(self, catalogue: Catalogue, shape: tuple[int, ...]) -> None:
+        self.catalogue, self._grid = catalogue, np.arange(catalogue.size).reshape(shape)
+        self._beside: list[list[int]] = [[] for _ in range(catalogue.size)]
+        for axis in range(len(shape)):
+            lines = np.moveaxis(self._grid, axis, 0)
+            for one, other in zip(lines[:-1].flat, lines[1:].flat, strict=True):
+                self._beside[one].append(int(other))
+                self._beside[other].append(int(one))
+        # By place, how many of its orbits have been offered to its neighbours.
+        self._passed = [0] * catalogue.size
+
+    def every(self, spacing: int) -> Integers:
+        """The places at about this spacing along each axis, with both its ends."""
+        axes = (
+            np.linspace(0, size - 1, -(-(size - 1) // spacing) + 1) for size in self._grid.shape
+        )
+        return np.ravel(self._grid[np.ix_(*(x.round().astype(int) for x in axes))])
+
+    def pass_on(self) -> None:
+        """Follow each new orbit from place to place, as far as it exists."""
+        catalogue = self.catalogue
+        while offers := self._offers():
+            sources = list(
+                dict.fromkeys(catalogue.orbits[place][index] for _, place, index in offers)
+            )
+            quiet = dict(zip(sources, quiet_guesses(sources), strict=True))
+            guesses = [
+                quiet[catalogue.orbits[place][index]]._replace(values=catalogue.values_at(target))
+                for target, place, index in offers
+            ]
+            catalogue.close([target for target, _, _ in offers], guesses, _MAX_NEWTON_STEPS)
+
+    def _offers(self) -> list[tuple[int, int, int]]:
+        """Each place that lacks an orbit of a neighbour, with that neighbour and the orbit's index."""
+        catalogue, offers = self.catalogue, []
+        offered: dict[int, list[Orbit]] = {}
+        for place, orbits in enumerate(catalogue.orbits):
+            for index, orbit in enumerate(orbits[self._passed[place] :], self._passed[place]):
+                for target in () if orbit.neutral else self._beside[place]:
+                    known = [*catalogue.orbits[target], *offered.get(target, ())]
+                    if catalogue.find(target, orbit, _COUNTERPART, known) is None:
+                        offers.append((target, place, index))
+                        offered.setdefault(target, []).append(orbit)
+            self._passed[place] = len(orbits)
+        return offers
+
+    def is_at_a_border(self) -> Flags:
+        """Where a neighbour has stable orbits with other numbers of spikes, or more or fewer."""
+        looks = [
+            sorted(sorted(map(len, orbit.spikes)) for orbit in orbits if orbit.stable)
+            for orbits in self.catalogue.orbits
+        ]
+        return np.array(
+            [
+                any(looks[x] != look for x in beside)
+                for look, beside in zip(looks, self._beside, strict=True)
+            ]
+        )

@@ -1,0 +1,227 @@
+"""In what order the means of a search are used, and how much of each, for one circuit or a grid."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from maps import progress
+from maps.arrays import Flags, Floats, Integers
+from neurons.rhythms.findings import Findings, summary_of
+from neurons.rhythms.neighbours import Neighbours
+from neurons.rhythms.orbits import MAX_NEWTON_STEPS
+from neurons.rhythms.search import Search
+from neurons.rhythms.trials import Ending, Plan, Trials
+from neurons.rhythms.wandering import Wandering, judge_wandering
+
+# Efforts are in steps of one state, of which a core takes some forty million a second.
+_SECOND = 4e7
+# What one start may cost, and one that is not counted in the shares.
+_EFFORT_OF_A_START, _EFFORT_OF_A_PROBE = 0.25 * _SECOND, 0.15 * _SECOND
+# What Newton's method may cost at one place, in seeking unstable rhythms. It takes about so many
+# Jacobians for each start.
+_EFFORT_OF_NEWTON, _JACOBIANS_OF_A_START = 1.5 * _SECOND, 10
+# Special starts that have not settled after so many stages, or 400 cycles, show nothing special.
+_PROBE_STAGES = 5
+# More starts do not help where most have not settled.
+_MOSTLY = 0.5
+
+
+@dataclass(frozen=True)
+class Strategy:
+    """How thoroughly each place is searched.
+
+    Its starts are doubled from `first_starts`: up to `usual_starts` while they have cost less than
+    `cheap_effort`, and up to `max_starts` and `max_effort` while new rhythms still come or its
+    neighbours have others. Symmetric starts, and `newton_starts` for unstable rhythms, are made at every
+    `spacing`-th place along each axis. So many `wandering_runs` are followed for `wandering_cycles`
+    more. The rest is as in a `Plan`.
+    """
+
+    first_starts: int
+    usual_starts: int
+    max_starts: int
+    cheap_effort: float
+    max_effort: float
+    spacing: int
+    newton_starts: int
+    wandering_runs: int
+    wandering_cycles: int
+    stages: int
+    patience: int
+    max_newton_steps: int
+
+    def plan(self, max_cycles: int) -> Plan:
+        return Plan(self.stages, self.patience, max_cycles, self.max_newton_steps)
+
+
+# With 256 starts, a rhythm that attracts one in a hundred is rarely missed. The stages add up to 25,000
+# cycles.
+_ONE_CIRCUIT = Strategy(
+    first_starts=32,
+    usual_starts=256,
+    max_starts=1024,
+    cheap_effort=0.3 * _SECOND,
+    max_effort=4 * _SECOND,
+    spacing=1,
+    newton_starts=32,
+    wandering_runs=4,
+    wandering_cycles=400,
+    stages=11,
+    patience=700,
+    max_newton_steps=MAX_NEWTON_STEPS,
+)
+# In a grid, what one point finds is passed on to the others, so each needs less. The more points there
+# are, the more of them any one rhythm has. These are for grids of up to so many points.
+_GRIDS = {
+    12: _ONE_CIRCUIT,
+    150: Strategy(
+        first_starts=16,
+        usual_starts=32,
+        max_starts=128,
+        cheap_effort=0.05 * _SECOND,
+        max_effort=_SECOND,
+        spacing=2,
+        newton_starts=16,
+        wandering_runs=2,
+        wandering_cycles=400,
+        stages=9,
+        patience=350,
+        max_newton_steps=MAX_NEWTON_STEPS,
+    ),
+    math.inf: Strategy(
+        first_starts=4,
+        usual_starts=4,
+        max_starts=16,
+        cheap_effort=0,
+        max_effort=0.5 * _SECOND,
+        spacing=4,
+        newton_starts=8,
+        wandering_runs=1,
+        wandering_cycles=120,
+        stages=7,
+        patience=170,
+        max_newton_steps=MAX_NEWTON_STEPS // 2,
+    ),
+}
+
+
+def strategy_for(points: int) -> Strategy:
+    """That for a grid of so many points in all."""
+    return next(strategy for size, strategy in _GRIDS.items() if points <= size)
+
+
+def probe(
+    search: Search,
+    points: Floats,
+    places: Integers,
+    *,
+    pinned: bool = False,
+    stages: int = _PROBE_STAGES,
+) -> None:
+    """Run starts that do not count towards the shares."""
+    if len(points):
+        search.run(
+            points, places, effort=_EFFORT_OF_A_PROBE * len(points), pinned=pinned, stages=stages
+        )
+
+
+def find_rhythms(
+    search: Search, shape: tuple[int, ...], strategy: Strategy, starts: int | None = None
+) -> list[Findings]:
+    """Search each place of a grid of this `shape`, from so many `starts` or as many as it takes."""
+    neighbours = Neighbours(search.catalogue, shape)
+    anchors, symmetric = neighbours.every(strategy.spacing), search.starts.symmetric()
+    with progress.task("finding the true rhythms") as report:
+        probe(
+            search,
+            np.tile(symmetric, (len(anchors), 1)),
+            np.repeat(anchors, len(symmetric)),
+            pinned=True,
+        )
+        neighbours.pass_on()
+        report(0.1)
+        rounds = _run_starts(search, neighbours, strategy, starts)
+        report(0.7)
+        _seek_unstable(search, anchors, symmetric, strategy)
+        probe(search, *search.beside_unstable_orbits(anchors.tolist()))
+        neighbours.pass_on()
+        report(0.9)
+        wandering = _wandering(rounds, search.catalogue.size, strategy)
+    return [
+        Findings(search.catalogue, place, outcomes, wandering[place])
+        for place, outcomes in enumerate(_outcomes_by_place(rounds, search.catalogue.size))
+    ]
+
+
+def _outcomes_by_place(rounds: list[Trials], size: int) -> list[Integers]:
+    places, outcomes = (
+        np.concatenate([getattr(x, name) for x in rounds]) for name in ("places", "outcome")
+    )
+    order = np.argsort(places, kind="stable")
+    return np.split(outcomes[order], np.searchsorted(places[order], np.arange(1, size)))
+
+
+def _run_starts(
+    search: Search, neighbours: Neighbours, strategy: Strategy, chosen: int | None
+) -> list[Trials]:
+    """At each place, the very first start is the circuit's own, with its initial values."""
+    full, catalogue, rounds = search.full, search.catalogue, []
+    places, total, spent = np.arange(catalogue.size), 0, 0.0
+    while len(places):
+        count, began = chosen or total or strategy.first_starts, full.effort.spent
+        kinds, at = np.tile(total + np.arange(count), len(places)), np.repeat(places, count)
+        points = search.starts.spread(catalogue.columns_at(at), kinds)
+        points[kinds == 0] = full.point_of({})
+        # Once there are many starts, more of them matter more than that each one settles.
+        effort = _EFFORT_OF_A_START * len(places) * (chosen or strategy.first_starts)
+        rounds.append(search.run(points, at, effort=effort, pinned=kinds == 0))
+        total, spent = total + count, spent + (full.effort.spent - began) / len(places)
+        neighbours.pass_on()
+        if chosen or total >= strategy.max_starts or spent >= strategy.max_effort:
+            break
+        if total >= strategy.usual_starts or spent >= strategy.cheap_effort:
+            places = places[_needs_more(rounds, neighbours)[places]]
+    return rounds
+
+
+def _needs_more(rounds: list[Trials], neighbours: Neighbours) -> Flags:
+    """Where new rhythms still come, or where one ends, since a narrow region may lie between two."""
+    summaries = [summary_of(x) for x in _outcomes_by_place(rounds, neighbours.catalogue.size)]
+    is_open = np.array([not x.saturated for x in summaries]) | neighbours.is_at_a_border()
+    return is_open & np.array([x.unsettled < _MOSTLY for x in summaries])
+
+
+def _seek_unstable(search: Search, places: Integers, symmetric: Floats, strategy: Strategy) -> None:
+    """By Newton's method, from the symmetric starts and from as many others as the effort allows."""
+    full, began = search.full, search.full.effort.spent
+    full.run(symmetric[-1:], {}, full.period)
+    of_a_start = (full.effort.spent - began) * len(full.variables) * _JACOBIANS_OF_A_START
+    count = max(int(_EFFORT_OF_NEWTON / of_a_start), 2)
+    spread = search.starts.at_lags(search.starts.spread_lags(strategy.newton_starts * len(places)))
+    by_place = np.concatenate(
+        [np.tile(symmetric, (len(places), 1, 1)), spread.reshape(len(places), -1, spread.shape[1])],
+        axis=1,
+    )[:, :count]
+    search.solve_from(
+        np.concatenate(by_place), np.repeat(places, by_place.shape[1]), MAX_NEWTON_STEPS // 2
+    )
+
+
+def _wandering(rounds: list[Trials], size: int, strategy: Strategy) -> list[list[Wandering]]:
+    """By place, what the first few runs that wander do."""
+    verdicts: list[list[Wandering]] = [[] for _ in range(size)]
+    for trials in rounds:
+        rows: list[int] = []
+        counts = [len(x) for x in verdicts]
+        for row in np.flatnonzero(trials.outcome == Ending.WANDERS).tolist():
+            if counts[trials.places[row]] < strategy.wandering_runs:
+                counts[trials.places[row]] += 1
+                rows.append(row)
+        if rows:
+            judged = judge_wandering(trials, np.array(rows), strategy.wandering_cycles)
+            for row, verdict in zip(rows, judged, strict=True):
+                verdicts[trials.places[row]].append(verdict)
+    return verdicts
