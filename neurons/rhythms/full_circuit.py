@@ -224,9 +224,8 @@ class FullCircuit:
         conditions = [x.above for x in self.assembly.cells.values() if x.model.threshold is None]
         if not conditions:
             return np.zeros(len(runs.time), dtype=bool)
-        return (compute(conditions, {name: runs[name] for name in symbols_of(conditions)}) > 0).any(
-            axis=0
-        )
+        above = compute(conditions, {name: runs[name] for name in symbols_of(conditions)})
+        return above.max(axis=0) > 0
 
     def trains(self, runs: Runs) -> list[Trains]:
         """Each cell's spikes, from runs that logged the `spike_events`."""
