@@ -63,9 +63,9 @@ class Judge:
             return Verdict(seconds, [refusal])
         point = answer["points"][SWEEP_FACTORS.index(1)]
         verdict = self.verdict(point["states"], seconds)
-        # A point's reason may only say that nothing locks there.
-        if point["reason"] and not point["states"] and verdict.missed:
-            verdict.refused.append(point["reason"])
+        # Where the reference has no rhythm either, the reason may only say that nothing locks.
+        if point["reason"] and not point["states"]:
+            (verdict.refused if verdict.missed else verdict.undecided).append(point["reason"])
         return verdict
 
     def distance(self, rhythm, others):
