@@ -58,8 +58,10 @@ class ModelCircuit(Circuit):
         self._adopt(model)
 
     def _adopt(self, model: Model) -> None:
-        self._model = model
-        self._read_cells(_autonomous(model, list(self._readings)))
+        self._model, network = model, _autonomous(model, list(self._readings))
+        for name in filter(self._readings.__contains__, held_states(network.equations)):
+            raise InputError(f"'{name}' stays constant, so it is no cell's voltage.")
+        self._read_cells(network)
 
     def _read_cells(self, model: Model) -> None:
         self._network = model
@@ -207,8 +209,6 @@ def checked_voltages(model: Model, cells: Sequence[str]) -> list[str]:
     for name in voltages:
         if voltages.count(name) > 1:
             raise InputError(f"'{name}' is named twice. Give each cell's voltage once.")
-        if name in held_states(model.equations):
-            raise InputError(f"'{name}' never changes, so it is no cell's voltage.{hint}")
     return voltages
 
 

@@ -8,7 +8,7 @@ from collections.abc import Collection, Mapping, Sequence
 
 from maps.formulas.identity import ExactFormulas
 from neurons.models.equations import symbols_of
-from neurons.models.influence import followed_states, held_states, without_zero_terms
+from neurons.models.influence import followed_states, without_zero_terms
 from neurons.models.model import Model
 
 Sources = Mapping[str, frozenset[str]]
@@ -20,9 +20,8 @@ def likely_voltages(model: Model) -> list[str]:
     """The states that seem to be the voltages of separate cells. One cell gives just one."""
     sources = followed_states(model.equations)
     readers = Counter(source for name, read in sources.items() for source in read - {name})
-    held = held_states(model.equations)
-    # A cell's voltage drives another state, if only the voltage of the next cell.
-    states = [name for name in model.states if readers[name] and name not in held]
+    # A cell's voltage follows some state and drives another, if only the voltage of the next cell.
+    states = [name for name in model.states if readers[name] and sources[name]]
     named = [name for name in states if name.lower().startswith("v")]
     if any(_SOMA.fullmatch(name.lower()) for name in named):
         named = [name for name in named if not _DENDRITE.fullmatch(name.lower())]

@@ -137,6 +137,11 @@ def test_time_is_taken_out_but_simulate_keeps_it():
     assert circuit.with_values({"b": 1}).independent_names() == ["b"]
 
 
+def test_a_state_that_comes_to_a_halt_is_no_voltage():
+    with pytest.raises(InputError, match="'v2' stays constant"):
+        network("v1' = v2 - v1; v2' = t < 1")
+
+
 def test_a_current_enters_one_cell():
     assembly = assemble(network("v1' = (i_app - v2)/2; v2' = (i_app - v1)/2; i_app = 0"))
     assembly.cells["v2"].inject(assembly.system.variable("pulse"))
