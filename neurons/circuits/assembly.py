@@ -145,7 +145,14 @@ class Assembly:
         return [name for name, owner in owners.items() if owner == cell]
 
     def twin_variables(self, cell: str, other: str) -> dict[str, str]:
-        """For each state of a cell, the matching one of another. Empty if the two are not alike."""
+        """For the states and the memory of a cell, those of another. Empty if the two are not alike."""
+        states = self.twin_states(cell, other)
+        for what in ("spike", "onset", "end") if states else ():
+            mine, theirs = (self.cells[x].remembering(**{what: 0}) for x in (cell, other))
+            states |= zip(mine, theirs, strict=False)
+        return states
+
+    def twin_states(self, cell: str, other: str) -> dict[str, str]:
         one, twin = self.cells[cell], self.cells[other]
         if dynamics_key(one.model) != dynamics_key(twin.model):
             return {}

@@ -35,6 +35,8 @@ class FreeCycles:
 
     def longest_delay(self) -> float:
         """In the free periods of its source, or if that rests of the slowest cell."""
+        if not self.circuit.synapses:
+            return 0.0
         firing = self.circuit.cells.keys() - self.resting.keys()
         periods = {name: self._alone(name).period for name in firing}
         slowest, longest = max(periods.values(), default=math.inf), 0.0
@@ -67,6 +69,8 @@ class AmbiguousOnsetError(InputError):
 
 def find_cycles(circuit: Circuit, tolerance: float, known: KnownCycles | None = None) -> FreeCycles:
     """Cells that differ only in where they start share one cycle, and so later their responses."""
+    if not circuit.has_separate_cells:
+        return FreeCycles(circuit, {}, {}, {})
     cells, cycles, resting, ambiguous = dict(circuit.cells), {}, {}, {}
     by_start = KnownCycles() if known is None else known
     by_dynamics: dict[Hashable, LimitCycle] = {}

@@ -70,7 +70,7 @@ class ModelAssembly(Assembly):
                 if state in self.system.rates and self.owners.get(state, name) == name
             ]
 
-    def twin_variables(self, cell: str, other: str) -> dict[str, str]:
+    def twin_states(self, cell: str, other: str) -> dict[str, str]:
         twins = self.circuit.symmetry().twins(cell, other)
         return {name: twin for name, twin in twins.items() if self.owners.get(name) == cell}
 

@@ -9,13 +9,13 @@ from typing import Any, Self
 
 from maps import display
 from maps.display import Block, Table
-from maps.errors import InputError, PulselockError, require_known
+from maps.errors import InputError, require_known
 from maps.formulas.tree import TIME, Expr, symbol
 from maps.visibility import internal
 from neurons.circuits.circuit import Circuit
 from neurons.circuits.model_symmetry import ModelSymmetry, symmetry_of
 from neurons.circuits.synapse import Cell
-from neurons.cycles.forcing import without_time
+from neurons.cycles.forcing import lasting_dynamics, without_time
 from neurons.engine.integrate import TOLERANCE
 from neurons.models.cells_within import connections_of, likely_voltages, sources_in
 from neurons.models.equations import Reset, symbols_of
@@ -129,7 +129,12 @@ class ModelCircuit(Circuit):
 
     def independent_names(self) -> list[str]:
         used = symbols_of(self._network.equations.dynamics)
-        return [name for name in self.parameters if name in used and self._keeps_equations([name])]
+        names = [name for name in self.parameters if name in used]
+        return (
+            names
+            if self._keeps_equations(names)
+            else [x for x in names if self._keeps_equations([x])]
+        )
 
     def value_of(self, name: str) -> float:
         return self.parameters[self._parameter_named(name)]
@@ -150,15 +155,16 @@ class ModelCircuit(Circuit):
                     f"'{formulas[spelt].name}' and '{name}' are one parameter. Keep one."
                 )
             formulas[spelt] = symbol(name)
-            if not self._keeps_equations(formulas):
-                raise InputError(
-                    f"'{name}' switches on noise or a forcing, or sets the period of one, so it cannot "
-                    "be varied within one analysis. Set one value at a time."
-                )
-            if spelt not in symbols_of(self._network.equations.dynamics):
-                raise InputError(
-                    f"'{name}' cannot act, since it has no lasting effect on any cell."
-                )
+        if formulas and not self._keeps_equations(formulas):
+            culprit = next(
+                (x for x in formulas if not self._keeps_equations([x])), "', '".join(formulas)
+            )
+            raise InputError(
+                f"'{culprit}' switches on noise or a forcing, or sets the period of one, so it cannot "
+                "be varied within one analysis. Set one value at a time."
+            )
+        for name in formulas.keys() - symbols_of(self._network.equations.dynamics):
+            raise InputError(f"'{name}' cannot act, since it has no lasting effect on any cell.")
         return formulas
 
     def _keeps_equations(self, names: Iterable[str]) -> bool:
@@ -167,10 +173,10 @@ class ModelCircuit(Circuit):
         if not model.equations.noises and TIME.name not in symbols_of(model.equations.dynamics):
             return True
         try:
-            other = self.with_values({x: _TRIAL_FACTOR * (self.parameters[x] or 1) for x in names})
-        except PulselockError:
+            other = model.with_values({x: _TRIAL_FACTOR * (self.parameters[x] or 1) for x in names})
+            return not other.noise and lasting_dynamics(other) == lasting_dynamics(model)
+        except InputError:
             return False
-        return other._network.equations.dynamics == self._network.equations.dynamics
 
     def symmetry(self) -> ModelSymmetry:
         return symmetry_of(self.cells)

@@ -79,6 +79,13 @@ def without_time(model: Model, tolerance: float) -> Forcing:
     )
 
 
+def lasting_dynamics(model: Model) -> tuple[list[Expr], float]:
+    """The formulas that hold after the last change and the period of any forcing, without a run."""
+    equations = _counted_from_now(model.equations, stored_times(model.equations))
+    outlook = _outlook(model, equations, math.inf)
+    return outlook.late, outlook.period
+
+
 def _outlook(model: Model, equations: Equations, horizon: float) -> Outlook:
     held = {name: model.initial[name] for name in held_states(equations)}
     outlook = Outlook(equations.dynamics, TIME.name, {**model.parameters, **held}, horizon)

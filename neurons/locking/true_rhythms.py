@@ -66,7 +66,9 @@ def obstacle_to_check(cells: FreeCycles) -> str:
     models = [cell for cell in cells.circuit.cells.values() if isinstance(cell, Model)]
     if len(models) < len(cells.circuit.cells):
         return "Nothing was checked in a full circuit, because a cell has no equations."
-    if sum(len(cell.states) for cell in models) > _MAX_STATES:
+    # In a network that is one model, each cell is the whole of it.
+    parts = models if cells.circuit.has_separate_cells else models[:1]
+    if sum(len(model.states) for model in parts) > _MAX_STATES:
         return f"Nothing was checked in the full circuit, which has over {_MAX_STATES} states."
     return ""
 

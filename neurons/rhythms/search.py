@@ -13,10 +13,11 @@ import numpy as np
 from maps import display
 from maps.arrays import Flags, Floats, Integers
 from maps.errors import InputError
-from neurons.circuits.assembly import Assembly, DelayOverflowError
+from neurons.circuits.assembly import DelayOverflowError
 from neurons.circuits.circuit import Circuit
 from neurons.circuits.free_cycles import FreeCycles
 from neurons.circuits.free_starts import history_capacity
+from neurons.circuits.model_assembly import assemble
 from neurons.rhythms.catalogue import Catalogue
 from neurons.rhythms.full_circuit import FullCircuit
 from neurons.rhythms.orbits import (
@@ -61,7 +62,7 @@ class Search:
         tolerance: float,
     ) -> None:
         self.cells, self.plan, self.random = cells, plan, np.random.default_rng(seed)
-        assembly = Assembly(cells.circuit, capacity, tuple(values))
+        assembly = assemble(cells.circuit, capacity, tuple(values))
         periods = [cycle.period for cycle in cells.cycles.values()]
         self.full = FullCircuit(
             assembly, max(periods) if periods else slowest_time_constant(assembly), tolerance

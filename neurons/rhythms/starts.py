@@ -116,6 +116,8 @@ class Starts:
         }
         self._base = full.point_of(on_cycles)
         self.subthreshold_ranges: Floats | None = None
+        # Where a cell that shares the cycle of a twin finds its variables on that.
+        self._twin_columns: dict[int, list[int]] = {}
         self._cycles = self._free_cycles(cycles)
         self._survey(has_period=bool(cycles))
 
@@ -221,7 +223,7 @@ class Starts:
         """A cell with no free cycle takes its phases from a run in which it fires."""
         for cell in range(len(self._cells)):
             rates = np.where(is_firing, timings.rates[:, cell], 0)
-            if cell in self._cycles or not rates.any():
+            if cell in self._cycles or self._copy_a_twin(cell) or not rates.any():
                 continue
             # A run in which all cells fire is the likeliest to show a typical cycle.
             run = int(np.argmax(np.where(rates > 0, (timings.rates > 0).sum(axis=1), 0)))
@@ -236,6 +238,18 @@ class Starts:
                 # Without a burst gap, the next onset may be only the next spike of a burst.
                 period = interval if self._cells[cell].model.burst_gap else period
             self._cycles[cell] = _Cycle(ends[run], values, lead_time, period)
+
+    def _copy_a_twin(self, cell: int) -> bool:
+        """Let it take its phases from a like cell, if there is one. The two then start exactly alike."""
+        full, wanted = self.full, np.flatnonzero(self._columns[cell]).tolist()
+        for twin in sorted(self._cycles):
+            names = full.assembly.twin_variables(full.cells[cell], full.cells[twin])
+            matches = [names.get(full.variables[column], "") for column in wanted]
+            if twin not in self._twin_columns and set(matches) <= set(full.variables):
+                self._cycles[cell] = self._cycles[twin]
+                self._twin_columns[cell] = [full.variables.index(name) for name in matches]
+                return True
+        return False
 
     def clamped(self, points: Floats, values: Mapping[str, Floats]) -> Floats:
         """The states after some voltages have been held at random levels, for random times."""
@@ -266,7 +280,9 @@ class Starts:
             ends = self._ends(
                 self.full.run(starts, cycle.values, until, tolerance=RUN_TOLERANCE), starts
             )
-            points[:, self._columns[cell]] = ends[which][:, self._columns[cell]]
+            points[:, self._columns[cell]] = ends[which][
+                :, self._twin_columns.get(cell, self._columns[cell])
+            ]
         self.full.widen_scales(points)
         return points
 

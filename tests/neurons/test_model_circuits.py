@@ -127,11 +127,11 @@ def test_parameters_have_plain_names():
 
 
 def test_time_is_taken_out_but_simulate_keeps_it():
-    text = "v1' = a*(t < 1) + b*sin(w*t) - v1*0; v2' = v1; a = 2, b = 0, w = 3"
+    text = "v1' = a*(t < 1) + b*sin(w*t) - v1; v2' = v1; a = 2, b = 0, w = 3"
     circuit = network(text)
-    assert circuit.cells["v1"].initial["v1"] == pytest.approx(2)
+    assert circuit.cells["v1"].initial["v1"] == pytest.approx(2 - 2 / np.e)
     assert not assemble(circuit).system.uses_time
-    assert simulate(circuit, until=0.5)["v1"].final["v1"] == pytest.approx(1)
+    assert simulate(circuit, until=0.5)["v1"].final["v1"] == pytest.approx(2 - 2 * np.exp(-0.5))
     with pytest.raises(InputError, match="switches on noise or a forcing"):
         circuit.formulas_in(["b"])
     assert circuit.with_values({"b": 1}).independent_names() == ["b"]
