@@ -95,8 +95,14 @@ class ModelCircuit(Circuit):
             The copy.
         """
         changed = copy.copy(self)
-        if values:
-            changed._adopt(self._model.with_values(values))
+        model = changed._model = self._model.with_values(values)
+        named = {model.equations.spelling(name): x for name, x in values.items()}
+        lasting = symbols_of(self._network.equations.dynamics) & self.parameters.keys()
+        # A passing stimulus may take long to run through, and only decides where the cells start.
+        if named.keys() <= lasting and _same_lasting_equations(self._model, model):
+            changed._read_cells(self._network.with_values(named))
+        else:
+            changed._adopt(model)
         return changed
 
     def with_cells(self, cells: Mapping[str, Cell]) -> Self:
@@ -169,12 +175,11 @@ class ModelCircuit(Circuit):
 
     def _keeps_equations(self, names: Iterable[str]) -> bool:
         """Whether the equations of the cells also hold at other values of these parameters."""
-        model = self._model
-        if not model.equations.noises and TIME.name not in symbols_of(model.equations.dynamics):
+        if _is_plain(self._model):
             return True
         try:
-            other = model.with_values({x: _TRIAL_FACTOR * (self.parameters[x] or 1) for x in names})
-            return not other.noise and lasting_dynamics(other) == lasting_dynamics(model)
+            values = {name: _TRIAL_FACTOR * (self.parameters[name] or 1) for name in names}
+            return _same_lasting_equations(self._model, self._model.with_values(values))
         except InputError:
             return False
 
@@ -216,6 +221,17 @@ def checked_voltages(model: Model, cells: Sequence[str]) -> list[str]:
         if voltages.count(name) > 1:
             raise InputError(f"'{name}' is named twice. Give each cell's voltage once.")
     return voltages
+
+
+def _is_plain(model: Model) -> bool:
+    """Whether it has neither time nor random terms."""
+    return not model.equations.noises and TIME.name not in symbols_of(model.equations.dynamics)
+
+
+def _same_lasting_equations(model: Model, changed: Model) -> bool:
+    if _is_plain(model):
+        return True
+    return not changed.noise and lasting_dynamics(changed) == lasting_dynamics(model)
 
 
 def _autonomous(model: Model, voltages: Sequence[str]) -> Model:

@@ -144,7 +144,7 @@ def _parsed(arguments: Arguments) -> tuple[str, dict[str, Any]]:
     for flag in outer.command.params:
         key, source = str(flag.name), outer.get_parameter_source(str(flag.name))
         if key not in _OUTER and source is not click.core.ParameterSource.DEFAULT:
-            if key not in inner:
+            if all(option.name != key for option in commands[name].params):
                 raise InputError(f"{name} does not take {flag.opts[0]}. Leave it out.")
             is_inner_too = (
                 context.get_parameter_source(key) is not click.core.ParameterSource.DEFAULT

@@ -88,3 +88,13 @@ def test_cells_with_resets_and_a_passing_stimulus(capsys):
         "lock net.ode --cells v1,v2 --set KICK=-0.3 --set sigma=1 --no-noise", capsys
     )
     assert rhythm["period"] == pytest.approx(period, rel=1e-8)
+
+
+@pytest.mark.parametrize("command", [[], ["--run", "lock"]])
+def test_a_sweep_takes_the_names_of_the_file(command, capsys):
+    line = "sweep net.ode --cells v1,v2 --vary KICK=-0.3,-0.2 --workers 1 --json"
+    assert run([*line.split(), *command]) == 0
+    for point in json.loads(capsys.readouterr().out)["points"]:
+        period = point.get("result", point)["states"][0]["full"]["period"]
+        voltage = 2 - 2 * np.exp(-period) + point["at"]["KICK"] * np.exp(-period / 2)
+        assert voltage == pytest.approx(1, abs=1e-8)
