@@ -52,7 +52,7 @@ class _Default(int):
     """A number that can be told from the same one given by a caller."""
 
 
-DEFAULT_STARTS = _Default(200)
+DEFAULT_STARTS, DEFAULT_MAX_SPIKES = _Default(200), _Default(12)
 
 
 @dataclass(frozen=True)
@@ -60,7 +60,7 @@ class SearchOptions:
     """So many random `starts`, drawn from `seed`, are run to rhythms of up to `max_spikes` a cell."""
 
     starts: int = DEFAULT_STARTS
-    max_spikes: int = 12
+    max_spikes: int = DEFAULT_MAX_SPIKES
     seed: int = 0
 
     def __post_init__(self) -> None:
@@ -70,7 +70,11 @@ class SearchOptions:
 
     @property
     def has_chosen_starts(self) -> bool:
-        return self.starts is not DEFAULT_STARTS
+        return not isinstance(self.starts, _Default)
+
+    @property
+    def has_chosen_max_spikes(self) -> bool:
+        return not isinstance(self.max_spikes, _Default)
 
 
 class RhythmSearch:

@@ -30,6 +30,8 @@ _NOISE_FACTOR = 10
 _NEGLIGIBLE_STEP = 1e-11
 # In units of the scales. From this near, a valley is straight and plain steps serve.
 _NEAR_ENOUGH = 1e-6
+# A Jacobian that shrinks the residual to this fraction gains nearly as fast as a new one would.
+_GOOD_GAIN = 0.05
 _EPSILON = float(np.finfo(float).eps)
 
 Equations = Callable[[Floats, Integers], tuple[Floats, Floats]]
@@ -153,6 +155,26 @@ def _equations(map: Map, values: Mapping[str, Floats]) -> Equations:
     return equations
 
 
+def _thrifty_equations(map: Map, values: Mapping[str, Floats], total: int) -> Equations:
+    """The same, for a costly Jacobian. It is renewed only after a step that gained, but not much."""
+    size, exact = len(map.names), _equations(map, values)
+    kept, least_norms = np.full((total, size, size), np.nan), np.full(total, np.inf)
+
+    def equations(points: Floats, which: Integers) -> tuple[Floats, Floats]:
+        there = map.with_value_arrays({name: column[which] for name, column in values.items()})
+        residuals = map.difference(there.step(points), points) / map.scales
+        residuals[map.excess(points) > _MAX_EXCESS] = np.nan
+        norms, before = np.abs(residuals).max(axis=-1), least_norms[which]
+        is_stale = (norms < before) & ~((norms <= _GOOD_GAIN * before) & np.isfinite(before))
+        is_stale &= (norms > _NOISE_FACTOR * map.accuracy) | np.isinf(before)
+        if is_stale.any():
+            kept[which[is_stale]] = exact(points[is_stale], which[is_stale])[1]
+        least_norms[which] = np.fmin(norms, before)
+        return residuals, kept[which]
+
+    return equations
+
+
 def along_a_valley(
     map: Map,
     starts: Floats,
@@ -183,9 +205,15 @@ def newton(
     starts: Floats,
     values: Mapping[str, Floats] | None = None,
     max_iterations: int = _MAX_ITERATIONS,
+    *,
+    thrifty: bool = False,
 ) -> Roots:
-    """Solve ``step(x) = x`` from each row of `starts`, each with its own `values` of parameters."""
-    scales = map.scales
-    roots = solve(_equations(map, values or {}), starts, map.accuracy, scales, max_iterations)
+    """Solve ``step(x) = x`` from each row of `starts`, each with its own `values` of parameters.
+
+    If `thrifty`, a Jacobian is kept while it serves, so the one returned may be from an earlier point.
+    """
+    scales, values = map.scales, values or {}
+    equations = _thrifty_equations(map, values, len(starts)) if thrifty else _equations(map, values)
+    roots = solve(equations, starts, map.accuracy, scales, max_iterations)
     jacobians = (roots.jacobians + np.eye(len(scales))) * scales[:, None] / scales
     return dataclasses.replace(roots, points=map.wrap(roots.points), jacobians=jacobians)

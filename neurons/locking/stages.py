@@ -12,7 +12,7 @@ from maps.errors import ComputationError, InputError
 from maps.locking.pair import PairMap
 from maps.locking.states import locked_states
 from maps.locking.uncertainty import is_uncertain, locking_uncertainty
-from maps.networks.search import DEFAULT_STARTS, MAX_CELLS, SearchOptions
+from maps.networks.search import DEFAULT_MAX_SPIKES, DEFAULT_STARTS, MAX_CELLS, SearchOptions
 from maps.spellings import also_spelt
 from neurons.circuits.circuit import Circuit, as_circuit
 from neurons.circuits.free_cycles import AmbiguousOnsetError, FreeCycles, find_cycles
@@ -34,17 +34,18 @@ def lock(
     burst_response: bool = False,
     functional: bool = False,
     starts: int = DEFAULT_STARTS,
-    max_spikes: int = 12,
+    max_spikes: int = DEFAULT_MAX_SPIKES,
     seed: int = 0,
     tolerance: float = TOLERANCE,
     workers: int | None = None,
 ) -> Locking:
-    """The rhythms of a circuit, predicted from its cells' responses and then checked.
+    """The rhythms of a circuit: those of its full equations, beside those that its cells predict.
 
-    For a plain pair, the pair map gives every state in which the cells alternate. For any circuit,
-    the event map is run from random starts. From each prediction, Newton's method finds the periodic
-    orbit of the coupled equations, so unstable states are checked too. The circuit is also simulated
-    from several starts, and any rhythm that no map foresaw is listed as not `predicted`.
+    The full circuit is run from starts that are spread over the lags and the slow variables, and from
+    symmetric ones. Newton's method on its return map closes each orbit and gives its multipliers. For a
+    plain pair, the pair map predicts every state in which the cells alternate, and for any circuit of
+    pulses the event map is run from random starts. Each prediction is sought in the full circuit too. A
+    rhythm that no map foresaw is listed as not `predicted`.
 
     Parameters
     ----------
@@ -57,10 +58,11 @@ def lock(
     functional : bool
         Build the pair map from the settled responses to a repeated input, for cells that adapt.
     starts : int
-        The number of random starts of the event map. Where there is none, they are starts of the
-        full circuit, which by default has only 8 for a pair and otherwise 16.
+        The number of starts of the event map and of the full circuit. By default the map has 200. The
+        full circuit then has 32 to 1024: more while they are cheap, or still reach new rhythms.
     max_spikes : int
-        The most spikes, or bursts, of one cell in one period. `most_spikes` is the same option.
+        The most spikes, or bursts, in one period: in the map of any cell, and in the full circuit of
+        the slowest. By default that is 12 and 32. `most_spikes` is the same option.
     seed : int
         That of the random starts.
     tolerance : float

@@ -108,7 +108,7 @@ def true_rhythms_on_grid(
             _set_side_by_side(search, *at) for at in zip(predictions, checks, findings, strict=True)
         ]
 
-    plan = strategy.plan(options.max_spikes)
+    plan = strategy.plan(options.max_spikes if options.has_chosen_max_spikes else None)
     return searched(cells, point_columns(axes), plan, work, seed=options.seed, tolerance=tolerance)
 
 
@@ -186,15 +186,17 @@ def _rank(state: CheckedState) -> tuple[bool, bool, float]:
 def _how_it_was_found(findings: Findings, index: int, *, has_map: bool) -> list[str]:
     count, orbit = findings.counts[index], findings.orbits[index]
     if not count:
+        if findings.held_on == index:
+            return [
+                "From its initial values, the full circuit is held by its symmetry on this rhythm."
+            ]
         return ["The map does not predict this rhythm."] if has_map and orbit.stable else []
     starts = f"From {count} of {len(findings.outcomes)} starts"
-    if is_own := findings.outcomes[0] == index:
+    if findings.outcomes[0] == index and findings.held_on < 0:
         starts += ", its initial values among them,"
     rhythm = "this rhythm, which the map does not predict" if has_map else "this rhythm"
     if orbit.stable:
         return [f"{starts} the full circuit settles on {rhythm}."]
-    if is_own and count == 1:
-        return [f"{starts} the full circuit is held by its symmetry on {rhythm}."]
     return [f"{starts} the full circuit approaches {rhythm}, though some disturbances lead away."]
 
 

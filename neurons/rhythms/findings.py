@@ -96,14 +96,21 @@ def summary_of(outcomes: Integers) -> SearchSummary:
 class Findings:
     """`outcomes` are those of the starts at one `place` of a catalogue, in order.
 
+    `held_on` is the index of any unstable orbit on which symmetry holds the circuit's initial values.
     `wandering` describes some of those that wander. `indices` are those of the orbits worth listing.
     """
 
     def __init__(
-        self, catalogue: Catalogue, place: int, outcomes: Integers, wandering: Sequence[Wandering]
+        self,
+        catalogue: Catalogue,
+        place: int,
+        outcomes: Integers,
+        wandering: Sequence[Wandering],
+        held_on: int,
     ) -> None:
         self._catalogue, self._place, self._wandering = catalogue, place, wandering
         self.orbits, self.outcomes = catalogue.orbits[place], outcomes
+        self.held_on = held_on
         self.counts = Counter(outcomes.tolist())
         # An orbit from which the least disturbance leads far away exists only on paper.
         self.indices = [

@@ -35,6 +35,8 @@ _NEVER = 1e4
 MAX_STEPS = 1e8
 # A step with tangents costs about so many plain ones.
 _TANGENT_COST = 3
+# Each kind of event adds about this much of a state's cost to the average step.
+_EVENT_COST = 0.3
 # A period of a circuit with more states than this takes long against the start of a thread.
 _MANY_STATES = 12
 # A state counts as at least this fraction of its unit, since it may be near zero wherever it was seen.
@@ -70,6 +72,10 @@ class Effort:
     spent: float = 0.0
 
 
+def _cost_of_a_step(system: System) -> float:
+    return len(system.rates) + _EVENT_COST * len(system.events)
+
+
 @dataclass(frozen=True)
 class CircuitFlow(FlowMap):
     """All runs have one number of lanes, so they are compiled once. Their `effort` is counted."""
@@ -85,7 +91,7 @@ class CircuitFlow(FlowMap):
             **options,
         }
         runs = super().run(start, until, **options)
-        cost = size * (_TANGENT_COST if "tangents" in options else 1)
+        cost = _cost_of_a_step(self.system) * (_TANGENT_COST if "tangents" in options else 1)
         self.effort.spent += cost * float(np.sum(self.max_steps - runs.steps_left))
         return runs
 
@@ -149,6 +155,10 @@ class FullCircuit:
             self.system.rates[name] = select(
                 rate > 0, rate * (level - cell.voltage), self.system.rates[name]
             )
+
+    @property
+    def cost_of_a_step(self) -> float:
+        return _cost_of_a_step(self.system)
 
     @property
     def never(self) -> float:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from maps.arrays import Complexes, Floats, spectrum
+from maps.arrays import Complexes, Flags, Floats, Integers, spectrum
 from maps.patterns.rhythm import Rhythm
 from maps.patterns.spike_pattern import TOGETHER, Pattern, pattern_origin
 from maps.patterns.timing import Timings, timings_of_pattern
@@ -171,10 +171,10 @@ class _Shooting:
             sections
         )
 
-    def _values_of(self, rows: Sequence[int] | np.ndarray) -> dict[str, Floats]:
+    def _values_of(self, rows: Sequence[int] | Integers) -> dict[str, Floats]:
         return {name: column[rows] for name, column in self.values.items()}
 
-    def _map_of(self, rows: Sequence[int] | np.ndarray) -> CircuitMap:
+    def _map_of(self, rows: Sequence[int] | Integers) -> CircuitMap:
         map = self.map.with_value_arrays(self._values_of(rows))
         assert isinstance(map, CircuitMap)
         return map
@@ -188,22 +188,21 @@ class _Shooting:
             is_unused, self.full.never, self.map.flow_map.ends(runs, self.full.variables)
         )
 
-    def _solve(self, max_steps: int) -> tuple[np.ndarray, Floats]:
+    def _solve(self, max_steps: int) -> tuple[Integers, Floats]:
         """The guesses that may have converged, and their points."""
         starts = self._first_step()
         rows = np.flatnonzero(np.isfinite(starts).all(axis=1))
         if not len(rows):
             return rows, starts[rows]
         rough = self.map.with_rough_jacobian(_ROUGH_TOLERANCE)
-        solved = newton(rough, starts[rows], self._values_of(rows), max_steps)
+        solved = newton(rough, starts[rows], self._values_of(rows), max_steps, thrifty=True)
         points = solved.points
         is_slow = (np.abs(spectrum(solved.jacobians) - 1) < _SLOW).any(axis=1)
-        if max_steps >= MAX_NEWTON_STEPS and len(
-            again := np.flatnonzero(~solved.converged & is_slow)
-        ):
+        again = np.flatnonzero(~solved.converged & is_slow)
+        if max_steps >= MAX_NEWTON_STEPS and len(again):
             values = self._values_of(rows[again])
             nearer = along_a_valley(rough, points[again], values, max_steps)
-            points[again] = newton(rough, nearer, values, max_steps).points
+            points[again] = newton(rough, nearer, values, max_steps, thrifty=True).points
         return rows, points
 
     def orbits(self, max_steps: int) -> list[Orbit | None]:
@@ -219,10 +218,8 @@ class _Shooting:
         map = self._map_of(rows)
         images, jacobians = map.linearise(points)
         runs = map.run_from(points, log=self.full.events)
-        multipliers, is_root = (
-            _multipliers(self.full, jacobians),
-            self._is_root(points, images, jacobians),
-        )
+        multipliers = _multipliers(self.full, jacobians)
+        is_root = self._is_root(points, images, jacobians)
         crossings = [runs.logs[x].by_trial(runs.logs[x].time, len(rows)) for x in self.full.events]
         for index in np.flatnonzero(is_root).tolist():
             guess, period = self.guesses[rows[index]], float(runs.time[index])
@@ -237,15 +234,20 @@ class _Shooting:
                 delays=self.full.delays(runs, index),
                 multipliers=multipliers[index],
             )
-        self._shorten(orbits)
-        self._mark_corners(orbits, dict(zip(rows.tolist(), jacobians, strict=True)))
+        shorter = self._with_shorter_periods(orbits)
+        self._mark_corners(
+            orbits,
+            {row: x for row, x in zip(rows.tolist(), jacobians, strict=True) if row not in shorter},
+        )
+        for row, orbit in shorter.items():
+            orbits[row] = orbit
         return orbits
 
     @property
     def _max_residual(self) -> float:
         return max(_MAX_RESIDUAL, _TIMING_ERROR * self.map.accuracy / 10)
 
-    def _is_root(self, points: Floats, images: Floats, jacobians: Floats) -> np.ndarray:
+    def _is_root(self, points: Floats, images: Floats, jacobians: Floats) -> Flags:
         """A slow drift has a small residual too, but only a long step would remove it."""
         scales = self.map.scales
         residuals = self.map.difference(images, points) / scales
@@ -258,7 +260,7 @@ class _Shooting:
         allowed = _MAX_CORRECTION / _MAX_RESIDUAL * self._max_residual
         return is_finite & (is_noise | (np.abs(steps).max(axis=1) <= allowed))
 
-    def _shorten(self, orbits: list[Orbit | None]) -> None:
+    def _with_shorter_periods(self, orbits: list[Orbit | None]) -> dict[int, Orbit]:
         """A run that alternates as it closes in repeats first after several periods."""
         shorter = {}
         for index, orbit in enumerate(orbits):
@@ -268,9 +270,8 @@ class _Shooting:
                 shorter[index] = Guess(
                     orbit.point, self.full.section_at(spikes, period, 0), orbit.values
                 )
-        for index, orbit in zip(shorter, close_orbits(self.full, [*shorter.values()]), strict=True):
-            orbits[index] = orbit or orbits[index]
-        self._shortened = set(shorter)
+        closed = zip(shorter, close_orbits(self.full, [*shorter.values()]), strict=True)
+        return {index: orbit for index, orbit in closed if orbit}
 
     def _mark_corners(self, orbits: list[Orbit | None], jacobians: Mapping[int, Floats]) -> None:
         """Where events coincide, the growth of disturbances may depend on their order."""
@@ -279,7 +280,7 @@ class _Shooting:
         suspects = {
             index: orbit
             for index, orbit in enumerate(orbits)
-            if orbit and index not in self._shortened and has_coinciding_events(orbit)
+            if orbit and index in jacobians and has_coinciding_events(orbit)
         }
         if not suspects:
             return

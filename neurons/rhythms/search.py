@@ -9,6 +9,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import TypeVar
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from maps import display
 from maps.arrays import Flags, Floats, Integers
@@ -174,7 +175,9 @@ def searched(
             cells = dataclasses.replace(cells, circuit=circuit)
             search = Search(cells, values, factor * capacity, plan, seed, tolerance)
         try:
-            return work(search)
+            # Threads only slow the algebra of such small matrices, and tenfold on a busy machine.
+            with threadpool_limits(1, "blas"):
+                return work(search)
         except DelayOverflowError:
             continue
     raise AssertionError("the last capacity counts an overflow as a failed start")

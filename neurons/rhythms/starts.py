@@ -280,9 +280,8 @@ class Starts:
             ends = self._ends(
                 self.full.run(starts, cycle.values, until, tolerance=RUN_TOLERANCE), starts
             )
-            points[:, self._columns[cell]] = ends[which][
-                :, self._twin_columns.get(cell, self._columns[cell])
-            ]
+            columns = self._twin_columns.get(cell, self._columns[cell])
+            points[:, self._columns[cell]] = ends[:, columns][which]
         self.full.widen_scales(points)
         return points
 

@@ -16,13 +16,13 @@ from neurons.rhythms.search import Search
 from neurons.rhythms.trials import Ending, Plan, Trials
 from neurons.rhythms.wandering import Wandering, judge_wandering
 
-# Efforts are in steps of one state, of which a core takes some forty million a second.
-_SECOND = 4e7
+# Efforts are in steps of one state, of which a core takes some fifty million a second.
+_SECOND = 5e7
 # What one start may cost, and one that is not counted in the shares.
-_EFFORT_OF_A_START, _EFFORT_OF_A_PROBE = 0.25 * _SECOND, 0.15 * _SECOND
+_EFFORT_OF_A_START, _EFFORT_OF_A_PROBE = 0.2 * _SECOND, 0.1 * _SECOND
 # What Newton's method may cost at one place, in seeking unstable rhythms. It takes about so many
 # Jacobians for each start.
-_EFFORT_OF_NEWTON, _JACOBIANS_OF_A_START = 1.5 * _SECOND, 10
+_EFFORT_OF_NEWTON, _JACOBIANS_OF_A_START = 0.6 * _SECOND, 10
 # Special starts that have not settled after so many stages, or 400 cycles, show nothing special.
 _PROBE_STAGES = 5
 # More starts do not help where most have not settled.
@@ -51,10 +51,13 @@ class Strategy:
     wandering_cycles: int
     stages: int
     patience: int
+    max_cycles: int
     max_newton_steps: int
 
-    def plan(self, max_cycles: int) -> Plan:
-        return Plan(self.stages, self.patience, max_cycles, self.max_newton_steps)
+    def plan(self, max_cycles: int | None = None) -> Plan:
+        return Plan(
+            self.stages, self.patience, max_cycles or self.max_cycles, self.max_newton_steps
+        )
 
 
 # With 256 starts, a rhythm that attracts one in a hundred is rarely missed. The stages add up to 25,000
@@ -64,13 +67,14 @@ _ONE_CIRCUIT = Strategy(
     usual_starts=256,
     max_starts=1024,
     cheap_effort=0.3 * _SECOND,
-    max_effort=4 * _SECOND,
+    max_effort=2.5 * _SECOND,
     spacing=1,
     newton_starts=32,
     wandering_runs=4,
     wandering_cycles=400,
     stages=11,
     patience=700,
+    max_cycles=32,
     max_newton_steps=MAX_NEWTON_STEPS,
 )
 # In a grid, what one point finds is passed on to the others, so each needs less. The more points there
@@ -89,6 +93,7 @@ _GRIDS = {
         wandering_cycles=400,
         stages=9,
         patience=350,
+        max_cycles=32,
         max_newton_steps=MAX_NEWTON_STEPS,
     ),
     math.inf: Strategy(
@@ -103,6 +108,7 @@ _GRIDS = {
         wandering_cycles=120,
         stages=7,
         patience=170,
+        max_cycles=12,
         max_newton_steps=MAX_NEWTON_STEPS // 2,
     ),
 }
@@ -150,8 +156,9 @@ def find_rhythms(
         neighbours.pass_on()
         report(0.9)
         wandering = _wandering(rounds, search.catalogue.size, strategy)
+    held_on = rounds[0].first_held_on.reshape(search.catalogue.size, -1)[:, 0].tolist()
     return [
-        Findings(search.catalogue, place, outcomes, wandering[place])
+        Findings(search.catalogue, place, outcomes, wandering[place], held_on[place])
         for place, outcomes in enumerate(_outcomes_by_place(rounds, search.catalogue.size))
     ]
 
@@ -177,7 +184,7 @@ def _run_starts(
         points[kinds == 0] = full.point_of({})
         # Once there are many starts, more of them matter more than that each one settles.
         effort = _EFFORT_OF_A_START * len(places) * (chosen or strategy.first_starts)
-        rounds.append(search.run(points, at, effort=effort, pinned=kinds == 0))
+        rounds.append(search.run(points, at, effort=effort, pinned=False))
         total, spent = total + count, spent + (full.effort.spent - began) / len(places)
         neighbours.pass_on()
         if chosen or total >= strategy.max_starts or spent >= strategy.max_effort:

@@ -35,6 +35,8 @@ _MARGIN, _NEAR, _NEAR_A_SLOW_ORBIT, _SLOW = 3.0, 2e-3, 0.03, 0.05
 # A run contracts if a stage shrinks its misfit to this fraction. After Newton's method has failed, the
 # misfit must shrink to the second before it is tried again.
 _CONTRACTING, _WORTH_RETRYING = 0.5, 0.3
+# Any drift passes near some long pattern, so one of more cycles than this must be seen to contract.
+_MAX_CREEPING_CYCLES = 4.5
 # Runs that agree to this are one guess for Newton's method, which is given none further from repeating.
 _ALIKE = 0.02
 # A run wanders once its lags have gone round so many times.
@@ -80,6 +82,7 @@ class Trials:
     """Runs from `points`, each at one of the `places` of a catalogue. Arrays have a row for each.
 
     Those that are `pinned` stay on an unstable orbit if they lie on one, and are not pushed off.
+    `first_held_on` is the index of the first such orbit, or -1.
     `outcome` is the index of an orbit, or an `Ending`. `rates` and `cycle` are as in `RunTimings`, and
     `slips` says whether a cell has gained whole cycles on a pattern that nearly repeats.
     """
@@ -101,6 +104,7 @@ class Trials:
             np.zeros(total, dtype=bool),
         )
         self._pushes_left = np.where(np.broadcast_to(pinned, total), 0, _MAX_PUSHES)
+        self.first_held_on = np.full(total, -1)
         self._misfit, self._tried_at = np.full((2, total), np.inf)
         self._wanders = np.zeros(total, dtype=bool)
         self._random = np.random.default_rng(0)
@@ -110,7 +114,7 @@ class Trials:
 
     def _run_stage(self, rows: Integers, length: int) -> Flags:
         effort_left = self.plan.max_effort - self.full.effort.spent
-        max_steps = effort_left / len(rows) / len(self.full.system.rates)
+        max_steps = effort_left / len(rows) / self.full.cost_of_a_step
         if length == _FIRST_STAGE or max_steps >= _MIN_STEPS:
             for batch in np.array_split(rows, math.ceil(len(rows) / _BATCH_SIZE)):
                 self._run_batch(batch, length, max(max_steps, _MIN_STEPS))
@@ -233,6 +237,8 @@ class Trials:
 
     def _arrive(self, stage: _Stage, members: Integers, orbit: Orbit, index: int) -> None:
         rows = stage.rows[members]
+        if not (orbit.stable or orbit.neutral):
+            self.first_held_on[rows[self.first_held_on[rows] < 0]] = index
         stays = (self._pushes_left[rows] == 0) | (orbit.stable or orbit.neutral)
         self.outcome[rows[stays]], stage.is_on_unstable[members[~stays]] = index, True
 
@@ -247,7 +253,8 @@ class Trials:
         """Hand runs that come near an unknown orbit to Newton's method, a few of each place at a time."""
         timings, rows, places = stage.timings, stage.rows, self.places[stage.rows]
         has_improved = timings.misfit < _WORTH_RETRYING * self._tried_at[rows]
-        is_creeping = ~self._wanders[rows] & (self.cycles_run[rows] >= _SILENT_CYCLES)
+        is_short = timings.period <= _MAX_CREEPING_CYCLES * timings.cycle
+        is_creeping = ~self._wanders[rows] & is_short & (self.cycles_run[rows] >= _SILENT_CYCLES)
         is_closing = (timings.misfit <= _EXACT) | (stage.contracts & (timings.misfit < _NEAR))
         waiting = has_improved & (timings.misfit < _ALIKE) & (is_closing | is_creeping)
         groups, failures, count = (

@@ -13,9 +13,11 @@ from pulselock.files.states import state_columns
 
 def answer(arguments: Arguments) -> Answer:
     circuit = circuit_of(arguments)
-    search: dict[str, Any] = {"max_spikes": arguments["most_spikes"]}
+    search: dict[str, Any] = {}
     if arguments["starts_chosen"]:
         search["starts"] = arguments["starts"]
+    if arguments.get("max_spikes_chosen"):
+        search["max_spikes"] = arguments["most_spikes"]
     result = lock(circuit, **map_options(arguments), **search, seed=arguments["seed"] or 0)
     return Answer(
         result.blocks(),

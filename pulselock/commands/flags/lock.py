@@ -16,7 +16,7 @@ from pulselock.commands import options
     type=click.IntRange(1, 100_000),
     default=200,
     metavar="N",
-    help="Random starts of the map, or without one of the circuit.  [default: 200, or up to 16]",
+    help="Of the map and of the circuit.  [default: 200, and as many as it takes]",
 )
 @click.option(
     "--max-spikes",
@@ -25,13 +25,16 @@ from pulselock.commands import options
     type=click.IntRange(1, 200),
     default=12,
     metavar="N",
-    help="Of one cell in a period.  [default: 12]",
+    help="Or bursts, of one cell in a period.  [default: 12 in the map, else 32]",
 )
 @options.for_networks
 @options.for_pairs
 @options.for_all
 def command(**arguments: Any) -> None:
-    """Predict the rhythms of a circuit, and check each."""
+    """Find the rhythms of a circuit, and set the predicted ones beside them."""
     source = click.get_current_context().get_parameter_source("starts")
     arguments["starts_chosen"] = None if source is click.core.ParameterSource.DEFAULT else True
+    source = click.get_current_context().get_parameter_source("most_spikes")
+    if source is not click.core.ParameterSource.DEFAULT:
+        arguments["max_spikes_chosen"] = True
     options.start("lock", arguments)
