@@ -157,7 +157,7 @@ def _equations(map: Map, values: Mapping[str, Floats]) -> Equations:
 
 def _thrifty_equations(map: Map, values: Mapping[str, Floats], total: int) -> Equations:
     """The same, for a costly Jacobian. It is renewed only after a step that gained, but not much."""
-    size, exact = len(map.names), _equations(map, values)
+    size = len(map.names)
     kept, least_norms = np.full((total, size, size), np.nan), np.full(total, np.inf)
 
     def equations(points: Floats, which: Integers) -> tuple[Floats, Floats]:
@@ -168,7 +168,11 @@ def _thrifty_equations(map: Map, values: Mapping[str, Floats], total: int) -> Eq
         is_stale = (norms < before) & ~((norms <= _GOOD_GAIN * before) & np.isfinite(before))
         is_stale &= (norms > _NOISE_FACTOR * map.accuracy) | np.isinf(before)
         if is_stale.any():
-            kept[which[is_stale]] = exact(points[is_stale], which[is_stale])[1]
+            renewed = which[is_stale]
+            there = map.with_value_arrays(
+                {name: column[renewed] for name, column in values.items()}
+            )
+            kept[renewed] = residual_jacobian(map, there.jacobian(points[is_stale]))
         least_norms[which] = np.fmin(norms, before)
         return residuals, kept[which]
 

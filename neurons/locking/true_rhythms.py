@@ -192,7 +192,7 @@ def _how_it_was_found(findings: Findings, index: int, *, has_map: bool) -> list[
             ]
         return ["The map does not predict this rhythm."] if has_map and orbit.stable else []
     starts = f"From {count} of {len(findings.outcomes)} starts"
-    if findings.outcomes[0] == index and findings.held_on < 0:
+    if findings.outcomes[0] == index and findings.held_on == -1:
         starts += ", its initial values among them,"
     rhythm = "this rhythm, which the map does not predict" if has_map else "this rhythm"
     if orbit.stable:

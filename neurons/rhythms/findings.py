@@ -96,7 +96,8 @@ def summary_of(outcomes: Integers) -> SearchSummary:
 class Findings:
     """`outcomes` are those of the starts at one `place` of a catalogue, in order.
 
-    `held_on` is the index of any unstable orbit on which symmetry holds the circuit's initial values.
+    `held_on` is the index of any unstable orbit on which symmetry holds the circuit's initial values,
+    or -1. It is None if those are not the first start.
     `wandering` describes some of those that wander. `indices` are those of the orbits worth listing.
     """
 
@@ -106,7 +107,7 @@ class Findings:
         place: int,
         outcomes: Integers,
         wandering: Sequence[Wandering],
-        held_on: int,
+        held_on: int | None,
     ) -> None:
         self._catalogue, self._place, self._wandering = catalogue, place, wandering
         self.orbits, self.outcomes = catalogue.orbits[place], outcomes

@@ -17,6 +17,7 @@ from numpy.typing import ArrayLike
 from maps.arrays import Flags, Floats
 from maps.codegen.compiled import compute
 from maps.codegen.jit import native_width
+from maps.formulas.calculus import derivative
 from maps.formulas.tree import TIME, ZERO, Expr, apply, nodes, select
 from maps.networks.refinement import quietest_moment
 from maps.patterns.timing import Trains
@@ -100,10 +101,11 @@ class FullCircuit:
     """The system of an `assembly`. A point is a row with a value for each of its `variables`.
 
     Times that a point holds are counted from its own moment. `period` is the usual time for a cycle
-    of the slowest cell, and `scales` has the size of each variable.
+    of the slowest cell, for which the `slowest_time_constant` stands in until it is known. `scales` has
+    the size of each variable.
     """
 
-    def __init__(self, assembly: Assembly, period: float, tolerance: float) -> None:
+    def __init__(self, assembly: Assembly, period: float | None, tolerance: float) -> None:
         self.assembly, self.tolerance, self.effort = assembly, tolerance, Effort()
         self.circuit, self.cells = assembly.circuit, tuple(assembly.cells)
         # This may give a cell a memory, which must be there before the system is copied.
@@ -130,7 +132,8 @@ class FullCircuit:
         of_cells = [x.prefix + name for x in assembly.cells.values() for name in x.model.states]
         # A synapse's variables are fractions, unless they are seen to be more.
         self._sizes = units * np.where(np.isin(self.variables, of_cells), _MIN_SIZE, 1)
-        self.period = period
+        self.slowest_time_constant = _slowest_time_constant(assembly)
+        self.period = period or self.slowest_time_constant
 
     def _add_section(self, onsets: Sequence[Expr]) -> None:
         system = self.system
@@ -279,6 +282,16 @@ class FullCircuit:
 def event_times(spikes: Sequence[Floats], delays: set[tuple[int, float]]) -> Floats:
     """The times of all `spikes`, and of their arrivals after any delay."""
     return np.concatenate([*spikes, *(spikes[source] + delay for source, delay in delays if delay)])
+
+
+def _slowest_time_constant(assembly: Assembly) -> float:
+    """Of any one state by itself, at the initial values."""
+    system = assembly.system
+    slopes = [derivative(rate, name) for name, rate in system.rates.items()]
+    rates = np.abs(compute(slopes, {**system.values, TIME.name: 0.0}))
+    rates = rates[np.isfinite(rates) & (rates > 0)]
+    longest_delay = max((line.delay for line in assembly.delay_lines.values()), default=0.0)
+    return max(float(1 / rates.min()) if len(rates) else 1.0, longest_delay)
 
 
 def _acting_variables(assembly: Assembly, onsets: Sequence[Expr]) -> tuple[str, ...]:

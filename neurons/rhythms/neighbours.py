@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from maps.arrays import Flags, Integers
@@ -63,11 +65,14 @@ class Neighbours:
             self._passed[place] = len(orbits)
         return offers
 
-    def is_at_a_border(self) -> Flags:
-        """Where a neighbour has stable orbits with other numbers of spikes, or more or fewer."""
+    def is_at_a_border(self, outcomes: Sequence[Integers]) -> Flags:
+        """Where a neighbour has other stable orbits, or its starts have other `outcomes` without one."""
         looks = [
-            sorted(sorted(map(len, orbit.spikes)) for orbit in orbits if orbit.stable)
-            for orbits in self.catalogue.orbits
+            (
+                sorted(sorted(map(len, x.spikes)) for x in orbits if x.stable),
+                set(ends[ends < 0].tolist()),
+            )
+            for orbits, ends in zip(self.catalogue.orbits, outcomes, strict=True)
         ]
         return np.array(
             [

@@ -208,16 +208,15 @@ class _Shooting:
     def orbits(self, max_steps: int) -> list[Orbit | None]:
         orbits: list[Orbit | None] = [None] * len(self.guesses)
         rows, points = self._solve(max_steps)
-        if len(rows):
-            is_small = (
-                self.map.distance(self._map_of(rows).step(points), points) <= self._max_residual
-            )
-            rows, points = rows[is_small], points[is_small]
         if not len(rows):
             return orbits
-        map = self._map_of(rows)
-        images, jacobians = map.linearise(points)
-        runs = map.run_from(points, log=self.full.events)
+        runs = self._map_of(rows).run_from(points, log=self.full.events)
+        images, jacobians = (
+            self.map.images_after(runs),
+            np.full((*points.shape, points.shape[1]), np.nan),
+        )
+        is_small = self.map.distance(images, points) <= self._max_residual
+        jacobians[is_small] = self._map_of(rows[is_small]).jacobian(points[is_small])
         multipliers = _multipliers(self.full, jacobians)
         is_root = self._is_root(points, images, jacobians)
         crossings = [runs.logs[x].by_trial(runs.logs[x].time, len(rows)) for x in self.full.events]

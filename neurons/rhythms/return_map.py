@@ -16,6 +16,7 @@ from maps.interface import Coordinate, Map
 from maps.visibility import internal
 from neurons.cycles.flow_map import ERROR_GROWTH
 from neurons.cycles.return_map import ReturnMap
+from neurons.engine.runs import Runs
 from neurons.rhythms.full_circuit import SECTION_PERIOD, SECTION_VARIABLES, FullCircuit, Section
 from neurons.rhythms.starts import Starts
 
@@ -33,7 +34,7 @@ def _readable(variable: str) -> str:
     return ".".join(re.split(r"[ .]", variable[1:], maxsplit=1)).replace(" ", "_")
 
 
-@internal("full", "linearise_with_parameters", "section", "with_rough_jacobian")
+@internal("full", "images_after", "linearise_with_parameters", "section", "with_rough_jacobian")
 class CircuitMap(ReturnMap):
     """The state of a whole circuit, from one visit of a section to the next.
 
@@ -109,44 +110,53 @@ class CircuitMap(ReturnMap):
         """What a silent cell remembers would grow older for ever."""
         return self.full.is_instant & (images <= self.full.never)
 
-    def unwrapped_step(self, points: Floats) -> Floats:
-        runs = self.run_from(points)
+    def images_after(self, runs: Runs) -> Floats:
+        """Those of the points from which `run_from` has made these runs."""
         images = self.flow_map.ends(runs, self.variables)
         images[self.full.has_failed(runs)] = np.nan
-        return np.where(self._is_forgotten(images), self.full.never, images).reshape(points.shape)
+        return np.where(self._is_forgotten(images), self.full.never, images)
+
+    def unwrapped_step(self, points: Floats) -> Floats:
+        return self.images_after(self.run_from(points)).reshape(points.shape)
 
     def step(self, points: ArrayLike) -> Floats:
         return self.wrap(self.unwrapped_step(self.as_points(points)))
 
+    def jacobian(self, points: ArrayLike) -> Floats:
+        return self._jacobians(self.as_points(points), ())
+
     def linearise(self, points: ArrayLike) -> tuple[Floats, Floats]:
-        return self.linearise_with_parameters(self.as_points(points), ())
+        return self.step(points), self.jacobian(points)
 
     def linearise_with_parameters(
         self, points: Floats, names: Sequence[str]
     ) -> tuple[Floats, Floats]:
         """The images, and the Jacobians with one more column for each of these parameters."""
+        return self.step(points), self._jacobians(points, names)
+
+    def _jacobians(self, points: Floats, names: Sequence[str]) -> Floats:
         flat, values = points.reshape(-1, points.shape[-1]), self._values(points)
-        images = self.step(points).reshape(flat.shape)
         jacobians = np.full((*flat.shape, flat.shape[1] + len(names)), np.nan)
-        rows = np.flatnonzero(np.isfinite(images).all(axis=1))
+        rows = np.flatnonzero(np.isfinite(flat).all(axis=1))
         # Events that coincide have no single Jacobian. That of any one order serves Newton's method.
         direction = np.random.default_rng(0).normal(size=flat.shape[1]) * self.scales
         for parting in (0, *_PARTINGS):
             if len(rows):
                 parted = flat[rows] + parting * self._jacobian_flow.tolerance * direction
-                jacobians[rows] = self._derivatives(
+                ends, derivatives = self._derivatives(
                     parted, {n: x[rows] for n, x in values.items()}, names
                 )
-                rows = rows[np.isnan(jacobians[rows]).any(axis=(1, 2))]
+                derivatives[self._is_forgotten(ends)] = 0
+                jacobians[rows] = derivatives
+                rows = rows[np.isnan(derivatives.sum(axis=(1, 2))) & np.isfinite(ends[:, 0])]
         if len(rows) and not names:
             there = self.with_value_arrays({name: x[rows] for name, x in values.items()})
             jacobians[rows] = Map.linearise(there, flat[rows])[1]
-        jacobians[self._is_forgotten(images)] = 0
-        return images.reshape(points.shape), jacobians.reshape(*points.shape, -1)
+        return jacobians.reshape(*points.shape, jacobians.shape[-1])
 
     def _derivatives(
         self, points: Floats, values: Mapping[str, Floats], names: Sequence[str]
-    ) -> Floats:
+    ) -> tuple[Floats, Floats]:
         assembly, size = self.full.assembly, points.shape[1]
         moved = list(assembly.formulas) if names else []
         directions = np.zeros((len(points), size + len(names), size + len(moved)))
@@ -165,7 +175,7 @@ class CircuitMap(ReturnMap):
             varied=[*self.variables, *moved],
             directions=directions,
         )
-        return linearised.derivatives / lengths
+        return linearised.ends, linearised.derivatives / lengths
 
     def __repr__(self) -> str:
         return f"<CircuitMap of {', '.join(self.full.cells)}, with {len(self.names)} coordinates>"

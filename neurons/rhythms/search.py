@@ -29,7 +29,7 @@ from neurons.rhythms.orbits import (
     close_orbits,
     guesses_after,
 )
-from neurons.rhythms.starts import RUN_TOLERANCE, Starts, slowest_time_constant
+from neurons.rhythms.starts import RUN_TOLERANCE, Starts
 from neurons.rhythms.trials import Plan, Trials
 from neurons.simulation.bursts import burst_onsets
 
@@ -65,9 +65,7 @@ class Search:
         self.cells, self.plan, self.random = cells, plan, np.random.default_rng(seed)
         assembly = assemble(cells.circuit, capacity, tuple(values))
         periods = [cycle.period for cycle in cells.cycles.values()]
-        self.full = FullCircuit(
-            assembly, max(periods) if periods else slowest_time_constant(assembly), tolerance
-        )
+        self.full = FullCircuit(assembly, max(periods, default=None), tolerance)
         self.starts = Starts(self.full, cells.cycles, values, seed)
         self.catalogue = Catalogue(self.full, values)
 

@@ -10,11 +10,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from maps.arrays import Flags, Floats, Integers
-from maps.codegen.compiled import compute
 from maps.formulas.calculus import derivative
-from maps.formulas.tree import TIME, is_constant, nodes, substitute
+from maps.formulas.tree import is_constant, nodes, substitute
 from maps.patterns.timing import RunTimings, timings_of_runs
-from neurons.circuits.assembly import Assembly
 from neurons.cycles.cycle import LimitCycle
 from neurons.engine.layout import Status
 from neurons.engine.runs import Runs
@@ -56,16 +54,6 @@ class _Cycle:
     values: Mapping[str, float]
     lead_time: float
     period: float
-
-
-def slowest_time_constant(assembly: Assembly) -> float:
-    """Of any one state by itself, at the initial values. It stands in for a period not yet known."""
-    system = assembly.system
-    slopes = [derivative(rate, name) for name, rate in system.rates.items()]
-    rates = np.abs(compute(slopes, {**system.values, TIME.name: 0.0}))
-    rates = rates[np.isfinite(rates) & (rates > 0)]
-    longest_delay = max((line.delay for line in assembly.delay_lines.values()), default=0.0)
-    return max(float(1 / rates.min()) if len(rates) else 1.0, longest_delay)
 
 
 def _threshold_voltage(cell: Membrane) -> float:

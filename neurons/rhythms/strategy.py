@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from maps import progress
-from maps.arrays import Flags, Floats, Integers
+from maps.arrays import Floats, Integers
 from neurons.rhythms.findings import Findings, summary_of
 from neurons.rhythms.neighbours import Neighbours
 from neurons.rhythms.orbits import MAX_NEWTON_STEPS
@@ -33,14 +33,17 @@ _MOSTLY = 0.5
 class Strategy:
     """How thoroughly each place is searched.
 
-    Its starts are doubled from `first_starts`: up to `usual_starts` while they have cost less than
-    `cheap_effort`, and up to `max_starts` and `max_effort` while new rhythms still come or its
-    neighbours have others. Symmetric starts, and `newton_starts` for unstable rhythms, are made at every
-    `spacing`-th place along each axis. So many `wandering_runs` are followed for `wandering_cycles`
-    more. The rest is as in a `Plan`.
+    Every `spacing`-th place along each axis is an anchor, with `first_starts`, symmetric starts, and
+    `newton_starts` for unstable rhythms. The others have `other_starts`. An anchor's starts are doubled
+    up to `usual_starts` while they have cost less than `cheap_effort`, and up to `max_starts` while new
+    rhythms still come. A place that differs from a neighbour gets up to `border_starts`. No doubling
+    begins beyond `max_effort`. So many `wandering_runs` are followed for `wandering_cycles` more. The
+    rest is as in a `Plan`.
     """
 
     first_starts: int
+    other_starts: int
+    border_starts: int
     usual_starts: int
     max_starts: int
     cheap_effort: float
@@ -51,12 +54,17 @@ class Strategy:
     wandering_cycles: int
     stages: int
     patience: int
+    patience_beside_a_rhythm: int
     max_cycles: int
     max_newton_steps: int
 
     def plan(self, max_cycles: int | None = None) -> Plan:
         return Plan(
-            self.stages, self.patience, max_cycles or self.max_cycles, self.max_newton_steps
+            self.stages,
+            self.patience,
+            self.patience_beside_a_rhythm,
+            max_cycles or self.max_cycles,
+            self.max_newton_steps,
         )
 
 
@@ -64,6 +72,8 @@ class Strategy:
 # cycles.
 _ONE_CIRCUIT = Strategy(
     first_starts=32,
+    other_starts=32,
+    border_starts=64,
     usual_starts=256,
     max_starts=1024,
     cheap_effort=0.3 * _SECOND,
@@ -74,6 +84,7 @@ _ONE_CIRCUIT = Strategy(
     wandering_cycles=400,
     stages=11,
     patience=700,
+    patience_beside_a_rhythm=700,
     max_cycles=32,
     max_newton_steps=MAX_NEWTON_STEPS,
 )
@@ -82,7 +93,9 @@ _ONE_CIRCUIT = Strategy(
 _GRIDS = {
     12: _ONE_CIRCUIT,
     150: Strategy(
-        first_starts=16,
+        first_starts=32,
+        other_starts=8,
+        border_starts=16,
         usual_starts=32,
         max_starts=128,
         cheap_effort=0.05 * _SECOND,
@@ -92,22 +105,26 @@ _GRIDS = {
         wandering_runs=2,
         wandering_cycles=400,
         stages=9,
-        patience=350,
+        patience=170,
+        patience_beside_a_rhythm=700,
         max_cycles=32,
         max_newton_steps=MAX_NEWTON_STEPS,
     ),
     math.inf: Strategy(
-        first_starts=4,
-        usual_starts=4,
-        max_starts=16,
+        first_starts=8,
+        other_starts=1,
+        border_starts=4,
+        usual_starts=8,
+        max_starts=32,
         cheap_effort=0,
         max_effort=0.5 * _SECOND,
         spacing=4,
-        newton_starts=8,
+        newton_starts=4,
         wandering_runs=1,
         wandering_cycles=120,
         stages=7,
-        patience=170,
+        patience=80,
+        patience_beside_a_rhythm=350,
         max_cycles=12,
         max_newton_steps=MAX_NEWTON_STEPS // 2,
     ),
@@ -149,16 +166,17 @@ def find_rhythms(
         )
         neighbours.pass_on()
         report(0.1)
-        rounds = _run_starts(search, neighbours, strategy, starts)
+        rounds = _run_starts(search, neighbours, anchors, strategy, starts)
         report(0.7)
         _seek_unstable(search, anchors, symmetric, strategy)
         probe(search, *search.beside_unstable_orbits(anchors.tolist()))
         neighbours.pass_on()
         report(0.9)
         wandering = _wandering(rounds, search.catalogue.size, strategy)
-    held_on = rounds[0].first_held_on.reshape(search.catalogue.size, -1)[:, 0].tolist()
+    firsts = np.searchsorted(rounds[0].places, anchors)
+    held_on = dict(zip(anchors.tolist(), rounds[0].first_held_on[firsts].tolist(), strict=True))
     return [
-        Findings(search.catalogue, place, outcomes, wandering[place], held_on[place])
+        Findings(search.catalogue, place, outcomes, wandering[place], held_on.get(place))
         for place, outcomes in enumerate(_outcomes_by_place(rounds, search.catalogue.size))
     ]
 
@@ -172,33 +190,48 @@ def _outcomes_by_place(rounds: list[Trials], size: int) -> list[Integers]:
 
 
 def _run_starts(
-    search: Search, neighbours: Neighbours, strategy: Strategy, chosen: int | None
+    search: Search,
+    neighbours: Neighbours,
+    anchors: Integers,
+    strategy: Strategy,
+    chosen: int | None,
 ) -> list[Trials]:
-    """At each place, the very first start is the circuit's own, with its initial values."""
+    """At an anchor, the very first start is the circuit's own, with its initial values."""
     full, catalogue, rounds = search.full, search.catalogue, []
-    places, total, spent = np.arange(catalogue.size), 0, 0.0
-    while len(places):
-        count, began = chosen or total or strategy.first_starts, full.effort.spent
-        kinds, at = np.tile(total + np.arange(count), len(places)), np.repeat(places, count)
-        points = search.starts.spread(catalogue.columns_at(at), kinds)
-        points[kinds == 0] = full.point_of({})
+    is_anchor = np.isin(np.arange(catalogue.size), anchors)
+    totals, spent = np.zeros(catalogue.size, dtype=np.int64), np.zeros(catalogue.size)
+
+    def run(counts: Integers) -> None:
+        places, began = np.repeat(np.arange(catalogue.size), counts), full.effort.spent
+        numbers = totals[places] + np.arange(len(places)) - np.searchsorted(places, places)
+        # Places with few starts take turns at the kinds.
+        points = search.starts.spread(
+            catalogue.columns_at(places), numbers + np.where(is_anchor[places], 0, places)
+        )
+        points[(numbers == 0) & is_anchor[places]] = full.point_of({})
         # Once there are many starts, more of them matter more than that each one settles.
-        effort = _EFFORT_OF_A_START * len(places) * (chosen or strategy.first_starts)
-        rounds.append(search.run(points, at, effort=effort, pinned=False))
-        total, spent = total + count, spent + (full.effort.spent - began) / len(places)
+        effort = _EFFORT_OF_A_START * np.minimum(counts, chosen or strategy.first_starts).sum()
+        rounds.append(search.run(points, places, effort=effort, pinned=False))
+        totals[:] += counts
+        spent[:] += (full.effort.spent - began) * counts / len(places)
         neighbours.pass_on()
-        if chosen or total >= strategy.max_starts or spent >= strategy.max_effort:
+
+    run(np.where(is_anchor, chosen or strategy.first_starts, 0))
+    if not is_anchor.all():
+        run(np.where(is_anchor, 0, chosen or strategy.other_starts))
+    while not chosen:
+        outcomes = _outcomes_by_place(rounds, catalogue.size)
+        summaries = [summary_of(x) for x in outcomes]
+        is_cheap = (totals < strategy.usual_starts) & (spent < strategy.cheap_effort)
+        is_open = (totals < strategy.max_starts) & [not x.saturated for x in summaries]
+        # A narrow region may lie between two others.
+        is_at_border = (totals < strategy.border_starts) & neighbours.is_at_a_border(outcomes)
+        is_worthwhile = (spent < strategy.max_effort) & [x.unsettled < _MOSTLY for x in summaries]
+        needs_more = (is_anchor & (is_cheap | is_open) | is_at_border) & is_worthwhile
+        if not needs_more.any():
             break
-        if total >= strategy.usual_starts or spent >= strategy.cheap_effort:
-            places = places[_needs_more(rounds, neighbours)[places]]
+        run(np.where(needs_more, np.where(is_anchor, totals, strategy.border_starts - totals), 0))
     return rounds
-
-
-def _needs_more(rounds: list[Trials], neighbours: Neighbours) -> Flags:
-    """Where new rhythms still come, or where one ends, since a narrow region may lie between two."""
-    summaries = [summary_of(x) for x in _outcomes_by_place(rounds, neighbours.catalogue.size)]
-    is_open = np.array([not x.saturated for x in summaries]) | neighbours.is_at_a_border()
-    return is_open & np.array([x.unsettled < _MOSTLY for x in summaries])
 
 
 def _seek_unstable(search: Search, places: Integers, symmetric: Floats, strategy: Strategy) -> None:

@@ -41,8 +41,9 @@ _MAX_CREEPING_CYCLES = 4.5
 _ALIKE = 0.02
 # A run wanders once its lags have gone round so many times.
 _TURNS = 3
-# A silence is trusted after so many cycles, since a slow variable may yet end it.
-_SILENT_CYCLES = 80
+# A silence is trusted after so many cycles, since a slow variable may yet end it. That of all cells must
+# also last so many of the slowest time constant.
+_SILENT_CYCLES, _SILENT_TIME_CONSTANTS = 80, 10
 # In units of the scales: the change in one stage of a circuit at rest, and of one that oscillates.
 _STILL, _MOVING = 1e-6, 1e-3
 # In units of the scales. A run that sits on an unstable orbit is pushed so far, up to so many times.
@@ -66,12 +67,14 @@ class Ending(enum.IntEnum):
 class Plan:
     """Trials run for up to so many `stages`, or until the circuit's effort reaches `max_effort`.
 
-    One that wanders is left after `patience` cycles. A pattern has up to `max_cycles` of its slowest
+    One that wanders is left after `patience` cycles, or `patience_beside_a_rhythm` where a stable orbit
+    is known. A pattern has up to `max_cycles` of its slowest
     cell. With `max_newton_steps` below the usual number, slow orbits get no second attempt.
     """
 
     stages: int
     patience: int
+    patience_beside_a_rhythm: int
     max_cycles: int
     max_newton_steps: int
     max_effort: float = math.inf
@@ -106,11 +109,13 @@ class Trials:
         self._pushes_left = np.where(np.broadcast_to(pinned, total), 0, _MAX_PUSHES)
         self.first_held_on = np.full(total, -1)
         self._misfit, self._tried_at = np.full((2, total), np.inf)
+        self._silent_for = np.zeros(total)
         self._wanders = np.zeros(total, dtype=bool)
         self._random = np.random.default_rng(0)
         lengths = [_FIRST_STAGE * 2**stage for stage in range(plan.stages)]
         left = run_until_settled(np.arange(total), lengths, self._run_stage)
         self.outcome[left[self._wanders[left]]] = Ending.WANDERS
+        self.outcome[left[self._silent_for[left] > 0]] = Ending.SUBTHRESHOLD
 
     def _run_stage(self, rows: Integers, length: int) -> Flags:
         effort_left = self.plan.max_effort - self.full.effort.spent
@@ -141,7 +146,7 @@ class Trials:
         is_whole = (timings.misfit < np.inf) & (timings.rates > 0).all(axis=1)
         self.cycle[rows] = np.maximum(timings.cycle, np.where(is_whole, 0, full.period))
         self.outcome[rows[full.has_failed(runs) | full.is_stuck(runs)]] = Ending.FAILS
-        self._judge_silence(rows, timings, before)
+        self._judge_silence(rows, timings, before, runs.time)
 
         stage = _Stage(
             rows,
@@ -156,18 +161,27 @@ class Trials:
         self._match(stage, np.arange(len(rows)))
         self._close_orbits(stage)
         self._push_off(stage)
-        is_given_up = self._wanders[rows] & (self.cycles_run[rows] >= self.plan.patience)
+        has_rhythm = np.array([any(x.stable for x in orbits) for orbits in self.catalogue.orbits])
+        patience = np.where(has_rhythm, self.plan.patience_beside_a_rhythm, self.plan.patience)
+        is_given_up = self._wanders[rows] & (self.cycles_run[rows] >= patience[self.places[rows]])
         self.outcome[rows[is_given_up & self._is_open(rows)]] = Ending.WANDERS
 
     def _is_open(self, rows: Integers) -> Flags:
         return self.outcome[rows] == Ending.UNSETTLED
 
-    def _judge_silence(self, rows: Integers, timings: RunTimings, before: Floats) -> None:
+    def _judge_silence(
+        self, rows: Integers, timings: RunTimings, before: Floats, durations: Floats
+    ) -> None:
         is_silent = self._is_open(rows) & ~timings.rates.any(axis=1)
         with np.errstate(invalid="ignore"):
             changes = np.abs(self.points[rows] - before) / self.full.scales
         change = changes[:, ~self.full.is_instant].max(axis=1)
-        has_waited = self.cycles_run[rows] >= self.plan.patience
+        self._silent_for[rows] = np.where(is_silent, self._silent_for[rows] + durations, 0)
+        long_enough = max(
+            _SILENT_CYCLES * self.full.period,
+            _SILENT_TIME_CONSTANTS * self.full.slowest_time_constant,
+        )
+        has_waited = self._silent_for[rows] >= long_enough
         rests = (change < _STILL) | (has_waited & (change < _MOVING))
         self.outcome[rows[is_silent & has_waited]] = Ending.SUBTHRESHOLD
         self.outcome[rows[is_silent & rests]] = Ending.RESTS

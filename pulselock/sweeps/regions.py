@@ -37,6 +37,7 @@ _TILE = 2500
 _TRUE_TILE, _TRUE_TILE_WITHOUT_TABLES = 200, 25
 # A point is in doubt if this share of its starts has not settled.
 _MANY_UNSETTLED = 0.5
+_NOT_SEARCHED = "An earlier version saved this point, and sought only the predicted rhythms."
 
 
 @dataclass(frozen=True)
@@ -77,11 +78,8 @@ class RegionWork:
         map = self.map
         has_tables = isinstance(map, PairMap) and not (map.second_order or map.burst_response)
         if self.check:
-            return Job(
-                self,
-                self.axes,
-                _TRUE_TILE if has_tables or map is None else _TRUE_TILE_WITHOUT_TABLES,
-            )
+            size = _TRUE_TILE if has_tables or map is None else _TRUE_TILE_WITHOUT_TABLES
+            return Job(self, self.axes, size, _periods)
         return Job(self, self.axes, _TILE if has_tables else 1)
 
     def __call__(self, axes: Mapping[str, Floats]) -> list[Outcome]:
@@ -112,6 +110,7 @@ class RegionWork:
         if not self.check:
             return LockingRegion(*parts)
         searches = searches_from(list(sweep.results.flat), states.shape)
+        sweep.reason[~searches["search"].astype(bool) & (sweep.reason == "")] = _NOT_SEARCHED
         return RhythmRegion(*parts, **searches, units=known_units(self.circuit))
 
 
@@ -144,6 +143,12 @@ def region_of_circuit(
     return work.region(
         gather(job.axes, run_job(job, {}, out=None, scheduler=None, workers=options.workers))
     )
+
+
+def _periods(result: Mapping[str, Any]) -> list[float]:
+    """Those of the predicted states of a point, or else of its stable rhythms. Searches may improve."""
+    predicted = [x for x in result["states"] if x.get("predicted", True)]
+    return sorted(x["period"] for x in predicted or result["states"] if predicted or x["stable"])
 
 
 def _doubt(rhythms: TrueRhythms) -> str:

@@ -29,6 +29,8 @@ def first_unreproduced(job: Job, stored: Mapping[int, str]) -> int | None:
         for point, outcome in job.compute(tile):
             if point in sample:
                 earlier, now = decode(stored[point])["result"], decode(outcome)["result"]
+                if job.essentials and now is not None:
+                    earlier, now = job.essentials(earlier), job.essentials(now)
                 if not _agree(earlier, now, _NOISE * max(_magnitudes(earlier), default=0)):
                     return point
     return None

@@ -44,11 +44,13 @@ class Job:
     """`work` takes the axes of a part of the grid, and gives an outcome for each of its points.
 
     The parts have up to `tile_size` points. They depend on the grid alone, and so do the results.
+    `essentials` takes from a result what every version of pulselock must agree on.
     """
 
     work: Callable[[Mapping[str, Floats]], Sequence[Outcome]]
     axes: Mapping[str, Floats]
     tile_size: int = 1
+    essentials: Callable[[Any], Any] | None = None
 
     @property
     def shape(self) -> tuple[int, ...]:
