@@ -20,7 +20,7 @@ from neurons.models.model import Model, likely_voltage
 # Fractions of the voltage's range, in order of preference. Spikes on a plateau need a high one.
 _THRESHOLD_HEIGHTS = np.array([0.5, 0.65, 0.8, 0.35])
 # A threshold will do if it counts nearly as many spikes as the best. Runs differ by a spike or two.
-_ENOUGH_CROSSINGS = 0.8
+ENOUGH_CROSSINGS = 0.8
 # A run that reaches the end of time with a state this large, in its own unit, was still moving:
 # any steady drift passes it.
 RUNAWAY = 1e9
@@ -75,13 +75,18 @@ def look_elsewhere(run: Transient, original: Model) -> Model | None:
     return moved
 
 
+def levels_between(low: float, high: float) -> Floats:
+    """Thresholds to try for a voltage with this range, in order of preference."""
+    # Two digits of the amplitude make a level that a user can type.
+    digits = 1 - math.floor(math.log10((high - low) / 2))
+    return np.round(low + _THRESHOLD_HEIGHTS * (high - low), digits)
+
+
 def _with_better_threshold(run: Transient) -> Model:
     voltages = _late_voltages(run)
-    # Two digits of the amplitude make a level that a user can type.
-    digits = 1 - math.floor(math.log10(np.ptp(voltages) / 2))
-    levels = np.round(voltages.min() + _THRESHOLD_HEIGHTS * np.ptp(voltages), digits)
+    levels = levels_between(voltages.min(), voltages.max())
     rates = run.crossings(levels)
-    level = float(levels[np.argmax(rates >= _ENOUGH_CROSSINGS * rates.max())])
+    level = float(levels[np.argmax(rates >= ENOUGH_CROSSINGS * rates.max())])
     return run.model.with_values(run.state).with_settings(threshold=level)
 
 

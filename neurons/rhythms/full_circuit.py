@@ -177,7 +177,7 @@ class FullCircuit:
         sizes = np.abs(points[np.isfinite(points).all(axis=1)] - self._origins)
         self._sizes = np.maximum(self._sizes, sizes.max(axis=0, initial=0))
 
-    def flow(self, tolerance: float | None = None, max_steps: float = MAX_STEPS) -> CircuitFlow:
+    def flow(self, tolerance: float | None = None, max_steps: Any = MAX_STEPS) -> CircuitFlow:
         scales = dict(zip(self.variables, self.scales.tolist(), strict=True))
         return CircuitFlow(
             self.system,
@@ -210,7 +210,7 @@ class FullCircuit:
         until: ArrayLike,
         *,
         tolerance: float | None = None,
-        max_steps: float = MAX_STEPS,
+        max_steps: Any = MAX_STEPS,
         **options: Any,
     ) -> Runs:
         """The `options` are those of `integrate`."""

@@ -4,18 +4,15 @@ from __future__ import annotations
 
 import dataclasses
 import itertools
-import warnings
 from collections.abc import Callable, Mapping, Sequence
 from typing import TypeVar
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from maps import display
 from maps.arrays import Flags, Floats, Integers
 from maps.errors import InputError
 from neurons.circuits.assembly import DelayOverflowError
-from neurons.circuits.circuit import Circuit
 from neurons.circuits.free_cycles import FreeCycles
 from neurons.circuits.free_starts import history_capacity
 from neurons.circuits.model_assembly import assemble
@@ -30,6 +27,7 @@ from neurons.rhythms.orbits import (
     guesses_after,
 )
 from neurons.rhythms.starts import RUN_TOLERANCE, Starts
+from neurons.rhythms.thresholds import with_better_thresholds
 from neurons.rhythms.trials import Plan, Trials
 from neurons.simulation.bursts import burst_onsets
 
@@ -43,8 +41,6 @@ _SETTLING_PERIODS = 4
 _BESIDE = 1e-3
 # In lag: far above the error of an orbit, and below the distance to another.
 _SAME_RHYTHM = 1e-3
-# A voltage oscillates if its range is this fraction of the widest, and is not merely another's trace.
-_MIN_SWING = 0.2
 
 
 class Search:
@@ -169,7 +165,7 @@ def searched(
     for factor in _CAPACITY_FACTORS:
         plan = dataclasses.replace(plan, has_last_capacity=factor == _CAPACITY_FACTORS[-1])
         search = Search(cells, values, factor * capacity, plan, seed, tolerance)
-        if circuit := _with_better_thresholds(search):
+        if circuit := with_better_thresholds(search.starts):
             cells = dataclasses.replace(cells, circuit=circuit)
             search = Search(cells, values, factor * capacity, plan, seed, tolerance)
         try:
@@ -179,27 +175,3 @@ def searched(
         except DelayOverflowError:
             continue
     raise AssertionError("the last capacity counts an overflow as a failed start")
-
-
-def _with_better_thresholds(search: Search) -> Circuit | None:
-    """Where voltages oscillate without reaching thresholds that were only guessed, others midway."""
-    ranges, changed = search.starts.subthreshold_ranges, {}
-    if ranges is None:
-        return None
-    swings = np.ptp(ranges, axis=1)
-    for (name, cell), swing in zip(search.full.assembly.cells.items(), swings, strict=True):
-        if "threshold" in cell.model.guesses and swing > _MIN_SWING * swings.max():
-            changed[name] = cell.model
-    if not changed:
-        return None
-    # Like cells must stay alike, so all get one threshold.
-    middle = float(f"{np.mean([ranges[search.full.cells.index(name)] for name in changed]):.3g}")
-    warnings.warn(
-        "The voltages oscillate without crossing the guessed threshold, so for "
-        f"{display.first_few(list(changed), 5, ', ')} it is taken to be {middle:g}. "
-        "Set threshold to choose for yourself.",
-        stacklevel=2,
-    )
-    return search.cells.circuit.with_cells(
-        {name: x.with_settings(threshold=middle) for name, x in changed.items()}
-    )

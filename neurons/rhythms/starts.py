@@ -40,8 +40,6 @@ _WARM_UP, _BEFORE_ONSET = 3, 0.01
 _FIRST_PHASE = 0.618
 # Symmetric starts have up to so many sizes of a cluster, and numbers of waves round the circuit.
 _MAX_SPLITS, _MAX_WAVES = 4, 3
-# Against the range of all that was seen: a voltage that moves less is at rest.
-_MIN_SWING = 1e-3
 # Each step at least halves the error of the root from which the lags are spread.
 _ROOT_STEPS = 50
 
@@ -71,9 +69,9 @@ def _threshold_voltage(cell: Membrane) -> float:
 class Starts:
     """Makes starts for `full`, whose `period` and scales it sets from some short runs.
 
-    `cycles` are those of the cells that fire alone. `values` has a list for each varied parameter,
-    and the short runs are spread over its entries. `fires` says whether any cell kept firing in them. If
-    none did but the voltages keep moving, `subthreshold_ranges` has the least and greatest of each.
+    `cycles` are those of the cells that fire alone. `values` has a list for each varied parameter. The
+    short runs are at the `survey_values` among those, and end at the `survey_ends`. `fires` says whether
+    any cell kept firing in them.
     """
 
     def __init__(
@@ -91,7 +89,7 @@ class Starts:
         ]
         self._voltages = [full.variables.index(cell.voltage.name) for cell in self._cells]
         self._thresholds = np.array([_threshold_voltage(cell) for cell in self._cells])
-        self._survey_values = {
+        self.survey_values = {
             name: self._random.permutation(np.resize(self._spread_over(x), _SURVEY_RUNS))
             for name, x in values.items()
         }
@@ -103,7 +101,6 @@ class Starts:
             for name, x in cycles[cell].state.items()
         }
         self._base = full.point_of(on_cycles)
-        self.subthreshold_ranges: Floats | None = None
         # Where a cell that shares the cycle of a twin finds its variables on that.
         self._twin_columns: dict[int, list[int]] = {}
         self._cycles = self._free_cycles(cycles)
@@ -120,12 +117,14 @@ class Starts:
         return fresh
 
     def _run(self, points: Floats, values: Mapping[str, Floats | float], until: Floats) -> Runs:
+        # Runs that are cut short must end at different phases too.
+        max_steps = np.round(_SURVEY_STEPS * self._random.uniform(0.5, 1, len(points)))
         return self.full.run(
             points,
             values,
             until,
             tolerance=RUN_TOLERANCE,
-            max_steps=_SURVEY_STEPS,
+            max_steps=max_steps,
             log=self.full.spike_events,
         )
 
@@ -151,21 +150,19 @@ class Starts:
         starts = np.tile(self._base, (_SURVEY_RUNS, 1))
         lengths = full.period * (1 + self._random.random(_SURVEY_RUNS))
         self._seen = self._ends(
-            self._run(starts, self._survey_values | self._uncoupled, lengths), starts
+            self._run(starts, self.survey_values | self._uncoupled, lengths), starts
         )
         self._reach, periods = 1.0, float(_SURVEY_PERIODS)
         for survey in range(_SURVEYS):
-            starts = self.clamped(self._seen[:_SURVEY_RUNS], self._survey_values)
+            starts = self.clamped(self._seen[:_SURVEY_RUNS], self.survey_values)
             starts[0] = full.point_of({})
             lengths = (
                 full.period * periods * (1 + self._random.random(_SURVEY_RUNS) / _SURVEY_PERIODS)
             )
-            runs = self._run(starts, self._survey_values, lengths)
+            runs = self._run(starts, self.survey_values, lengths)
             timings = timings_of_runs(full.trains(runs), runs.time, 1)
-            ends, is_firing = (
-                self._ends(runs, self._base),
-                (timings.cycle > 0) & ~full.has_failed(runs),
-            )
+            ends = self._ends(runs, self._base)
+            is_firing = (timings.cycle > 0) & ~full.has_failed(runs)
             self._seen = np.concatenate([self._seen, ends])
             is_measured = is_firing & (_MIN_CYCLES * timings.cycle <= runs.time)
             if len(self._cycles) == len(self._cells) or (survey > 0 and is_measured.any()):
@@ -174,38 +171,14 @@ class Starts:
             self._reach *= 1 if survey == 0 or is_firing.any() else _WIDENING
             periods *= 1 if is_measured.any() else _WIDENING
         self.fires = bool(is_firing.any())
-        if not self.fires:
-            self._look_below_thresholds(ends)
         if self.fires and not has_period:
             full.period = float(
                 np.median(timings.cycle[is_measured if is_measured.any() else is_firing])
             )
+        self.survey_ends = ends
         self._coupled = ends[is_firing] if self.fires else ends
         self._add_coupled_cycles(ends, timings, is_firing)
         full.widen_scales(np.concatenate([self._seen, self._base[None]]))
-
-    def _look_below_thresholds(self, ends: Floats) -> None:
-        """Follow the run whose voltages move most, to see whether they keep doing so."""
-
-        def voltages_after(rows: Integers, periods: Floats) -> Floats:
-            values = {name: x[rows] for name, x in self._survey_values.items()}
-            runs = self._run(ends[rows], values, self.full.period * periods)
-            return self._ends(runs, ends[rows])[:, self._voltages]
-
-        all_runs = np.arange(len(ends))
-        changes = (
-            voltages_after(all_runs, 1 + self._random.random(len(ends))) - ends[:, self._voltages]
-        )
-        rows = np.full(2 * _SURVEY_RUNS, np.abs(changes).max(axis=1).argmax())
-        early, late = (
-            voltages_after(rows, _SURVEY_PERIODS * (x + self._random.random(len(rows))))
-            for x in (0, _SURVEY_PERIODS)
-        )
-        swings = [np.ptp(voltages, axis=0).max() for voltages in (early, late)]
-        if swings[1] > max(
-            swings[0] / _WIDENING, _MIN_SWING * np.ptp(self._seen[:, self._voltages])
-        ):
-            self.subthreshold_ranges = np.array([late.min(axis=0), late.max(axis=0)]).T
 
     def _add_coupled_cycles(self, ends: Floats, timings: RunTimings, is_firing: Flags) -> None:
         """A cell with no free cycle takes its phases from a run in which it fires."""
@@ -215,7 +188,7 @@ class Starts:
                 continue
             # A run in which all cells fire is the likeliest to show a typical cycle.
             run = int(np.argmax(np.where(rates > 0, (timings.rates > 0).sum(axis=1), 0)))
-            values = {name: float(x[run]) for name, x in self._survey_values.items()}
+            values = {name: float(x[run]) for name, x in self.survey_values.items()}
             sections = section_values([Section(cell, onsets, False, 0.0, 0.0) for onsets in (1, 2)])
             runs = self._run(
                 ends[[run, run]], values | sections, np.full(2, _MIN_CYCLES * timings.cycle[run])
