@@ -88,6 +88,8 @@ class Curve(ABC):
     noise: float = 0.0
     corners = True
     """Whether to look for a way round a kink where the curve cannot go straight on."""
+    crossings = True
+    """Whether to locate where another curve crosses. A curve's own tests may show that already."""
 
     @abstractmethod
     def linearise(self, point: Floats, stale: float = 0.0) -> tuple[Floats, Floats]:
@@ -273,7 +275,7 @@ def _events(curve: Curve, before: Node, after: Node) -> list[Node] | None:
     passed += [limit for limit, value in after.diagnostics.limits.items() if value < 0]
     # Where the Jacobian has lost its rank throughout, the orientation is mere noise.
     least_gain = max(np.linalg.svd(n.jacobian, compute_uv=False)[-1] for n in (before, after))
-    if before.orientation * after.orientation < 0 and least_gain > noise:
+    if curve.crossings and before.orientation * after.orientation < 0 and least_gain > noise:
         passed.append((CROSSING, ""))
 
     events = []

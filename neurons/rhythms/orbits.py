@@ -217,7 +217,7 @@ class _Shooting:
         )
         is_small = self.map.distance(images, points) <= self._max_residual
         jacobians[is_small] = self._map_of(rows[is_small]).jacobian(points[is_small])
-        multipliers = _multipliers(self.full, jacobians)
+        multipliers = floquet_multipliers(self.full, jacobians)
         is_root = self._is_root(points, images, jacobians)
         crossings = [runs.logs[x].by_trial(runs.logs[x].time, len(rows)) for x in self.full.events]
         for index in np.flatnonzero(is_root).tolist():
@@ -283,21 +283,33 @@ class _Shooting:
         }
         if not suspects:
             return
-        growths = corner_growth(
+        growths = growth_at_corners(
             self.map,
             np.array([orbit.point for orbit in suspects.values()]),
             np.array([jacobians[index] for index in suspects]),
             self._values_of(list(suspects)),
-            disturbance=_DISTURBANCE * self.map.accuracy,
-            directions=_CORNER_DIRECTIONS,
-            steps=_CORNER_STEPS,
         )
         for (index, orbit), growth in zip(suspects.items(), growths, strict=True):
             if not np.isnan(growth):
                 orbits[index] = dataclasses.replace(orbit, multipliers=np.array([complex(growth)]))
 
 
-def _multipliers(full: FullCircuit, jacobians: Floats) -> Complexes:
+def growth_at_corners(
+    map: CircuitMap, points: Floats, jacobians: Floats, values: Mapping[str, Floats]
+) -> Floats:
+    """That of disturbances in one period, or NaN for an orbit whose Jacobian tells it all."""
+    return corner_growth(
+        map,
+        points,
+        jacobians,
+        values,
+        disturbance=_DISTURBANCE * map.accuracy,
+        directions=_CORNER_DIRECTIONS,
+        steps=_CORNER_STEPS,
+    )
+
+
+def floquet_multipliers(full: FullCircuit, jacobians: Floats) -> Complexes:
     """The Floquet multipliers of each Jacobian."""
     # A variable that nothing changes, such as the resource of a silent cell, is only a parameter.
     is_constant = (jacobians == np.eye(len(full.variables))).all(axis=-1)
