@@ -49,8 +49,12 @@ from neurons.responses.measurement import CellResponse
 from neurons.responses.pulse import Pulse
 from neurons.responses.vulnerability import VulnerableWindows, vulnerable_windows
 from neurons.rhythms.findings import SearchSummary
+from neurons.rhythms.fitting import Fit, fit
+from neurons.rhythms.lag_paths import LagPaths
 from neurons.rhythms.orbits import FullState
+from neurons.rhythms.response import CircuitResponse
 from neurons.rhythms.return_map import CircuitMap
+from neurons.rhythms.sensitivity import Sensitivity
 from neurons.simulation.activity import Activity, Burst, CircuitActivity
 from neurons.steady_states.equilibria import Equilibrium, equilibria
 from neurons.steady_states.negative_leak import match_negative_leak
@@ -70,11 +74,13 @@ __all__ = [
     "Circuit",
     "CircuitActivity",
     "CircuitMap",
+    "CircuitResponse",
     "CriticalManifold",
     "Entrainment",
     "Equilibrium",
     "FiringPattern",
     "FirstReturn",
+    "Fit",
     "FlowBranch",
     "FoldedSingularity",
     "FrequencyMap",
@@ -82,6 +88,7 @@ __all__ = [
     "FunctionalResponse",
     "Gating",
     "IteratedMap",
+    "LagPaths",
     "LimitCycle",
     "Locking",
     "LossOfRest",
@@ -95,6 +102,7 @@ __all__ = [
     "RegimeMap",
     "RhythmRegion",
     "SearchSummary",
+    "Sensitivity",
     "SingularOrbit",
     "SlowMap",
     "SlowPlane",
@@ -118,6 +126,7 @@ __all__ = [
     "event_map",
     "firing_pattern",
     "first_return",
+    "fit",
     "folded_singularities",
     "freeze",
     "frequency_map",

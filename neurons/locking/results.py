@@ -6,7 +6,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+from numpy.typing import ArrayLike
+
 from maps import display
+from maps.arrays import axis
 from maps.display import Block, Column, Paragraph, Table
 from maps.errors import InputError, count
 from maps.patterns.rhythm import MAX_MULTIPLIERS, LockedStates, count_of_rhythms
@@ -15,16 +19,33 @@ from maps.visibility import internal
 from neurons.circuits.circuit import Circuit
 from neurons.circuits.simulation import simulate_assembly
 from neurons.locking.checked import CheckedState
+from neurons.responses.pulse import Pulse
 from neurons.rhythms.findings import SearchSummary
 from neurons.rhythms.full_circuit import Section
+from neurons.rhythms.lag_paths import LagPaths, lag_paths_of
+from neurons.rhythms.orbits import FullState
+from neurons.rhythms.response import CircuitResponse, response_of
 from neurons.rhythms.return_map import CircuitMap
 from neurons.rhythms.search import Search
+from neurons.rhythms.sensitivity import Sensitivity, all_parameters, sensitivity_of
 from neurons.simulation.activity import CircuitActivity
 from neurons.simulation.run import SAMPLES
 
 # In periods. A section just after an onset is not met again as a step begins. Without a rhythm to go by,
 # the next onset may take this much longer than usual.
 _JUST_AFTER, _PATIENCE = 1e-4, 10
+# As many as `prc` takes.
+_PHASES = 51
+
+
+def _true_rhythm(state: CheckedState) -> FullState:
+    if not isinstance(state, CheckedState) or state.full is None:
+        raise InputError("this is no rhythm of the full circuit. Choose a state that has `full`.")
+    return state.full
+
+
+def _listed(names: Sequence[str]) -> list[str]:
+    return [names] if isinstance(names, str) else list(names)
 
 
 @internal("searched")
@@ -71,33 +92,104 @@ class Locking(LockedStates[CheckedState]):
         CircuitMap
             The map.
         """
-        if self.searched is None:
-            raise InputError("this result has no full circuit, so it has no return map.")
-        if state is not None and state.full is None:
-            raise InputError(
-                "this state is no rhythm of the full circuit. Choose one that has `full`."
-            )
-        if parameters is None:
-            synapses = self.circuit.synapses.items()
-            undelayed = {f"{name}.delay" for name, synapse in synapses if not synapse.delay}
-            names = self.circuit.independent_names()
-            parameters = [
-                name for name in names if undelayed.isdisjoint(self.circuit.formulas_in([name]))
-            ]
-        search = self.searched.varying(parameters)
+        names = all_parameters(self.circuit) if parameters is None else _listed(parameters)
+        search = self._search().varying(names)
         full = search.full
-        if state is not None and state.full is not None:
-            orbit = search.orbit_of(state.full)
+        if state is None:
+            section = Section(0, 1, False, _JUST_AFTER * full.period, _PATIENCE * full.period)
+            map = CircuitMap(full, section, search.starts)
+            map.point = map.step(full.point_of({}))
+        else:
+            orbit = search.orbit_of(_true_rhythm(state))
             map = CircuitMap(full, orbit.section, search.starts)
             map.point = orbit.point
-            return map
-        map = CircuitMap(
-            full,
-            Section(0, 1, False, _JUST_AFTER * full.period, _PATIENCE * full.period),
-            search.starts,
-        )
-        map.point = map.step(full.point_of({}))
         return map
+
+    def sensitivity(
+        self, state: CheckedState, parameters: Sequence[str] | None = None
+    ) -> Sensitivity:
+        """What sets a rhythm: the exact derivatives of its period, lags and burst lengths, ranked.
+
+        Parameters
+        ----------
+        state : CheckedState
+            One of the states. It need not be stable.
+        parameters : list of str, optional
+            By default all of the circuit's, apart from delays of zero. For a name such as
+            ``"*.strength"``, all its values rise by the same amount.
+
+        Returns
+        -------
+        Sensitivity
+            The derivatives by each parameter.
+        """
+        names = all_parameters(self.circuit) if parameters is None else _listed(parameters)
+        if not names:
+            raise InputError("there is no parameter to take a derivative by. Name one.")
+        return sensitivity_of(self._search(), _true_rhythm(state), names)
+
+    def response(
+        self,
+        state: CheckedState,
+        cell: str,
+        pulse: Pulse | None = None,
+        *,
+        strengths: ArrayLike,
+        phases: ArrayLike | None = None,
+    ) -> CircuitResponse:
+        """The phase response of the whole locked circuit to a pulse into one cell.
+
+        Parameters
+        ----------
+        state : CheckedState
+            One of the stable states.
+        cell : str
+            The cell that receives the pulse.
+        pulse : Pulse, optional
+            Its shape. By default it is a jump of the voltage.
+        strengths : array_like
+            Voltage jumps, currents or conductances, as the shape says, in rising order.
+        phases : array_like, optional
+            When the pulse starts, in cycles of the rhythm. By default 51, from 0 to 1.
+
+        Returns
+        -------
+        CircuitResponse
+            The lasting advance of the rhythm.
+        """
+        nodes = axis("phases", np.linspace(0, 1, _PHASES) if phases is None else phases)
+        return response_of(
+            self._search(),
+            _true_rhythm(state),
+            cell,
+            pulse or Pulse(),
+            axis("strengths", strengths),
+            nodes,
+        )
+
+    def lag_paths(self, *, size: int = 20) -> LagPaths:
+        """For three cells, the true lags from cycle to cycle, from a grid of starting lags.
+
+        Parameters
+        ----------
+        size : int
+            The number of starting lags of the second cell, and of the third.
+
+        Returns
+        -------
+        LagPaths
+            The paths, and the rhythm that each reaches. `plot_torus` draws them.
+        """
+        return lag_paths_of(
+            self._search(), [state.full for state in self], count("size", size, at_least=2)
+        )
+
+    def _search(self) -> Search:
+        if self.searched is None:
+            raise InputError(
+                "the full circuit was not searched for this result, as its warnings say."
+            )
+        return self.searched
 
     def record(self) -> Record:
         return {**super().record(), "search": self.search.record() if self.search else None}

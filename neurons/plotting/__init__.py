@@ -33,6 +33,7 @@ from neurons.plotting.recordings import (
     plot_interval_map,
     plot_phase_lag,
 )
+from neurons.plotting.rhythms import plot_circuit_response, plot_rhythm_regimes, plot_torus
 from neurons.plotting.tissue import (
     animate_sheet,
     plot_scan,
@@ -48,6 +49,7 @@ __all__ = [
     "plot_bifurcation_curves",
     "plot_bursts",
     "plot_circuit",
+    "plot_circuit_response",
     "plot_critical_manifold",
     "plot_current_steps",
     "plot_cycle",
@@ -68,6 +70,7 @@ __all__ = [
     "plot_reaction",
     "plot_regimes",
     "plot_response_diagram",
+    "plot_rhythm_regimes",
     "plot_scan",
     "plot_sheet",
     "plot_slow_path",
@@ -76,5 +79,6 @@ __all__ = [
     "plot_spectrum_comparison",
     "plot_tissue_traces",
     "plot_tongues",
+    "plot_torus",
     "plot_windows",
 ]

@@ -12,6 +12,7 @@ from maps.arrays import Floats
 from maps.display import Block, Table
 from maps.errors import ComputationError, count
 from maps.results import Columns, Record, Tabular, Units
+from maps.visibility import internal
 from neurons.recordings.bursts import Train, onsets_of
 from neurons.recordings.spikes import common_unit
 
@@ -19,6 +20,9 @@ from neurons.recordings.spikes import common_unit
 _ROUNDING = 1e-13
 # A mean of unit vectors that is shorter than this is the rounding of their sum.
 _NO_DIRECTION = 1e-12
+# Trains are far from one-to-one locking if one has a fifth more or fewer onsets than the other, or
+# if the vector strength is nearer to that of unrelated trains than to that of locked ones.
+_MAX_RATIO_ERROR, _MIN_VECTOR_STRENGTH = 0.2, 0.5
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -64,6 +68,7 @@ def interval_map(train: Train, *, step: int = 1) -> IntervalMap:
     return IntervalMap(first, later, step, mean, variation, correlation, onsets.time_unit)
 
 
+@internal("is_one_to_one")
 @dataclass(frozen=True, repr=False, eq=False)
 class PhaseLag(Tabular):
     """The `phases` at which one train's onsets, at `times`, fall in the cycles of another.
@@ -79,6 +84,12 @@ class PhaseLag(Tabular):
     phases: Floats
     times: Floats
     time_unit: str
+
+    @property
+    def is_one_to_one(self) -> bool:
+        return (
+            abs(self.ratio - 1) <= _MAX_RATIO_ERROR and self.vector_strength >= _MIN_VECTOR_STRENGTH
+        )
 
     def columns(self) -> Columns:
         return {"time": self.times, "phase": self.phases}

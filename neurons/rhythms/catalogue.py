@@ -22,11 +22,14 @@ _ERROR_MARGIN, _MAX_SAME = 1e3, 1e-3
 class Catalogue:
     """`values` has a list for each varied parameter of `full`, with an entry for each of `size` places.
 
-    `orbits` has a list for each place. It holds one of any orbits that a symmetry turns into each other.
+    `orbits` has a list for each place. If the catalogue `merges_images`, that holds only one of any
+    orbits that a symmetry turns into each other.
     """
 
-    def __init__(self, full: FullCircuit, values: Mapping[str, Floats]) -> None:
-        self.full, self.values = full, values
+    def __init__(
+        self, full: FullCircuit, values: Mapping[str, Floats], *, merges_images: bool = True
+    ) -> None:
+        self.full, self.values, self._merges_images = full, values, merges_images
         self.size = len(next(iter(values.values()))) if values else 1
         self.orbits: list[list[Orbit]] = [[] for _ in range(self.size)]
         self.symmetry = functools.cache(self._symmetry)
@@ -38,6 +41,8 @@ class Catalogue:
         return {name: column[places] for name, column in self.values.items()}
 
     def _symmetry(self, place: int) -> Symmetry:
+        if not self._merges_images:
+            return Symmetry({name: name for name in self.full.cells}, ())
         return self.full.circuit.with_values(self.values_at(place)).symmetry()
 
     def is_near(self, place: int, timings: Timings, orbit: Orbit, reach: Floats | float) -> Flags:

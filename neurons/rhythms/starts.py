@@ -40,7 +40,7 @@ _WARM_UP, _BEFORE_ONSET = 3, 0.01
 _FIRST_PHASE = 0.618
 # Symmetric starts have up to so many sizes of a cluster, and numbers of waves round the circuit.
 _MAX_SPLITS, _MAX_WAVES = 4, 3
-# Each step at least halves the error of the root from which the lags are spread.
+# Each step at least halves the error of the root from which points are spread.
 _ROOT_STEPS = 50
 
 
@@ -64,6 +64,15 @@ def _threshold_voltage(cell: Membrane) -> float:
             )
             return root.value if is_constant(root) else math.nan
     return math.nan
+
+
+def spread_points(offsets: Floats, first: int, count: int) -> Floats:
+    """Terms of a sequence that covers a unit cube evenly however far it is taken (Roberts 2018)."""
+    root = 2.0
+    for _ in range(_ROOT_STEPS):
+        root = (1 + root) ** (1 / (len(offsets) + 1))
+    terms = first + np.arange(count)
+    return (offsets + terms[:, None] * root ** -np.arange(1.0, len(offsets) + 1)) % 1
 
 
 class Starts:
@@ -251,13 +260,9 @@ class Starts:
         return self.at_phases(_FIRST_PHASE - np.pad(lags, [(0, 0), (1, 0)]))
 
     def spread_lags(self, count: int) -> Floats:
-        """The next terms of a sequence that covers the torus of lags evenly (Roberts 2018)."""
-        size, root = len(self._lag_offsets), 2.0
-        for _ in range(_ROOT_STEPS):
-            root = (1 + root) ** (1 / (size + 1))
-        terms = self._lags_used + np.arange(count)
+        """The next of a sequence that covers the torus of lags evenly."""
         self._lags_used += count
-        return (self._lag_offsets + terms[:, None] * root ** -np.arange(1.0, size + 1)) % 1
+        return spread_points(self._lag_offsets, self._lags_used - count, count)
 
     def spread(self, values: Mapping[str, Floats], kinds: Integers) -> Floats:
         """A new start for each entry of the `values`. Of every four `kinds`, two differ only in lags.

@@ -19,7 +19,7 @@ from neurons.rhythms.wandering import Wandering, judge_wandering
 # Efforts are in steps of one state, of which a core takes some fifty million a second.
 _SECOND = 5e7
 # What one start may cost, and one that is not counted in the shares.
-_EFFORT_OF_A_START, _EFFORT_OF_A_PROBE = 0.2 * _SECOND, 0.1 * _SECOND
+_EFFORT_OF_A_START, EFFORT_OF_A_PROBE = 0.2 * _SECOND, 0.1 * _SECOND
 # What Newton's method may cost at one place, in seeking unstable rhythms. It takes about so many
 # Jacobians for each start.
 _EFFORT_OF_NEWTON, _JACOBIANS_OF_A_START = 0.6 * _SECOND, 10
@@ -147,7 +147,7 @@ def probe(
     """Run starts that do not count towards the shares."""
     if len(points):
         search.run(
-            points, places, effort=_EFFORT_OF_A_PROBE * len(points), pinned=pinned, stages=stages
+            points, places, effort=EFFORT_OF_A_PROBE * len(points), pinned=pinned, stages=stages
         )
 
 

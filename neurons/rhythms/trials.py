@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import enum
 import math
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -53,6 +54,10 @@ _PUSH, _MAX_PUSHES = 1e-5, 3
 _FIRST_GUESSES, _MAX_FAILURES = 2, 6
 
 
+Watcher = Callable[[Integers, Sequence[Trains], Floats], None]
+"""Is shown some rows of the trials, with the spikes and the duration of their latest runs."""
+
+
 class Ending(enum.IntEnum):
     """How a trial ends that reaches no orbit. One that does has the orbit's index instead."""
 
@@ -97,6 +102,7 @@ class Trials:
         places: Integers,
         pinned: Flags | bool,
         plan: Plan,
+        watch: Watcher | None = None,
     ) -> None:
         self.catalogue, self.full, self.plan = catalogue, catalogue.full, plan
         self.points, self.places, total = points.copy(), places, len(points)
@@ -111,6 +117,7 @@ class Trials:
         self._misfit, self._tried_at = np.full((2, total), np.inf)
         self._silent_for = np.zeros(total)
         self._wanders = np.zeros(total, dtype=bool)
+        self._watch = watch
         self._random = np.random.default_rng(0)
         lengths = [_FIRST_STAGE * 2**stage for stage in range(plan.stages)]
         left = run_until_settled(np.arange(total), lengths, self._run_stage)
@@ -140,6 +147,8 @@ class Trials:
         if not self.plan.has_last_capacity and full.has_overflowed(runs):
             raise DelayOverflowError("more spikes are under way than there is room for.")
         trains = full.trains(runs)
+        if self._watch:
+            self._watch(rows, trains, runs.time)
         timings = timings_of_runs(trains, runs.time, self.plan.max_cycles)
         self.points[rows], self.rates[rows] = full.points_after(runs), timings.rates
         self.cycles_run[rows] += length * runs.time / until

@@ -5,6 +5,7 @@ from __future__ import annotations
 from maps.errors import InputError, error_context
 from neurons import Adjoint, adjoint
 from pulselock.answers.answer import Answer, Arguments, csv_file, picked
+from pulselock.answers.circuit_response import refuse_flags
 from pulselock.answers.sentences import span
 from pulselock.answers.subjects import described, model_of
 
@@ -12,6 +13,7 @@ _OF_PULSES = ("strengths", "duration", "decay", "rise", "kinetic", "reversal", "
 
 
 def answer(arguments: Arguments) -> Answer:
+    refuse_flags(arguments)
     for name in _OF_PULSES:
         if arguments[name] is not None:
             raise InputError(f"the adjoint is for no pulse in particular. Leave out --{name}.")

@@ -22,9 +22,6 @@ from pulselock.answers.answer import Answer, Arguments, Subject, csv_file
 from pulselock.answers.recordings import events_in, grouped, recorded
 
 _VERSUS = ("versus", "versus_column", "versus_where", "versus_sheet", "versus_threshold")
-# Trains are far from one-to-one locking if one has a fifth more or fewer onsets than the other, or
-# if the vector strength is nearer to that of unrelated trains than to that of locked ones.
-_MAX_RATIO_ERROR, _MIN_VECTOR_STRENGTH = 0.2, 0.5
 
 
 @dataclass(frozen=True)
@@ -62,7 +59,7 @@ def answer(arguments: Arguments) -> Answer:
     if lag is not None:
         data |= lag.record()
         blocks = spaced(blocks, lag.blocks())
-        if abs(lag.ratio - 1) > _MAX_RATIO_ERROR or lag.vector_strength < _MIN_VECTOR_STRENGTH:
+        if not lag.is_one_to_one:
             warnings.append(
                 "The two trains are not locked one to one, so the mean lag says little."
             )

@@ -16,10 +16,11 @@ from maps.errors import InputError, error_context, number
 from maps.responses.response import CONVENTION, CURVES
 from maps.results import Record
 from neurons import CellResponse, LimitCycle, Pulse, limit_cycle
+from pulselock.answers import circuit_response
 from pulselock.answers.answer import Answer, Arguments, Subject, picked
 from pulselock.answers.cycle import spike_settings
 from pulselock.answers.sentences import span
-from pulselock.answers.subjects import model_of, record_of
+from pulselock.answers.subjects import is_circuit, model_of, record_of
 from pulselock.files.saved_responses import write_response
 
 # A silence stands out if it is at least so many times as long as any other interval.
@@ -43,6 +44,9 @@ def _with_burst_gap(cycle: LimitCycle) -> LimitCycle:
 
 
 def answer(arguments: Arguments) -> Answer:
+    if is_circuit(arguments["subject"]) or arguments.get("cells"):
+        return circuit_response.answer(arguments)
+    circuit_response.refuse_flags(arguments)
     model, refine = model_of(arguments), arguments["refine"]
     asked = {
         "duration": arguments["duration"] or [],

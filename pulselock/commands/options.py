@@ -87,7 +87,7 @@ NUMBER, TIME, RANGE = (
 )
 PAIR = _ParsedText("rise,decay", _pair)
 NAMED_RANGE, NAMED_INTERVAL = _named("RANGE", _range), _named("A:B", _interval)
-NAMED_VALUE = _named("VALUE", _number)
+NAMED_VALUE, NAMED_TEXT = _named("VALUE", _number), _named("TEXT", str)
 
 
 def start(module: str, arguments: dict[str, Any]) -> None:
@@ -152,6 +152,27 @@ cells = _only_if_given(
     "--cells",
     type=_ParsedText("v1,v2,...", _names),
     help="Read a model as a network whose cells have these voltages.",
+)
+sensitivity = click.option(
+    "--sensitivity",
+    type=_ParsedText("name", _names),
+    multiple=True,
+    expose_value=False,
+    callback=lambda context, flag, lists: _keep_if_given(context, flag, sum(lists, ()) or None),
+    help="Also give each rhythm's derivatives by this parameter, or by 'all'. Repeatable, or a list with "
+    "commas.",
+)
+for_circuit_responses = group(
+    _only_if_given(
+        "--cell", metavar="NAME", help="For a circuit: the cell that receives the pulse."
+    ),
+    _only_if_given(
+        "--state",
+        type=click.IntRange(1),
+        metavar="N",
+        help="For a circuit: the rhythm, as lock numbers it.  [default: 1]",
+    ),
+    cells,
 )
 for_networks = group(cells, *_for_reading(_only_if_given))
 freeze = click.option(

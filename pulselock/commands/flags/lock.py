@@ -27,6 +27,7 @@ from pulselock.commands import options
     metavar="N",
     help="Or bursts, of one cell in a period.  [default: 12 in the map, else 32]",
 )
+@options.sensitivity
 @options.for_networks
 @options.for_pairs
 @options.for_all

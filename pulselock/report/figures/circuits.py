@@ -8,19 +8,31 @@ from collections.abc import Iterator
 import numpy as np
 
 from maps import ComputationError, Coupling, EventMap, PairMap, Response, ResponseTable, tabulate
-from maps.plotting import plot_locking, plot_raster, plot_torus
-from neurons import CellResponse, Locking, simulate
+from maps.plotting import plot_locking, plot_raster
+from neurons import CellResponse, CircuitResponse, Fit, Locking, simulate
 from neurons.plotting import (
     plot_activity,
     plot_circuit,
+    plot_circuit_response,
+    plot_torus,
 )
 from pulselock.answers.subjects import typical_point
 from pulselock.report.figures.cells import response_panels
 from pulselock.report.figures.maps import cobweb
-from pulselock.report.figures.picture import SQUARE, WIDE, Picture, only_first, pictures_of, single
+from pulselock.report.figures.picture import (
+    SQUARE,
+    USUAL,
+    WIDE,
+    Picture,
+    only_first,
+    pictures_of,
+    single,
+)
 
 # Each state takes a run of the full circuit and two pictures.
 _MAX_STATES = 8
+# So many starts along each side take about as long as the search did.
+_TORUS_SIZE, _TALL = 14, (5.5, 6.6)
 
 
 def _surface(response: Response, coupling: Coupling, used: list[float]) -> ResponseTable:
@@ -51,13 +63,30 @@ def _of_locking(result: Locking) -> Iterator[Picture]:
         )
         if len(map.names) == 2:
             yield cobweb("plane", map, typical_point(map))
-    if isinstance(map, EventMap) and len(map.cells) == 3:
+    if result.searched is not None and len(result.cells) == 3:
+        caption = "The true lags from cycle to cycle, over the basin of the rhythm that they reach."
+        yield single("torus", caption, _TALL, plot_torus, result.lag_paths(size=_TORUS_SIZE))
+    elif isinstance(map, EventMap) and len(map.cells) == 3:
         yield single(
-            "torus", "Where each pair of starting lags leads.", (5.5, 6.2), plot_torus, map
+            "torus", "Where the map leads from each pair of starting lags.", _TALL, plot_torus, map
         )
     yield from _of_states(result)
     if isinstance(map, PairMap):
         yield from _of_responses(result, map)
+
+
+@pictures_of.register
+def _of_circuit_response(response: CircuitResponse) -> Iterator[Picture]:
+    caption = "The lasting shift of the whole rhythm. An advance is positive."
+    yield single("response", caption, USUAL, plot_circuit_response, response)
+
+
+@pictures_of.register
+def _of_fit(result: Fit) -> Iterator[Picture]:
+    if result.state is not None:
+        yield single(
+            "traces", "The fitted circuit, on its rhythm.", WIDE, plot_activity, result.simulate()
+        )
 
 
 def _of_states(result: Locking) -> Iterator[Picture]:

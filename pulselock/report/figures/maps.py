@@ -20,6 +20,8 @@ from maps.plotting import (
     plot_region,
 )
 from maps.plotting.style import add_units
+from neurons import RhythmRegion
+from neurons.plotting import plot_rhythm_regimes
 from pulselock.answers.branch import MapBranches
 from pulselock.answers.map import MapStudy
 from pulselock.report.figures.picture import SQUARE, USUAL, Picture, only_first, pictures_of, single
@@ -90,6 +92,15 @@ def _of_region(region: LockingRegion) -> Iterator[Picture]:
     varied = sum(len(values) > 1 for values in region.values.values())
     if varied not in (1, 2):
         return
+    if isinstance(region, RhythmRegion):
+        caption = "The stable rhythms of the full circuit, and what else its starts end in."
+        yield single(
+            "regimes",
+            caption,
+            (7.0, 6.5) if varied == 2 else (7.0, 3.5),
+            plot_rhythm_regimes,
+            region,
+        )
     for quantity in ("lag", "period"):
         states = "every state" if varied == 1 else "the most stable state"
         plot = functools.partial(plot_region, quantity=quantity)
