@@ -152,7 +152,14 @@ State = TypeVar("State", bound=LockedState)
 
 
 @internal(
-    "counted_states", "headline", "rhythm_columns", "scope", "state_columns", "table", "time_unit"
+    "counted_states",
+    "headline",
+    "named_rhythms",
+    "rhythm_columns",
+    "scope",
+    "state_columns",
+    "table",
+    "time_unit",
 )
 @dataclass(frozen=True, repr=False)
 class LockedStates(Tabular, Generic[State]):
@@ -211,12 +218,16 @@ class LockedStates(Tabular, Generic[State]):
             text += f" Unlocked from {share} of the starts{kinds}, with rates as {ratio}."
         return text
 
+    def named_rhythms(self) -> Sequence[Any]:
+        """For each state, the rhythm whose name and copies label it."""
+        return self.states
+
     def state_columns(self) -> list[Column]:
         """The columns of the table that say which state a row is."""
         labels = []
-        for number, state in enumerate(self, 1):
-            copies = f" (x{state.copies})" if state.copies > 1 else ""
-            labels.append(f"{number} {state.name}{copies}")
+        for number, rhythm in enumerate(self.named_rhythms(), 1):
+            copies = f" (x{rhythm.copies})" if rhythm.copies > 1 else ""
+            labels.append(f"{number} {rhythm.name}{copies}")
         columns = [Column("state", labels)]
         if any(state.share >= 0 for state in self):
             columns.append(Column("share", [display.percent(state.share) for state in self]))

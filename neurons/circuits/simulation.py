@@ -75,6 +75,8 @@ def simulate_assembly(
     tolerance: float,
     seed: int | None = None,
 ) -> CircuitActivity:
+    # A state may also name variables that this assembly lets several synapses share.
+    start = {name: value for name, value in start.items() if name in assembly.system.values}
     return CircuitActivity(
         record_activity(
             assembly.system,

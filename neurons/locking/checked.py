@@ -22,7 +22,7 @@ from neurons.rhythms.full_circuit import FullCircuit, Section
 from neurons.rhythms.orbits import FullState
 
 # Two predictions that are mirror images are equally near to an orbit, to within this.
-_EQUALLY_NEAR = 1e-6
+EQUALLY_NEAR = 1e-6
 # An error of 1% of a cycle shows in a figure.
 _NOTABLE_DIFFERENCE = 0.01
 
@@ -133,7 +133,7 @@ def is_counterpart(orbit: Pattern, state: LockedState, rivals: Sequence[Predicte
     distance = state.spike_pattern.distance(orbit)
     if not distance < MAX_PREDICTION_ERROR:
         return False
-    return distance <= min(x.state.spike_pattern.distance(orbit) for x in rivals) + _EQUALLY_NEAR
+    return distance <= min(x.state.spike_pattern.distance(orbit) for x in rivals) + EQUALLY_NEAR
 
 
 def with_verdict(state: LockedState, orbit: FullState | None, start: Values) -> CheckedState:

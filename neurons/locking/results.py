@@ -214,6 +214,9 @@ class Locking(LockedStates[CheckedState]):
             text += f" Predicted, but not found in the full circuit: {refuted}."
         return text
 
+    def named_rhythms(self) -> Sequence[CheckedState | FullState]:
+        return [state.full or state for state in self]
+
     def table(self) -> Table:
         """Under each state stand its check in the full circuit and their difference."""
         labels = self.state_columns()

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import itertools
+import math
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
@@ -17,6 +19,7 @@ from maps.solvers.grids import shape_of
 from neurons.circuits.free_cycles import FreeCycles, KnownCycles, find_cycles
 from neurons.circuits.free_starts import Values
 from neurons.locking.checked import (
+    EQUALLY_NEAR,
     CheckedState,
     guess_from,
     is_counterpart,
@@ -147,6 +150,7 @@ def _check_predictions(
 def _set_side_by_side(
     search: Search, prediction: PredictedStates, checks: list[_Check], findings: Findings
 ) -> TrueRhythms:
+    _keep_the_nearest(checks)
     # Shooting can fail from a prediction whose rhythm the search does reach.
     for check in checks:
         for index in findings.indices:
@@ -157,8 +161,13 @@ def _set_side_by_side(
                 and is_counterpart(orbit.pattern, check.state, prediction.states)
             ):
                 check.orbit, check.index = orbit, index
+    listings = Counter(check.index for check in checks)
     states = [
-        with_verdict(x.state, findings.rhythm(x.index, x.orbit) if x.orbit else None, x.start)
+        with_verdict(
+            x.state,
+            findings.rhythm(x.index, x.orbit, listings[x.index]) if x.orbit else None,
+            x.start,
+        )
         for x in checks
     ]
     states += [unchecked(predicted.state) for predicted in prediction.states[len(checks) :]]
@@ -176,6 +185,21 @@ def _set_side_by_side(
     return TrueRhythms(
         tuple(sorted(states, key=_rank)), tuple(warnings), findings.unlocked, search, summary
     )
+
+
+def _keep_the_nearest(checks: Sequence[_Check]) -> None:
+    """Several predictions may lead to one rhythm. Only mirror images, which are equally near, share it."""
+    errors = [
+        x.state.spike_pattern.distance(x.orbit.pattern) if x.orbit else math.inf for x in checks
+    ]
+    indices = [check.index for check in checks]
+    for check, error in zip(checks, errors, strict=True):
+        if (
+            error
+            > min(x for x, index in zip(errors, indices, strict=True) if index == check.index)
+            + EQUALLY_NEAR
+        ):
+            check.orbit, check.index = None, -1
 
 
 def _rank(state: CheckedState) -> tuple[bool, bool, float]:

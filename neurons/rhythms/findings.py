@@ -120,11 +120,12 @@ class Findings:
             if not orbit.neutral and (math.isfinite(orbit.growth) or self.counts[index])
         ]
 
-    def rhythm(self, index: int, image: Orbit | None = None) -> FullState:
-        """That of an orbit, or of an `image` of it under the symmetry."""
+    def rhythm(self, index: int, image: Orbit | None = None, listed_images: int = 1) -> FullState:
+        """That of an orbit, or of an `image` of it. Images that are listed apart divide its share."""
         orbit = self.orbits[index]
-        share = self.counts[index] / len(self.outcomes)
-        return (image or orbit).rhythm(share, self._catalogue.copies(self._place, orbit))
+        share = self.counts[index] / len(self.outcomes) / listed_images
+        copies = max(self._catalogue.copies(self._place, orbit) // listed_images, 1)
+        return (image or orbit).rhythm(share, copies)
 
     @property
     def unlocked(self) -> Unlocked | None:

@@ -109,7 +109,7 @@ class Fit(Result):
         ]
         for direction in self.undetermined:
             changes = ", ".join(f"{name} by {x:+.3g}" for name, x in direction.items() if x)
-            texts.append(f"Undetermined: to first order, the targets allow a change of {changes}.")
+            texts.append(f"Undetermined, to first order: a change of {changes}."
         return display.spaced(
             [Paragraph(headline)],
             [Table.of_rows(["target", "wanted", "achieved"], rows)],
@@ -275,7 +275,7 @@ def _result(search: Search, best: Descent, box: Box, targets: Targets, accuracy:
         circuit=search.full.circuit,
         targets=targets.values,
         achieved=dict(zip(targets.values, targets.measured(orbit).tolist(), strict=True)),
-        undetermined=tuple(_undetermined(best.jacobian, box, accuracy)),
+        undetermined=tuple(_undetermined(best.jacobian, box, accuracy)) if reached else (),
         at_bounds=at_bounds,
         warnings=tuple(warnings),
         searched=search,
@@ -288,7 +288,8 @@ def _why_not_reached(best: Descent, at_bounds: tuple[str, ...], targets: int) ->
     if best.is_blocked:
         yield "Nearer to the target, this rhythm is lost or is no longer stable."
     if (rank := np.linalg.matrix_rank(best.jacobian, _AT_A_BOUND)) < targets:
-        yield f"The free parameters move the {targets} targets in only {rank} independent way(s). Free another."
+        ways = display.counted(int(rank), "independent way")
+        yield f"The free parameters can move the {targets} targets in {ways}. Free another."
     yield f"Only {sum(_SAMPLES)} samples of the bounds were tried, so a small region may have been missed."
 
 

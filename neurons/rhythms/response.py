@@ -94,11 +94,8 @@ class CircuitResponse(Grid):
             headline = (
                 f"A pulse into {self.cell} shifts the whole rhythm by {low} to {high} cycles."
             )
-        return [
-            headline,
-            "",
-            self.point_table([Column("lasting advance", self.asymptotic.ravel())]),
-        ]
+        table = self.point_table([Column("lasting advance", self.asymptotic.ravel())])
+        return [headline, f"{CONVENTION.capitalize()}.", "", table]
 
     def notes(self) -> list[str]:
         return display.tally(self.reason[self.reason != ""])

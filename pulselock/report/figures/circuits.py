@@ -94,7 +94,11 @@ def _of_states(result: Locking) -> Iterator[Picture]:
     for number, state in enumerate(result.states[:_MAX_STATES], 1):
         size = (7.0, 1.2 + 0.35 * len(result.cells))
         yield single(
-            f"raster-{number}", f"The onsets of state {number}.{cut}", size, plot_raster, state
+            f"raster-{number}",
+            f"The onsets of state {number}.{cut}",
+            size,
+            plot_raster,
+            state.full or state,
         )
         origin = "on its periodic orbit" if state.full else "from the prediction"
         caption = f"State {number} in the full circuit, started {origin}."
