@@ -109,7 +109,7 @@ class Fit(Result):
         ]
         for direction in self.undetermined:
             changes = ", ".join(f"{name} by {x:+.3g}" for name, x in direction.items() if x)
-            texts.append(f"Undetermined, to first order: a change of {changes}."
+            texts.append(f"Undetermined, to first order: a change of {changes}.")
         return display.spaced(
             [Paragraph(headline)],
             [Table.of_rows(["target", "wanted", "achieved"], rows)],
