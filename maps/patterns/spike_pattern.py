@@ -172,6 +172,21 @@ def describe(pattern: Pattern) -> tuple[str, str]:
     return kind, name
 
 
+def describe_without_names(pattern: Pattern) -> str:
+    """A name that stays the same if the cells are exchanged."""
+    ordered = sorted(pattern.times.items(), key=lambda item: -len(item[1]))
+    active = {name: times / pattern.period for name, times in ordered if len(times)}
+    kind, name = _describe_active(active)
+    if kind == "clusters":
+        name = "clusters of " + ", ".join(
+            map(str, sorted(map(len, _clusters(active)), reverse=True))
+        )
+    if silent := len(pattern.times) - len(active):
+        silenced = f"any {silent} silenced" if silent > 1 else "any one silenced"
+        return f"{silenced}; {name}" if len(active) > 1 else silenced
+    return name
+
+
 def _clusters(lags: Mapping[str, Floats]) -> list[list[str]]:
     """The groups of cells that fire together."""
     clusters: list[list[str]] = []

@@ -8,11 +8,13 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 
-from maps.arrays import Floats
+from maps.arrays import Flags, Floats
 from maps.errors import InputError, require_known
 from maps.plotting.style import add_legend, add_units, axes_or_new, labelled, mark_stability
 from maps.regions.region import LockingRegion
 
+# A change between neighbours by this fraction of the whole range is a jump.
+_JUMP = 0.3
 # The marks of points at which states may have been missed.
 _CROSSES: dict[str, Any] = {"color": "0.4", "ms": 3, "label": "search incomplete"}
 
@@ -54,7 +56,7 @@ def _draw_states(ax: Axes, region: LockingRegion, values: Floats, quantity: str)
     if quantity == "stable":
         ax.plot(values, region.stable.ravel(), "ko")
     else:
-        heights = [s.lag[second] if quantity == "lag" else s.period for _, s in states]
+        heights = [region.lag_in(s, second) if quantity == "lag" else s.period for _, s in states]
         size = float(np.clip(900 / len(values), 6, 36))
         mark_stability(ax, [x for x, _ in states], heights, (s.stable for _, s in states), size)
     ax.update_datalim([(x, 0) for x in values], updatey=False)
@@ -62,6 +64,16 @@ def _draw_states(ax: Axes, region: LockingRegion, values: Floats, quantity: str)
         lost = values[doubtful]
         ax.plot(lost, np.full(len(lost), 0.02), "x", transform=ax.get_xaxis_transform(), **_CROSSES)
     ax.autoscale_view()
+
+
+def _is_at_a_jump(values: Floats) -> Flags:
+    """Contours would crowd where one rhythm gives way to another, or a lag wraps round."""
+    known, is_at_jump = values[np.isfinite(values)], np.zeros(values.shape, dtype=bool)
+    for along, marks in ((values, is_at_jump), (values.T, is_at_jump.T)):
+        jumps = np.abs(np.diff(along)) > _JUMP * (np.ptp(known) if len(known) else 0)
+        marks[:, 1:] |= jumps
+        marks[:, :-1] |= jumps
+    return is_at_jump
 
 
 def _draw_plane(
@@ -79,8 +91,8 @@ def _draw_plane(
     if stable.any():
         ticks = np.arange(1, stable.max() + 1) if quantity == "stable" else None
         ax.figure.colorbar(mesh, ax=ax, label=label, ticks=ticks)
-    single = np.where(stable == 1, values, np.nan)
-    if quantity != "stable" and (stable == 1).any() and np.nanstd(single) > 1e-6:
+    single = np.where((stable == 1) & ~_is_at_a_jump(values), values, np.nan)
+    if quantity != "stable" and np.isfinite(single).any() and np.nanstd(single) > 1e-6:
         lines = ax.contour(
             x, y, single, levels=6, colors="white", linestyles="solid", linewidths=0.6
         )
@@ -92,7 +104,12 @@ def _draw_plane(
     if stable.max() > 1 and quantity != "stable":
         ax.contourf(x, y, stable, levels=[1.5, np.inf], colors="none", hatches=["///"])
         ax.fill([], [], facecolor="none", hatch="///", label="several stable states")
-    if not stable.all():
-        ax.fill([], [], facecolor="0.93", edgecolor="0.5", label="no stable state found")
+    if np.isnan(shown).any():
+        lacking = (
+            "no stable state found"
+            if np.isfinite(shown[stable > 0]).all()
+            else "no stable state with a lag"
+        )
+        ax.fill([], [], facecolor="0.93", edgecolor="0.5", label=lacking)
     if len(doubtful[0]):
         ax.plot(axes[0][doubtful[0]], axes[1][doubtful[1]], "x", **_CROSSES)

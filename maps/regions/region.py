@@ -34,7 +34,7 @@ from maps.visibility import internal
 _SEPARATION = 10
 
 
-@internal("by_point", "rhythms_of", "time_unit")
+@internal("by_point", "foremost", "lag_in", "rhythms_of", "time_unit")
 @dataclass(frozen=True, repr=False, eq=False)
 class LockingRegion(Grid):
     """The locked states of `map` at every combination of `values`.
@@ -54,6 +54,10 @@ class LockingRegion(Grid):
         """Those for which the states of one point stand, in its arrays and figures."""
         return states
 
+    def foremost(self, stable: Sequence[Any]) -> Any:
+        """That with the largest basin if basins are known, and else with the least multiplier."""
+        return min(stable, key=lambda x: -x.share if x.share >= 0 else abs(x.multipliers[0]))
+
     def _of_stable_states(self, measure: Callable[[list[Any]], float]) -> Any:
         """At each point, a measure of the list of its stable states."""
         values = [
@@ -70,12 +74,17 @@ class LockingRegion(Grid):
     def lag(self) -> Floats:
         """The second cell's lag in the most stable or most common state; NaN where none is stable."""
         second = self.cells[:2][-1]
-        return self._of_stable_states(lambda x: _most_stable(x).lag[second] if x else math.nan)
+        return self._of_stable_states(
+            lambda x: self.lag_in(self.foremost(x), second) if x else math.nan
+        )
+
+    def lag_in(self, rhythm: Rhythm, cell: str) -> float:
+        return rhythm.lag[cell]
 
     @property
     def period(self) -> Floats:
         """The period of that same state."""
-        return self._of_stable_states(lambda x: _most_stable(x).period if x else math.nan)
+        return self._of_stable_states(lambda x: self.foremost(x).period if x else math.nan)
 
     def by_point(self) -> Iterator[tuple[dict[str, float], tuple[LockedState, ...], str]]:
         """The parameters, the states and the reason at each point."""
@@ -123,11 +132,6 @@ class LockingRegion(Grid):
             first = doubted[0].warnings[0]
             notes.append(f"{len(doubted)} stable state(s) carry warnings. The first: {first}")
         return notes
-
-
-def _most_stable(states: list[LockedState]) -> LockedState:
-    """That with the largest basin if basins are known, and else with the least multiplier."""
-    return min(states, key=lambda s: -s.share if s.share >= 0 else abs(s.multipliers[0]))
 
 
 def locking_region(

@@ -18,6 +18,7 @@ from maps.locking.pair import PairMap
 from maps.networks.event_map import EventMap
 from maps.networks.search import SearchOptions
 from maps.patterns.rhythm import LockedState, Rhythm
+from maps.patterns.spike_pattern import describe_without_names
 from maps.regions.region import LockingRegion, locking_region
 from maps.results import Arrays, Record, point_columns
 from maps.solvers.approach import NOT_SETTLED
@@ -29,6 +30,7 @@ from neurons.locking.checked import CheckedState
 from neurons.locking.prediction import PredictedState, PredictedStates, predict_states
 from neurons.locking.reduction import CircuitMaps
 from neurons.locking.true_rhythms import TrueRhythms, true_rhythms_on_grid
+from neurons.rhythms.orbits import FullState
 from neurons.rhythms.strategy import strategy_for
 
 SILENT, NO_RHYTHM = "silent", "no rhythm found"
@@ -41,8 +43,8 @@ class RhythmRegion(LockingRegion):
     """The true rhythms of a circuit at every combination of `values`.
 
     The `states` at a point are as those of `lock`: each prediction with its counterpart in the full
-    circuit, and the true rhythms that no map predicted. `stable`, `lag` and `period` are those of the
-    true rhythms.
+    circuit, and the true rhythms that no map predicted. `stable` counts the true rhythms. `lag` and
+    `period` are those of the simplest among the stable ones in which the most cells fire.
 
     Attributes
     ----------
@@ -56,8 +58,23 @@ class RhythmRegion(LockingRegion):
     search: Any
     units: Mapping[str, str] = dataclasses.field(default_factory=dict)
 
-    def rhythms_of(self, states: Sequence[LockedState]) -> list[Rhythm]:
+    def rhythms_of(self, states: Sequence[LockedState]) -> list[FullState]:
         return [state.full for state in states if isinstance(state, CheckedState) and state.full]
+
+    def foremost(self, stable: Sequence[Any]) -> Any:
+        """The simplest rhythm of the most cells. A few starts say too little about shares."""
+        return min(
+            stable,
+            key=lambda x: (
+                -sum(map(bool, x.spikes.values())),
+                sum(map(len, x.onsets.values())),
+                abs(x.multipliers[0]),
+            ),
+        )
+
+    def lag_in(self, rhythm: Rhythm, cell: str) -> float:
+        """Without the first cell, a lag would be counted from another."""
+        return rhythm.lag[cell] if rhythm.spikes[self.cells[0]] else np.nan
 
     def regimes_by_point(self) -> list[tuple[str, ...]]:
         """At each point, the names of the stable rhythms and of whatever else the starts end in."""
@@ -65,7 +82,7 @@ class RhythmRegion(LockingRegion):
         for states, unlocked, search in zip(
             self.states.flat, self.unlocked.flat, self.search.flat, strict=True
         ):
-            names = sorted(x.name for x in self.rhythms_of(states) if x.stable)
+            names = sorted(_regime_name(x) for x in self.rhythms_of(states) if x.stable)
             if unlocked:
                 names += unlocked.kinds[:1]
             if search and search.silent:
@@ -104,11 +121,11 @@ class RhythmRegion(LockingRegion):
         stable = arrays["stable"]
         headline = f"A stable rhythm exists at {np.sum(stable > 0)} of {size} points"
         headline += f", and several do at {np.sum(stable > 1)}." if stable.max() > 1 else "."
-        regimes = Table.of_rows(
-            ["regime", "points"],
-            Counter(arrays["regime"].flat).most_common(),
-            max_rows=_MAX_REGIMES_LISTED,
-        )
+        common = Counter(arrays["regime"].flat).most_common()
+        rows, rare = common[:_MAX_REGIMES_LISTED], common[_MAX_REGIMES_LISTED:]
+        if rare:
+            rows.append((display.counted(len(rare), "other"), sum(points for _, points in rare)))
+        regimes = Table.of_rows(["regime", "points"], rows)
         headings = {"regime": "regime", "period": "period", "lag": f"lag of {self.cells[:2][-1]}"}
         columns = [Column(heading, arrays[name].ravel()) for name, heading in headings.items()]
         table = self.point_table(columns, max_rows=40)
@@ -134,6 +151,13 @@ class RhythmRegion(LockingRegion):
 
     def notes(self) -> list[str]:
         return display.tally(self.reason[self.reason != ""])
+
+
+def _regime_name(rhythm: FullState) -> str:
+    """Any mirror image may stand for its copies, so their name must not depend on which does."""
+    if rhythm.copies == 1:
+        return rhythm.name
+    return describe_without_names(rhythm.spike_pattern)
 
 
 def rhythms_at_points(

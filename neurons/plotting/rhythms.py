@@ -20,7 +20,6 @@ from maps.plotting.style import (
     LINE_STYLES,
     add_legend,
     axes_or_new,
-    broken_line,
     label_axes,
     labelled,
     tint,
@@ -274,8 +273,10 @@ def plot_circuit_response(response: CircuitResponse, /, *, ax: Axes | None = Non
         zip(response.strength, response.asymptotic, strict=True)
     ):
         colour, style = COLOURS[index % len(COLOURS)], LINE_STYLES[index % len(LINE_STYLES)]
+        # A shift wraps round at half a cycle, and jumps at the edge of a basin.
+        gaps = np.flatnonzero(np.abs(np.diff(shifts)) > _MAX_STEP) + 1
         ax.plot(
-            *broken_line(response.phase, shifts),
+            *(np.insert(x, gaps, np.nan) for x in (response.phase, shifts)),
             linestyle=style,
             marker=".",
             ms=3,

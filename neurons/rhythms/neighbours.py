@@ -8,12 +8,17 @@ import numpy as np
 
 from maps.arrays import Flags, Integers
 from neurons.rhythms.catalogue import Catalogue
-from neurons.rhythms.orbits import Orbit, quiet_guesses
+from neurons.rhythms.full_circuit import section_values
+from neurons.rhythms.orbits import Guess, Orbit, quiet_guesses, value_columns
+from neurons.rhythms.return_map import CircuitMap
 
 # In phase. A neighbour that has a like orbit this near has no need of this one.
 _COUNTERPART = 0.1
 # From a neighbour, Newton's method needs few steps, or else the orbit ends between the two.
 _MAX_NEWTON_STEPS = 8
+# An orbit with more onsets of its slowest cell than this is long. It nearly closes within this distance,
+# in units of the scales.
+_SHORT, _NEARLY_CLOSES = 2, 0.03
 
 
 class Neighbours:
@@ -49,7 +54,26 @@ class Neighbours:
                 quiet[catalogue.orbits[place][index]]._replace(values=catalogue.values_at(target))
                 for target, place, index in offers
             ]
-            catalogue.close([target for target, _, _ in offers], guesses, _MAX_NEWTON_STEPS)
+            rows = self._worth_solving(guesses)
+            catalogue.close(
+                [offers[row][0] for row in rows], [guesses[row] for row in rows], _MAX_NEWTON_STEPS
+            )
+
+    def _worth_solving(self, guesses: Sequence[Guess]) -> list[int]:
+        """A long orbit is costly, and exists in a narrow band. It is sought only where it nearly closes."""
+        full, is_worthwhile = (
+            self.catalogue.full,
+            np.array([x.section.onsets <= _SHORT for x in guesses]),
+        )
+        if long := [x for x in guesses if x.section.onsets > _SHORT]:
+            values = value_columns(full, [x.values for x in long]) | section_values(
+                [x.section for x in long]
+            )
+            map, points = CircuitMap(full, long[0].section), np.array([x.point for x in long])
+            is_worthwhile[~is_worthwhile] = (
+                map.distance(map.with_value_arrays(values).step(points), points) < _NEARLY_CLOSES
+            )
+        return np.flatnonzero(is_worthwhile).tolist()
 
     def _offers(self) -> list[tuple[int, int, int]]:
         """Each place that lacks an orbit of a neighbour, with that neighbour and the orbit's index."""

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from maps.arrays import Floats, Integers
+from maps.solvers.recurrence import drifting
 from neurons.engine.layout import Status
 from neurons.rhythms.full_circuit import FullCircuit, Section, section_values
 from neurons.rhythms.starts import RUN_TOLERANCE
@@ -26,8 +27,8 @@ _STRETCH = 4
 _AFTER_SPIKE, _TIME_LIMIT = 1e-3, 10 * _STRETCH
 # Without chaos, a distance swells and shrinks as the lags go round, but by less than this factor.
 _LASTING_GROWTH = math.log(1e3)
-# Lags that are bounded keep a ratio of small whole numbers, up to this.
-_MAX_RATIO = 12
+# Lags that are bounded keep a ratio of small whole numbers, up to this. So many periods of it must be seen.
+_MAX_RATIO, _MIN_SAMPLES = 12, 40
 # A cell with no burst gap is taken to burst if its usual interval is this much shorter than its longest.
 _BURSTING = 5
 
@@ -143,9 +144,11 @@ def _keeps_pace(slower: Floats, faster: Floats) -> bool:
     """Whether two trains of onsets stay at lags that are bounded, in some ratio."""
     inside = slower[(slower >= faster[0]) & (slower <= faster[-1])]
     phases = np.interp(inside, faster, np.arange(len(faster)))
-    for cycles in range(1, min(_MAX_RATIO, len(phases) // _STRETCH) + 1):
+    for cycles in range(1, min(_MAX_RATIO, len(phases) // _MIN_SAMPLES) + 1):
         sampled = phases[::cycles]
         gain = round((sampled[-1] - sampled[0]) / (len(sampled) - 1))
-        if np.ptp(sampled - gain * np.arange(len(sampled))) < 1 / cycles:
+        lags = sampled - gain * np.arange(len(sampled))
+        # A slow drift stays within a cycle for long too, but never turns back.
+        if np.ptp(lags) < 1 / cycles and not drifting(lags[:, None], 0)[0]:
             return True
     return False
