@@ -48,6 +48,7 @@ from neurons.responses.functional import FunctionalResponse
 from neurons.responses.measurement import CellResponse
 from neurons.responses.pulse import Pulse
 from neurons.responses.vulnerability import VulnerableWindows, vulnerable_windows
+from neurons.rhythm_branches.results import RhythmBifurcation, RhythmBranch, RhythmBranches
 from neurons.rhythms.findings import SearchSummary
 from neurons.rhythms.fitting import Fit, fit
 from neurons.rhythms.lag_paths import LagPaths
@@ -100,6 +101,9 @@ __all__ = [
     "PowerSpectrum",
     "Pulse",
     "RegimeMap",
+    "RhythmBifurcation",
+    "RhythmBranch",
+    "RhythmBranches",
     "RhythmRegion",
     "SearchSummary",
     "Sensitivity",

@@ -14,8 +14,9 @@ from maps import Bifurcation, Branch, Branches, EventMap, InputError, LockingReg
 from maps.errors import count, require_known, suggestion
 from maps.solvers.grids import grid_of
 from maps.spellings import keyword_options
-from neurons import BifurcationDiagram, Circuit, FlowBranch, Model
+from neurons import BifurcationDiagram, Circuit, FlowBranch, Model, RhythmBranch, RhythmBranches
 from neurons.locking.map_options import MapOptions
+from neurons.rhythm_branches import branches as of_rhythms, edges
 
 Intervals = Mapping[str, tuple[float, float]]
 
@@ -24,16 +25,19 @@ Intervals = Mapping[str, tuple[float, float]]
 def branches(subject: Map, vary: Intervals, **options: Any) -> Branches[Branch]: ...
 @overload
 def branches(subject: Model, vary: Intervals, **options: Any) -> BifurcationDiagram: ...
-def branches(subject: Map | Model, vary: Intervals, **options: Any) -> Branches[Any]:
-    """Follow the solutions of a map or a model along one parameter, and locate their bifurcations.
+@overload
+def branches(subject: Circuit, vary: Intervals, **options: Any) -> RhythmBranches: ...
+def branches(subject: Map | Model | Circuit, vary: Intervals, **options: Any) -> Branches[Any]:
+    """Follow the solutions of a map, a model or a circuit along one parameter, with their bifurcations.
 
     A map gives its periodic orbits. Each is followed both ways and round folds, and the new branch is
     taken up at a branch point or a flip. A model gives its equilibria, and the cycles that begin at a
-    Hopf point or that simulation finds. A closed branch between two sampled values is missed.
+    Hopf point or that simulation finds. A circuit gives its true rhythms, stable and unstable, and
+    the new branch at each pitchfork. A closed branch between two sampled values is missed.
 
     Parameters
     ----------
-    subject : Map or Model
+    subject : Map, Model or Circuit
         What to analyse.
     vary : dict
         One parameter and its interval, as in ``{"i_app": (0, 200)}``.
@@ -44,13 +48,21 @@ def branches(subject: Map | Model, vary: Intervals, **options: Any) -> Branches[
         For a model: `within`, the intervals of states in which equilibria are sought; `cycles`, whether
         to follow cycles (True); `doublings` (1); `effort`, a factor on the work allowed for each
         branch (1); and `tolerance`, that of the integration.
+        For a circuit: `samples` (13); `doublings` (1); `effort`, a factor on the work allowed in all (1);
+        and `seed`, `tolerance` and `workers`, as in `lock`.
 
     Returns
     -------
-    Branches or BifurcationDiagram
+    Branches, BifurcationDiagram or RhythmBranches
         The branches and the bifurcations on them.
     """
-    analysis = _choose(subject, options, for_map=maps.branches, for_model=neurons.branches)
+    analysis = _choose(
+        subject,
+        options,
+        for_map=maps.branches,
+        for_model=neurons.branches,
+        for_circuit=of_rhythms.branches,
+    )
     return analysis(subject, vary, **options)
 
 
@@ -60,32 +72,40 @@ def bifurcation_curve(subject: Map, bifurcation: Bifurcation, vary: Intervals) -
 def bifurcation_curve(
     subject: Model, bifurcation: Bifurcation, vary: Intervals, **options: Any
 ) -> FlowBranch: ...
+@overload
 def bifurcation_curve(
-    subject: Map | Model, bifurcation: Bifurcation, vary: Intervals, **options: Any
+    subject: Circuit, bifurcation: Bifurcation, vary: Intervals, **options: Any
+) -> RhythmBranch: ...
+def bifurcation_curve(
+    subject: Map | Model | Circuit, bifurcation: Bifurcation, vary: Intervals, **options: Any
 ) -> Branch:
-    """Follow a bifurcation of a map or a model through the plane of two parameters.
+    """Follow a bifurcation of a map, a model or a circuit through the plane of two parameters.
 
     For a model, the curve marks its Bautin, Bogdanov-Takens and saddle-node-loop points.
 
     Parameters
     ----------
-    subject : Map or Model
+    subject : Map, Model or Circuit
         The one in which `branches` found the bifurcation.
     bifurcation : Bifurcation
         For a map, a fold, flip, Neimark-Sacker or border point. For a model, a fold, Hopf, SNIC,
-        flip, Neimark-Sacker or homoclinic point.
+        flip, Neimark-Sacker or homoclinic point. For a circuit, any.
     vary : dict
         Two parameters and their intervals, which must hold the bifurcation.
     **options
-        For a model only: `effort` and `tolerance`, as in `branches`.
+        For a model or a circuit: `effort` and `tolerance`, and for a circuit `workers`, as in `branches`.
 
     Returns
     -------
-    Branch or FlowBranch
+    Branch, FlowBranch or RhythmBranch
         The curve.
     """
     analysis = _choose(
-        subject, options, for_map=maps.bifurcation_curve, for_model=neurons.bifurcation_curve
+        subject,
+        options,
+        for_map=maps.bifurcation_curve,
+        for_model=neurons.bifurcation_curve,
+        for_circuit=edges.bifurcation_curve,
     )
     return analysis(subject, bifurcation, vary, **options)
 
@@ -142,16 +162,18 @@ def _choose(
     *,
     for_map: Callable[..., Any],
     for_model: Callable[..., Any],
+    for_circuit: Callable[..., Any],
 ) -> Callable[..., Any]:
     """The analysis for this subject, which must know all the `options`."""
     if isinstance(subject, Map):
         kind, analysis = "map", for_map
     elif isinstance(subject, Model):
         kind, analysis = "model", for_model
+    elif isinstance(subject, Circuit):
+        kind, analysis = "circuit", for_circuit
     else:
         raise InputError(
-            f"{for_map.__name__} needs a map or a model, not a {type(subject).__name__}. "
-            "For a circuit, give its pair_map or its event_map."
+            f"{for_map.__name__} needs a map, a model or a circuit, not a {type(subject).__name__}."
         )
     known = keyword_options(analysis)
     for name in options:

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from maps import progress
+from maps.allowance import AllowanceSpentError
 from maps.arrays import Floats
 from maps.continuation.curve import CROSSING, Node, correct, null_vector
 from maps.continuation.following import both_ways, branch_of, is_halved, one_way
@@ -29,6 +30,7 @@ from maps.solvers.iteration import iterate, one_start
 from maps.solvers.newton import newton
 from maps.solvers.scaling import scaled_near
 
+_CUT_SHORT = "the search was cut short to save time, so branches may be missing"
 # More than a figure can show. A chaotic map has this many orbits by a period of about twelve.
 _MAX_BRANCHES = 500
 # Users' intervals and their bifurcations tend to fraction round numbers, so samples are shifted by
@@ -69,7 +71,11 @@ def branches(
     fractions = [*((np.arange(samples - 2) + 1 - _OFFSET / 2) / (samples - 1)), 0.0, 1.0]
     with progress.task("following branches") as report:
         for index, fraction in enumerate(fractions, 1):
-            diagram.search(fraction, period, origin)
+            try:
+                diagram.search(fraction, period, origin)
+            except AllowanceSpentError:
+                diagram.note(_CUT_SHORT, diagram.value_at(fraction))
+                break
             report(index / samples)
     return diagram.result()
 
@@ -86,8 +92,11 @@ class _Diagram:
     def note(self, text: str, value: float) -> None:
         self.notes.setdefault(text, []).append(value)
 
+    def value_at(self, fraction: float) -> float:
+        return self.low + fraction * (self.high - self.low)
+
     def search(self, fraction: float, period: int, origin: Floats | None) -> None:
-        value = self.low + fraction * (self.high - self.low)
+        value = self.value_at(fraction)
         try:
             orbits = list(self._orbits(value, period, origin))
         except ComputationError as error:

@@ -28,7 +28,15 @@ _ERROR_GROWTH = 10
 ROUNDING_ERROR = 1e-13
 
 
-@internal("longest_period", "on_section", "simulator", "time_unit", "whole_run", "with_ages")
+@internal(
+    "longest_period",
+    "on_section",
+    "simulator",
+    "time_unit",
+    "trains_of_orbit",
+    "whole_run",
+    "with_ages",
+)
 class EventMap(Map):
     """From one spike of the cell `lead`, by default the first, to its next, or its `spikes`-th next.
 
@@ -100,6 +108,12 @@ class EventMap(Map):
     def step(self, points: ArrayLike) -> Floats:
         points = self.as_points(points)
         return self._run(points.reshape(-1, points.shape[-1])).points.reshape(points.shape)
+
+    def trains_of_orbit(self, points: Floats) -> list[Floats]:
+        """Each cell's spikes from the first of an orbit's `points`, until it comes round again."""
+        whole = self.on_section(self.lead, self.spikes * len(points), self._offset)
+        needed = int(whole._run(points[:1]).records["logged"][0])
+        return whole._run(points[:1], max(needed, 1)).trains(0)
 
     def plot_interval(self, name: str) -> tuple[float, float]:
         is_phase = name in self.names[: len(self.cells)]

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from maps.allowance import spend
 from maps.arrays import Floats
 from maps.codegen.compiled import routine
 from maps.errors import InputError, error_context
@@ -69,6 +70,7 @@ class EventSimulator:
     """`ages` says how many past spikes of a cell a point holds; by default, enough for its delays."""
 
     def __init__(self, network: Network, second_order: bool, ages: Mapping[str, int] | None = None):
+        spend()
         self.network, self.accuracy = network, Map.accuracy
         self.numbers = {name: number for number, name in enumerate(network.cells)}
         self.links = sorted(network.links, key=lambda link: self.numbers[link.source])

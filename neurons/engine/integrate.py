@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from maps import progress
+from maps.allowance import spend
 from maps.arrays import TINY, Floats, Integers
 from maps.codegen.jit import aligned_zeros, native_width
 from maps.cores import share_out, stop_if_cancelled, workers_or_all
@@ -114,6 +115,7 @@ def integrate(
     A run that fails is marked in the result; nothing is raised.
     """
     check_options(tolerance, workers)
+    spend()
     held = tuple(name for name in system.values if name not in system.rates)
     varied = None if tangents is None else tuple(dict.fromkeys([*system.changing, *tangents]))
     automaton, operations = _automaton(

@@ -332,9 +332,9 @@ def _repeats(orbit: Orbit, error: float) -> int:
     return 1
 
 
-def has_coinciding_events(orbit: Orbit) -> bool:
+def has_coinciding_events(orbit: Orbit, within: float = TOGETHER) -> bool:
     lags = np.sort(event_times(orbit.spikes, orbit.delays) / orbit.period % 1)
-    return bool((np.diff(lags, append=lags[0] + 1) < TOGETHER).any())
+    return bool((np.diff(lags, append=lags[0] + 1) < within).any())
 
 
 def guesses_after(

@@ -17,12 +17,12 @@ from neurons.rhythms.trials import Ending, Plan, Trials
 from neurons.rhythms.wandering import Wandering, judge_wandering
 
 # Efforts are in steps of one state, of which a core takes some fifty million a second.
-_SECOND = 5e7
+SECOND = 5e7
 # What one start may cost, and one that is not counted in the shares.
-_EFFORT_OF_A_START, EFFORT_OF_A_PROBE = 0.2 * _SECOND, 0.1 * _SECOND
+_EFFORT_OF_A_START, EFFORT_OF_A_PROBE = 0.2 * SECOND, 0.1 * SECOND
 # What Newton's method may cost at one place, in seeking unstable rhythms. It takes about so many
 # Jacobians for each start.
-_EFFORT_OF_NEWTON, _JACOBIANS_OF_A_START = 0.6 * _SECOND, 10
+_EFFORT_OF_NEWTON, _JACOBIANS_OF_A_START = 0.6 * SECOND, 10
 # Special starts that have not settled after so many stages, or 400 cycles, show nothing special.
 _PROBE_STAGES = 5
 # More starts do not help where most have not settled.
@@ -76,8 +76,8 @@ _ONE_CIRCUIT = Strategy(
     border_starts=64,
     usual_starts=256,
     max_starts=1024,
-    cheap_effort=0.3 * _SECOND,
-    max_effort=2.5 * _SECOND,
+    cheap_effort=0.3 * SECOND,
+    max_effort=2.5 * SECOND,
     spacing=1,
     newton_starts=32,
     wandering_runs=4,
@@ -98,8 +98,8 @@ _GRIDS = {
         border_starts=16,
         usual_starts=32,
         max_starts=128,
-        cheap_effort=0.05 * _SECOND,
-        max_effort=_SECOND,
+        cheap_effort=0.05 * SECOND,
+        max_effort=SECOND,
         spacing=2,
         newton_starts=16,
         wandering_runs=2,
@@ -117,7 +117,7 @@ _GRIDS = {
         usual_starts=8,
         max_starts=32,
         cheap_effort=0,
-        max_effort=0.5 * _SECOND,
+        max_effort=0.5 * SECOND,
         spacing=4,
         newton_starts=4,
         wandering_runs=1,

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import dataclasses
 import io
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -15,14 +16,21 @@ from maps.errors import ComputationError, InputError, error_context
 from maps.solvers.grids import ranges_of
 from neurons import BifurcationDiagram, FlowBranch, Model, freeze
 from neurons.bifurcations.field import ranges_in
+from neurons.circuits.free_cycles import FreeCycles, find_cycles
+from neurons.locking.true_rhythms import obstacle_to_search
+from pulselock.answers import rhythm_branches
 from pulselock.answers.answer import Answer, Arguments, csv_file, picked
 from pulselock.answers.map import unbounded
 from pulselock.answers.sentences import listed
 from pulselock.answers.subjects import (
     SETTINGS,
     by_name,
+    check_ends,
+    circuit_of,
     described,
+    is_circuit,
     is_model,
+    loaded,
     map_of,
     model_of,
 )
@@ -34,7 +42,7 @@ _DEFAULTS = {
     "functional": False,
     "burst_response": False,
 }
-_NEGATIONS = {"second_order": "first-order", "noise": "no-noise"}
+_NEGATIONS = {"second_order": "first-order", "noise": "no-noise", "check": "no-check"}
 
 
 @dataclass(frozen=True)
@@ -56,6 +64,7 @@ def answer(arguments: Arguments) -> Answer:
     vary = by_name("--vary", arguments["vary"])
     if is_model(arguments):
         of_maps = ("circle", "second_order", "functional", "burst_response", "period")
+        _refuse(arguments, ("check",), "a circuit")
         _refuse(arguments, of_maps, "a map")
         if arguments["no_cycles"]:
             # A curve in two parameters takes effort too.
@@ -63,10 +72,42 @@ def answer(arguments: Arguments) -> Answer:
                 arguments, ("doublings",) if len(vary) > 1 else ("doublings", "effort"), "cycles"
             )
         return _of_model(arguments, vary)
-    _refuse(arguments, ("freeze", "no_cycles", "effort", *SETTINGS), "differential equations")
-    if len(vary) > 1:
-        raise InputError("a map takes one --vary. For two, use bifurcation_curve in Python.")
-    return _of_map(arguments, *next(iter(vary.items())))
+    is_network = bool(arguments.get("cells"))
+    settings = () if is_network else SETTINGS
+    _refuse(arguments, ("freeze", "no_cycles", *settings), "differential equations")
+    if is_network or is_circuit(arguments["subject"]):
+        return _of_circuit(arguments, vary)
+    _refuse(arguments, ("check",), "a circuit")
+    return _of_map(arguments, vary)
+
+
+def _of_circuit(arguments: Arguments, vary: Mapping[str, tuple[float, float]]) -> Answer:
+    if arguments["within"] or arguments["circle"]:
+        raise InputError("--within and --circle are for a map in a file. Leave them out.")
+    circuit, obstacle = circuit_of(arguments), ""
+    check_ends(circuit, vary)
+    if arguments["check"] is not False:
+        highest = circuit.with_values({name: max(ends) for name, ends in vary.items()})
+        # Only a delay needs the free cycles, to tell how many periods it lasts.
+        has_delay = any(synapse.delay for synapse in highest.synapses.values())
+        cells = (
+            find_cycles(highest, arguments["tolerance"])
+            if has_delay
+            else FreeCycles(highest, {}, {}, {})
+        )
+        obstacle = obstacle_to_search(cells, has_map=has_delay)
+        if not obstacle:
+            return rhythm_branches.answer(arguments, circuit, vary)
+        if arguments["check"]:
+            raise InputError(f"the true rhythms cannot be followed. {obstacle} Leave out --check.")
+    answer = _of_map({**arguments, "loaded": loaded(arguments)}, vary)
+    warnings = [*answer.warnings, *([obstacle] if obstacle else [])]
+    return dataclasses.replace(
+        answer,
+        blocks=[f"By the map's prediction alone, {answer.blocks[0]}", *answer.blocks[1:]],
+        data={**answer.data, "warnings": warnings, "checked": False, "full": None},
+        warnings=warnings,
+    )
 
 
 def _refuse(arguments: Arguments, names: Sequence[str], subject: str) -> None:
@@ -145,7 +186,11 @@ def _curves(
     return curves, failures
 
 
-def _of_map(arguments: Arguments, name: str, ends: tuple[float, float]) -> Answer:
+def _of_map(arguments: Arguments, intervals: Mapping[str, tuple[float, float]]) -> Answer:
+    _refuse(arguments, ("effort",), "differential equations")
+    if len(intervals) > 1:
+        raise InputError("a map takes one --vary. For two, use bifurcation_curve in Python.")
+    ((name, ends),) = intervals.items()
     subject = map_of(arguments, {name: ends})
     with error_context("--vary"):
         vary = ranges_of(subject.map, {subject.spelling(name): ends}, 1)

@@ -213,8 +213,11 @@ def map_of(arguments: Arguments, vary: Mapping[str, ArrayLike] | None = None) ->
     circuit = circuit_of(arguments)
     check_ends(circuit, vary or {})
     map = varied_map(circuit, vary or {}, MapOptions(**map_options(arguments)))
-    start = typical_point(map) if isinstance(map, PairMap) else map.starts(1)[0]
-    return MapSubject(map, described(circuit), start)
+    return MapSubject(map, described(circuit), typical_start(map))
+
+
+def typical_start(map: Map) -> Floats:
+    return typical_point(map) if isinstance(map, PairMap) else map.starts(1)[0]
 
 
 def typical_point(pair: PairMap) -> Floats:

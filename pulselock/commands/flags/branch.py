@@ -20,7 +20,7 @@ from pulselock.commands.options import (
     type=NAMED_INTERVAL,
     multiple=True,
     required=True,
-    help="A parameter and its interval. For a model, a second one gives curves of bifurcations.",
+    help="A parameter and its interval. For a model or a circuit, a second one gives curves of bifurcations.",
 )
 @click.option(
     "--doublings",
@@ -28,7 +28,17 @@ from pulselock.commands.options import (
     metavar="N",
     help="How often to take up the doubled orbit at a flip.  [default: 3 for a map, else 1]",
 )
-@click.option("--effort", type=NUMBER, default=1.0, help="For a model's cycles.  [default: 1]")
+@click.option(
+    "--effort",
+    type=NUMBER,
+    default=1.0,
+    help="A factor on the work allowed for cycles or true rhythms.  [default: 1]",
+)
+@click.option(
+    "--check/--no-check",
+    default=None,
+    help="Follow a circuit's true rhythms, or only what its map predicts.  [default: --check]",
+)
 @click.option("--no-cycles", is_flag=True, help="Follow only a model's equilibria.")
 @options.freeze
 @options.for_maps
@@ -36,5 +46,5 @@ from pulselock.commands.options import (
 @options.for_models
 @options.for_all
 def command(**arguments: Any) -> None:
-    """Follow equilibria, cycles or a map's orbits, and locate their bifurcations."""
+    """Follow equilibria, cycles, a circuit's rhythms or a map's orbits, and locate their bifurcations."""
     options.start("branch", arguments)

@@ -1,0 +1,1 @@
+"""Following the true rhythms of a circuit as its parameters change."""
