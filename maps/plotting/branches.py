@@ -14,6 +14,7 @@ from maps.errors import require_known
 from maps.plotting.style import COLOURS, add_legend, add_units, axes_or_new, labelled
 
 _MARKERS = {"fold": "o", "flip": "^", "neimark-sacker": "D", "branch-point": "P", "border": "X"}
+_MARKERS |= {"pitchfork": "<"}
 _MARKERS |= {"hopf": "s", "homoclinic": "*", "snic": "v", "bautin": "p", "saddle-node-loop": ">"}
 # By whether the branch is stable.
 _LINE_WIDTHS = {True: 1.7, False: 1.0}

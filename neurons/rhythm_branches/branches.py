@@ -17,7 +17,7 @@ from neurons.circuits.free_cycles import FreeCycles, find_cycles
 from neurons.engine.integrate import TOLERANCE, check_options
 from neurons.locking.true_rhythms import obstacle_to_check
 from neurons.rhythm_branches.diagram import Diagram, Followed
-from neurons.rhythm_branches.following import GIVEN_UP, Solution
+from neurons.rhythm_branches.following import CLOSES, GIVEN_UP, Solution
 from neurons.rhythm_branches.results import (
     RhythmBifurcation,
     RhythmBranch,
@@ -26,10 +26,11 @@ from neurons.rhythm_branches.results import (
     quantities,
 )
 from neurons.rhythm_branches.rhythm_curve import Line
+from neurons.rhythm_branches.samples import orbits_between, sample_positions
 from neurons.rhythms.findings import Findings
 from neurons.rhythms.orbits import FullState
 from neurons.rhythms.search import Search, searched
-from neurons.rhythms.strategy import find_rhythms, strategy_for
+from neurons.rhythms.strategy import SECOND, find_rhythms, strategy_for
 from neurons.rhythms.trials import Ending
 
 Ranges = Mapping[str, tuple[float, float]]
@@ -37,9 +38,8 @@ Ranges = Mapping[str, tuple[float, float]]
 # As a fraction of the interval: how far short a branch stops of an end where a strength or a delay is
 # zero. Uncoupled cells keep any lag, and a delay of zero has no derivative.
 _SHORT_OF_ZERO = 1e-3
-# Users' intervals and their bifurcations tend to be round numbers, and cells to be alike at an end. So
-# samples are shifted by this fraction of their spacing, and the outer ones by this of the interval.
-_SHIFT, _INSET = 0.190983, 2.3e-3
+# What the search between the samples may cost.
+_EFFORT_BETWEEN_SAMPLES = 2 * SECOND
 # As a fraction of each interval: a place at which no cells are alike by chance.
 _GENERIC = (0.4142136, 0.5772157)
 # Samples share what they find, so each is searched as a point of a grid of this size.
@@ -112,8 +112,9 @@ def branches(
 ) -> RhythmBranches:
     """Follow the true rhythms of `circuit`, stable or not, as one parameter runs over its interval.
 
-    They are sought at `samples` values, and just beyond the end of each stable stretch. The new branch
-    is taken up at a pitchfork, and at up to `doublings` flips in a row.
+    They are sought at `samples` values, at the circuit's own, where the cells' rates pass a simple
+    ratio, and just beyond the end of each stable stretch. The new branch is taken up at a pitchfork,
+    and at up to `doublings` flips in a row.
     """
     ranges = usable_ranges(circuit, vary, 1)
     count("samples", samples, at_least=2)
@@ -123,15 +124,19 @@ def branches(
     number("effort", effort, above=0)
     check_options(tolerance, workers)
     ((name, (low, high)),) = ranges.items()
-    inner = (np.arange(1, samples - 1) - _SHIFT) / (samples - 1)
-    positions = np.array([_INSET, *inner, 1 - _INSET])
-    strategy = strategy_for(_SEARCHED_AS)
+    positions, strategy = sample_positions(samples), strategy_for(_SEARCHED_AS)
+    own_position = (circuit.value_of(name) - low) / (high - low)
 
     def work(search: Search) -> RhythmBranches:
-        findings = find_rhythms(search, (samples,), strategy)
-        diagram = Diagram(search, line_of(search, ranges), doublings, effort)
-        diagram.follow_all([x.orbits[i] for x in findings for i in _worth_following(x)])
-        return _result(diagram, dict(zip(positions.tolist(), findings, strict=True)))
+        findings, line = find_rhythms(search, (samples,), strategy), line_of(search, ranges)
+        sampled = list(zip(positions.tolist(), findings, strict=True))
+        orbits = [x.orbits[index] for x in findings for index in _worth_following(x)]
+        orbits += orbits_between(
+            search, line, sampled, own_position, effort * _EFFORT_BETWEEN_SAMPLES
+        )
+        diagram = Diagram(search, line, doublings, effort)
+        diagram.follow_all(orbits)
+        return _result(diagram, dict(sampled))
 
     with limited_to(workers_or_all(workers)):
         cells, plan = typical_cells(circuit, ranges, tolerance), strategy.plan()
@@ -200,13 +205,15 @@ def _branch_of(followed: Followed) -> RhythmBranch:
     solutions, ends = followed.solutions, followed.ends
     if solutions[0].position > solutions[-1].position:
         solutions, ends = solutions[::-1], ends[::-1]
+    # The first solution of a closed branch is its last too.
+    round_the_loop = solutions[-2:0:-1] if ends[0] == CLOSES else []
     warnings = [
         f"it was given up at {display.assignments(solution.orbit.values)}, since {end}."
         for solution, end in zip((solutions[0], solutions[-1]), ends, strict=True)
         if end in GIVEN_UP
     ]
     bifurcations = [
-        _bifurcation_of(solution, [*solutions[:index][::-1]], solutions[index + 1 :])
+        _bifurcation_of(solution, solutions[:index][::-1] + round_the_loop, solutions[index + 1 :])
         for index, solution in enumerate(solutions)
         if solution.kind
     ]

@@ -30,11 +30,10 @@ from neurons.rhythm_branches.following import (
     solution_near,
 )
 from neurons.rhythm_branches.rhythm_curve import Line
-from neurons.rhythms.catalogue import Catalogue
+from neurons.rhythm_branches.samples import orbits_reached
 from neurons.rhythms.orbits import Guess, Orbit, close_orbits
 from neurons.rhythms.search import Search
 from neurons.rhythms.strategy import SECOND
-from neurons.rhythms.trials import Trials
 
 _CLEAR_OF_ITS_BIRTH = "clear of its birth"
 
@@ -249,13 +248,11 @@ class Diagram:
         if not exits or self._effort.spent > self._max_effort:
             return
         edges, positions, seeds = zip(*exits, strict=True)
-        catalogue = Catalogue(self.line.full, self.line.columns_at(np.array(positions)))
-        max_effort = self._effort.spent + self._effort_factor * _EFFORT_OF_A_RUN * len(exits)
-        plan = dataclasses.replace(self.search.plan, max_effort=max_effort)
         points = np.array([edge.orbit.point for edge in edges])
-        Trials(catalogue, points, np.arange(len(exits)), False, plan)
-        for orbits, position, seed in zip(catalogue.orbits, positions, seeds, strict=True):
-            for orbit in (x for x in orbits if x.stable):
+        effort = self._effort_factor * _EFFORT_OF_A_RUN * len(exits)
+        reached = orbits_reached(self.search, self.line, np.array(positions), points, effort)
+        for orbits, position, seed in zip(reached, positions, seeds, strict=True):
+            for orbit in orbits:
                 is_usual = _total_spikes(orbit) <= self._usual_spikes
                 if is_usual or seed.successions < _MAX_SUCCESSORS:
                     yield _Seed(orbit, 0 if is_usual else seed.successions + 1, seed.doublings)

@@ -222,7 +222,7 @@ def _slows_steeply(solutions: list[Solution]) -> bool:
 def _set_back_on_another_section(last: Solution) -> Solution | None:
     node = last.node
     behind = correct(last.curve, node.point - _HEADING_PROBE * node.tangent, node.tangent)
-    return behind and on_a_new_section(Solution(last.curve, behind), _OTHER_PLACE)
+    return on_a_new_section(Solution(last.curve, behind), _OTHER_PLACE) if behind else None
 
 
 def _drop_those_ahead(solutions: list[Solution]) -> None:

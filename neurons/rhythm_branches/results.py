@@ -99,7 +99,7 @@ class RhythmBranch(Branch):
     @property
     def period(self) -> Floats:  # type: ignore[override]
         """That of each rhythm."""
-        return self._first_points()["period"]
+        return self.orbits[:, 0, 0]
 
     @property
     def lag(self) -> dict[str, Floats]:
@@ -131,7 +131,8 @@ class RhythmBranch(Branch):
     def columns(self) -> Columns:
         names = {"name": [rhythm.name for rhythm in self.rhythms], "stable": self.stable}
         largest = {"largest_multiplier": np.abs(self.multipliers[:, 0])}
-        return side_by_side(names, self.values, self._first_points(), largest)
+        timing = dict(zip(self.names, self.orbits[:, 0].T, strict=True))
+        return side_by_side(names, self.values, timing, largest)
 
 
 def quantities(rhythms: Sequence[FullState]) -> tuple[tuple[str, ...], Floats]:
@@ -180,7 +181,16 @@ class RhythmBranches(Branches[RhythmBranch]):
                     rows.append(
                         [number, branch.name, spikes, *values[ends], stable, *periods[ends]]
                     )
-        headings = ["branch", "of", "spikes", f"{name} from", "to", "stable", "period from", "to"]
+        headings = [
+            "branch",
+            "of",
+            "spikes",
+            f"{name} from",
+            "to",
+            "stable",
+            "first period",
+            "last period",
+        ]
         return display.spaced(
             [_table(self.bifurcations) if self.bifurcations else "No bifurcation."],
             [Table.of_rows(headings, rows, max_rows=_MAX_ROWS)],

@@ -11,10 +11,9 @@ import numpy as np
 from maps import Branch, Branches, Map, branches, display
 from maps.allowance import allowing
 from maps.display import Block, counted, spaced
-from maps.errors import ComputationError, InputError, error_context
+from maps.errors import ComputationError, InputError, PulselockError, error_context
 from maps.solvers.grids import ranges_of
 from neurons import Circuit, RhythmBifurcation, RhythmBranch, RhythmBranches
-from neurons.circuits.free_cycles import AmbiguousOnsetError
 from neurons.locking.map_options import MapOptions
 from neurons.locking.reduction import varied_map
 from neurons.locking.synapse_responses import NoMapError
@@ -28,9 +27,9 @@ from pulselock.answers.subjects import described, map_options, typical_start
 
 # As a fraction of the intervals: a bifurcation this near to a curve's chords lies on that curve.
 _ON_A_CURVE = 2e-3
-_DEFAULT_DOUBLINGS_OF_A_MAP = 3
-# A map measures its cells anew at each value. So many operations take a few seconds.
-_ALLOWANCE_OF_A_PREDICTION = 3000
+_DEFAULT_DOUBLINGS_OF_A_MAP, _SAMPLES_OF_A_MAP = 3, 9
+# A map measures its cells anew at each value. So many operations and samples take a few seconds.
+_ALLOWANCE_OF_A_PREDICTION, _FEWER_SAMPLES = 2500, 4
 
 
 @dataclass(frozen=True)
@@ -75,7 +74,7 @@ def answer(arguments: Arguments, circuit: Circuit, vary: Ranges) -> Answer:
     data = predicted.record() | {"warnings": warnings, "checked": True, "full": result.record()}
     files = {"rhythms.csv": csv_file(result.columns), "branches.csv": csv_file(predicted.columns)}
     if len(vary) == 2:
-        data["curves"] = data["full"]["curves"] = [_curve_record(curve) for curve in curves]
+        data["curves"] = [_curve_record(curve) for curve in curves]
         files["curves.csv"] = csv_file(Branches(result.parameter, tuple(curves), (), ()).columns)
     return Answer(
         spaced(
@@ -104,26 +103,25 @@ def _prediction(
     options, doublings = MapOptions(**map_options(arguments)), arguments["doublings"]
     plain = MapOptions(tolerance=options.tolerance, workers=options.workers)
     is_asked_for = options != plain or arguments["period"] > 1
+    if not (is_asked_for or arguments["as_json"] or arguments["out"]):
+        return None, []
     # Scripts that vary one value of a cell or synapse rely on the whole of the prediction.
-    is_relied_on = (
-        arguments["as_json"] or arguments["out"]
-    ) and vary.keys() <= circuit.part_values().keys()
+    is_whole = is_asked_for or vary.keys() <= circuit.part_values().keys()
     try:
         map = varied_map(circuit, vary, options)
         if not vary.keys() <= map.parameters.keys():
             raise NoMapError(f"the map has no parameter '{next(iter(vary))}'.")
         ranges, start = ranges_of(map, vary, 1), typical_start(map) if unbounded(map) else None
-        with allowing(
-            None if is_asked_for or is_relied_on else _ALLOWANCE_OF_A_PREDICTION
-        ) as allowance:
+        with allowing(None if is_whole else _ALLOWANCE_OF_A_PREDICTION) as allowance:
             result = branches(
                 map,
                 ranges,
                 period=arguments["period"],
                 doublings=_DEFAULT_DOUBLINGS_OF_A_MAP if doublings is None else doublings,
                 start=start,
+                samples=_SAMPLES_OF_A_MAP if is_whole else _FEWER_SAMPLES,
             )
-    except (NoMapError, AmbiguousOnsetError, ComputationError) as error:
+    except PulselockError as error:
         if is_asked_for:
             raise
         return None, [f"There is no prediction from a map ({error.problem})."]
@@ -143,7 +141,7 @@ def _headline(result: RhythmBranches) -> str:
         return f"No true rhythm over this interval of {name}."
     text = f"{counted(len(result), 'branch', 'branches')} of true rhythms, {stable} with a stable stretch"
     if points := [x for x in result.bifurcations if x.ends_stability]:
-        return f"{text}. Stability ends at a {_places(points, name)}."
+        return f"{text}. Stability ends at: {_places(points, name)}."
     return f"{text}, over this interval of {name}."
 
 
@@ -153,7 +151,7 @@ def _comparison(prediction: Prediction | None) -> list[Block]:
     predicted = prediction.branches
     text = f"The map predicts {counted(len(predicted), 'branch', 'branches')}"
     if predicted.bifurcations:
-        text += f", with a {_places(predicted.bifurcations, predicted.parameter)}"
+        text += f": {_places(predicted.bifurcations, predicted.parameter)}"
     return [display.Paragraph(f"{text}.")]
 
 
