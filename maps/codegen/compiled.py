@@ -21,6 +21,7 @@ def _compile(roots: tuple[Expr, ...]) -> tuple[list[str], MachineCode, Any]:
     names = sorted(frozenset().union(*(root.symbols for root in roots)))
     module = Module()
     function = module.function("formulas", width=native_width(), stride=None)
+    function.is_seldom_run = True
     with function.across_columns():
         rows = {symbol(name): row for row, name in enumerate(names)}
         assign(function, list(enumerate(roots, len(names))), rows)

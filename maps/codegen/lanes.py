@@ -14,6 +14,8 @@ from dataclasses import dataclass
 
 # Unrolled code runs a little faster, but its time of compiling grows with its length.
 _LONGEST_UNROLLED_LOOP, _LONGEST_UNROLLED_TABLE = 4, 24
+# In instructions. To optimise a longer function takes over a second.
+_LONGEST_OPTIMISED = 10_000
 
 
 @dataclass(frozen=True)
@@ -128,7 +130,8 @@ class Lanes:
 class Function:
     """``i64 name(double *work, i64 argument)``, for `width` adjacent lanes of a work array.
 
-    `stride` is the length of a row of the work array.
+    `stride` is the length of a row of the work array. A long one that `is_seldom_run` is compiled
+    quickly, and not optimised.
     """
 
     def __init__(self, module: Module, name: str, width: int, stride: int | str) -> None:
@@ -140,6 +143,7 @@ class Function:
         self._count = 0
         self._block = "start"
         self._result = "0"
+        self.is_seldom_run = False
 
     def vector(self, kind: str = "double") -> str:
         return f"<{self.width} x {kind}>"
@@ -266,9 +270,11 @@ class Function:
         )
 
     def text(self) -> str:
+        is_hasty = self.is_seldom_run and len(self._lines) > _LONGEST_OPTIMISED
+        attributes = "nounwind noinline optnone" if is_hasty else "nounwind"
         return "\n".join(
             [
-                f"define i64 @{self.name}(ptr %work, i64 %argument) nounwind {{",
+                f"define i64 @{self.name}(ptr %work, i64 %argument) {attributes} {{",
                 "start:",
                 *(f"  %slot{index} = alloca {self.vector()}, align 8" for index in range(2)),
                 *self._lines,

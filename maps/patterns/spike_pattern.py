@@ -27,6 +27,8 @@ _MIN_REPEATS, _PATTERNS_COMPARED = 3, 4
 _DYING_AWAY = 0.8
 # Intervals that agree to so many digits are equal, so that the first of them is the longest.
 _EQUAL_DIGITS = 9
+# A name has room for so many cells, or so many sizes of clusters. It counts any more.
+_MAX_NAMED = 12
 
 
 @dataclass(frozen=True)
@@ -167,7 +169,8 @@ def describe(pattern: Pattern) -> tuple[str, str]:
     active = {name: times / pattern.period for name, times in pattern.times.items() if len(times)}
     kind, name = _describe_active(active)
     if silent := [cell for cell in pattern.times if cell not in active]:
-        silenced = f"{', '.join(silent)} silenced"
+        named = ", ".join(silent) if len(silent) <= _MAX_NAMED else f"{len(silent)} cells"
+        silenced = f"{named} silenced"
         return "silenced", f"{silenced}; {name}" if len(active) > 1 else silenced
     return kind, name
 
@@ -185,6 +188,16 @@ def describe_without_names(pattern: Pattern) -> str:
         silenced = f"any {silent} silenced" if silent > 1 else "any one silenced"
         return f"{silenced}; {name}" if len(active) > 1 else silenced
     return name
+
+
+def cluster_name(clusters: Sequence[Sequence[str]]) -> str:
+    """By their cells, or where those are many by their sizes."""
+    sizes = [len(cluster) for cluster in clusters]
+    if sum(sizes) <= _MAX_NAMED:
+        return "clusters " + " | ".join(" ".join(cluster) for cluster in clusters)
+    if len(sizes) <= _MAX_NAMED:
+        return "clusters " + " | ".join(map(str, sizes))
+    return f"{len(sizes)} clusters" + (f" of {sizes[0]}" if len(set(sizes)) == 1 else "")
 
 
 def _clusters(lags: Mapping[str, Floats]) -> list[list[str]]:
@@ -209,9 +222,14 @@ def _describe_active(lags: Mapping[str, Floats]) -> tuple[str, str]:
     if max(counts) > 1:
         if any(_leapfrog(*pair) for pair in itertools.combinations(lags.values(), 2)):
             return "leapfrog", "leapfrog"
-        return "n:m", ":".join(map(str, counts))
+        if len(counts) <= _MAX_NAMED:
+            return "n:m", ":".join(map(str, counts))
+        ratio = ":".join(str(len(lags[cluster[0]])) for cluster in clusters[:_MAX_NAMED])
+        return "n:m", cluster_name(clusters) + (
+            f" as {ratio}" if len(clusters) <= _MAX_NAMED else ""
+        )
     if len(clusters) < len(lags):
-        return "clusters", "clusters " + " | ".join(" ".join(cluster) for cluster in clusters)
+        return "clusters", cluster_name(clusters)
     places = np.sort(np.concatenate(list(lags.values())))
     gaps = np.diff(places, append=places[0] + 1)
     if np.abs(gaps - 1 / len(gaps)).max() <= _EVENLY_SPACED:

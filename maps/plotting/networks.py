@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
@@ -26,21 +28,31 @@ from maps.plotting.style import (
 _MAX_LISTED = 12
 
 
+# A raster has room for the names of so many cells. Any more share the same height.
+_MAX_ROWS = 12
+
+
+def raster_size(cells: int) -> tuple[float, float]:
+    return 7.0, 1.2 + 0.35 * min(cells, _MAX_ROWS)
+
+
 def plot_raster(rhythm: Rhythm, /, *, periods: int = 3, ax: Axes | None = None) -> Axes:
     """A row of ticks for each cell, at its onsets over a few periods."""
-    ax = axes_or_new(ax, (7.0, 1.2 + 0.35 * len(rhythm.onsets)))
+    ax = axes_or_new(ax, raster_size(len(rhythm.onsets)))
+    names = list(rhythm.onsets)
     period_starts = np.arange(count("periods", periods) + 1)[:, None] * rhythm.period
     for row, times in enumerate(rhythm.onsets.values()):
         ax.vlines(
             (period_starts + times).ravel(),
             row - 0.35,
             row + 0.35,
-            color=COLOURS[row % len(COLOURS)],
+            color=COLOURS[row % len(COLOURS) if len(names) <= _MAX_ROWS else 0],
             lw=2,
         )
     for start in period_starts[:, 0]:
         ax.axvline(start, color="0.85", linewidth=0.8, zorder=0)
-    ax.set_yticks(range(len(rhythm.onsets)), [labelled(name) for name in rhythm.onsets])
+    named = range(0, len(names), math.ceil(len(names) / _MAX_ROWS))
+    ax.set_yticks(named, [labelled(names[row]) for row in named])
     ax.set(
         xlim=np.array([-0.05, periods + 0.05]) * rhythm.period,
         ylim=(len(rhythm.onsets) - 0.4, -0.6),

@@ -14,7 +14,7 @@ from maps.arrays import Floats
 from maps.codegen.compiled import compute
 from maps.errors import ComputationError, InputError, PulselockError, error_context
 from maps.formulas.calculus import along
-from maps.formulas.tree import ONE, TIME, Expr, apply, select, substitute, total
+from maps.formulas.tree import ONE, TIME, ZERO, Expr, apply, select, substitute, total
 from maps.synapses.plasticity import BURST, PERIOD, Plasticity
 from maps.synapses.profile import Profile
 from neurons.circuits.circuit import Circuit
@@ -32,6 +32,9 @@ from neurons.responses.pulse import driving_force, peak, time_course
 
 # Any finite factor of a synapse is below this, and NaN is not.
 _FINITE = 1e300
+# Beyond so many synapses, equal strengths are one variable, so that the code grows with the cells and
+# not with the synapses. With fewer, the code does not depend on which of them happen to be equal.
+_MANY_SYNAPSES = 200
 
 
 class DelayOverflowError(ComputationError):
@@ -58,6 +61,17 @@ def _far_side(junction: Synapse, source: Membrane, compartment: str) -> Expr:
     return source.voltage_at(junction.source_site or like)
 
 
+class _Drive(NamedTuple):
+    """What like inputs of one `site` of a `target` have in common: all but their sources."""
+
+    target: str
+    site: str | None
+    strength: Expr
+    force: Expr
+    baseline: Expr
+    """What is taken from each input: at a gap junction, the target's own voltage."""
+
+
 class _Release(NamedTuple):
     """The `size` of a `synapse`'s effect for each unit of strength, and its `source` as it sees it."""
 
@@ -66,15 +80,32 @@ class _Release(NamedTuple):
     size: Expr
 
 
-def _release_key(synapse: Synapse) -> Hashable:
-    """Equal for two synapses whose own variables take the same course."""
+def release_kind(synapse: Synapse) -> Hashable:
+    """Equal for two synapses whose own variables take the same course, between the same cells."""
     if gating := synapse.gating:
-        target = (synapse.target, synapse.pulse.site) if gating.reads_target else None
-        initial = tuple(gating.initial.values())
-        return synapse.source, synapse.source_site, target, gating.equivalence_key(), initial
+        site = synapse.pulse.site if gating.reads_target else None
+        return synapse.source_site, site, gating.equivalence_key(), tuple(gating.initial.values())
     pulse = synapse.pulse
     shape = pulse.is_kick, pulse.duration, pulse.decay, pulse.rise, pulse.kinetic
-    return synapse.source, synapse.delay, shape, synapse.plasticity
+    return synapse.delay, shape, synapse.plasticity
+
+
+def followed_cells(synapse: Synapse) -> tuple[str, ...]:
+    """Those on which its own variables depend."""
+    reads_target = synapse.gating and synapse.gating.reads_target
+    return (synapse.source, synapse.target) if reads_target else (synapse.source,)
+
+
+def _nested_sum(terms: Sequence[tuple[int, Expr]], first: int, end: int) -> Expr:
+    """The sum of terms, each with its place in a range, by halves of that range.
+
+    Sums that differ in a few terms then have most of their parts in common.
+    """
+    if len(terms) <= 1 or end - first == 1:
+        return total(term for _, term in terms)
+    middle = (first + end) // 2
+    lower, upper = [x for x in terms if x[0] < middle], [x for x in terms if x[0] >= middle]
+    return _nested_sum(lower, first, middle) + _nested_sum(upper, middle, end)
 
 
 class Assembly:
@@ -102,7 +133,12 @@ class Assembly:
         # The cell that each variable follows.
         self.owners: dict[str, str] = {}
         self._releases: dict[Hashable, _Release] = {}
-        self._currents: dict[tuple[str, str | None], list[Expr]] = {}
+        self._places = {name: place for place, name in enumerate(circuit.cells)}
+        # The size of each input, with the place of its source among the cells.
+        self._inputs: dict[_Drive, list[tuple[int, Expr]]] = {}
+        # What a release of kicks adds to each voltage.
+        self._kicks: dict[_Release, dict[str, Expr]] = {}
+        self._first_with_value: dict[Hashable, str] = {}
         self.add_parts()
 
     def add_parts(self) -> None:
@@ -123,13 +159,24 @@ class Assembly:
             with error_context(f"synapse '{name}'"):
                 self._add(synapse)
             self._note_owner(synapse.source)
-        for (target, site), currents in self._currents.items():
+        for release, adds in self._kicks.items():
+            seen = release.source
+            self.system.on(
+                f"@{release.synapse} onset", seen.above, provided=seen.opens_burst, adds=adds
+            )
+        currents: dict[tuple[str, str | None], list[Expr]] = {}
+        for drive, sizes in self._inputs.items():
+            size = _nested_sum(sizes, 0, len(self.cells)) - len(sizes) * drive.baseline
+            current = drive.strength * size * drive.force
+            currents.setdefault((drive.target, drive.site), []).append(current)
+        for (target, site), terms in currents.items():
             with error_context(f"synapse '{inputs[target][0].name}'"):
-                self.cells[target].inject(total(currents), site)
+                self.cells[target].inject(total(terms), site)
 
     def _note_owner(self, cell: str) -> None:
         """The variables that have just been added follow this cell."""
-        for name in itertools.islice(self.system.values, len(self.owners), None):
+        added = len(self.system.values) - len(self.owners)
+        for name in list(itertools.islice(reversed(self.system.values), added))[::-1]:
             self.owners[name] = cell
 
     def _note_formulas(self, part: str, names: Iterable[str], prefix: str) -> None:
@@ -179,11 +226,19 @@ class Assembly:
 
         Any assembly of the circuit can start from that.
         """
-        copies: dict[str, float] = {}
-        for synapse, first in self.shared_with.items():
-            for prefix in (f"@{first} ", f"@{first}."):
-                named = (name for name in values if name.startswith(prefix))
-                copies |= {f"@{synapse}{x.removeprefix(f'@{first}')}": values[x] for x in named}
+        endings = {
+            first: {
+                name.removeprefix(f"@{first}"): x
+                for name, x in values.items()
+                if name.startswith((f"@{first} ", f"@{first}."))
+            }
+            for first in set(self.shared_with.values())
+        }
+        copies = {
+            f"@{synapse}{ending}": x
+            for synapse, first in self.shared_with.items()
+            for ending, x in endings[first].items()
+        }
         return copies | dict(values)
 
     @property
@@ -191,25 +246,34 @@ class Assembly:
         overflows = [line.overflow.name for line in self.delay_lines.values()]
         return [*overflows, *self._undefined_periods.values()]
 
+    def _holder(self, synapse: Synapse, name: str, value: float | None) -> str:
+        """The label of the synapse whose variable holds this value of the given one."""
+        holder = synapse.name
+        if len(self.circuit.synapses) > _MANY_SYNAPSES:
+            key = name, value, self._moved.get(f"{synapse.name}.{name}")
+            holder = self._first_with_value.setdefault(key, holder)
+        self._note_formulas(holder, [name], f"@{holder} ")
+        return f"@{holder}"
+
     def _add(self, synapse: Synapse) -> None:
         source, target = self.cells[synapse.source], self.cells[synapse.target]
-        label, site = f"@{synapse.name}", synapse.pulse.site
+        label, site = self._holder(synapse, "strength", synapse.strength), synapse.pulse.site
         strength = self.system.variable(f"{label} strength", synapse.strength)
         self.strength_variables[synapse.name] = strength.name
-        self._note_formulas(synapse.name, ["strength", "reversal"], f"{label} ")
         if synapse.electrical:
             near = target.voltage_at(site)
-            far = _far_side(synapse, source, near.name.removeprefix(target.prefix))
-            self._currents.setdefault((synapse.target, site), []).append(strength * (far - near))
-            return
-        release = self._shared_release(synapse)
-        if synapse.pulse.is_kick and not synapse.gating:
-            adds = {target.voltage_at(site).name: strength * release.size}
-            seen = release.source
-            self.system.on(f"{label} onset", seen.above, provided=seen.opens_burst, adds=adds)
-            return
-        current = strength * release.size * driving_force(synapse.pulse, target, label)
-        self._currents.setdefault((synapse.target, site), []).append(current)
+            size = _far_side(synapse, source, near.name.removeprefix(target.prefix))
+            drive = _Drive(synapse.target, site, strength, ONE, near)
+        else:
+            release = self._shared_release(synapse)
+            if synapse.pulse.is_kick and not synapse.gating:
+                adds, voltage = self._kicks.setdefault(release, {}), target.voltage_at(site).name
+                adds[voltage] = adds.get(voltage, ZERO) + strength * release.size
+                return
+            label = self._holder(synapse, "reversal", synapse.pulse.reversal)
+            size, force = release.size, driving_force(synapse.pulse, target, label)
+            drive = _Drive(synapse.target, site, strength, force, ZERO)
+        self._inputs.setdefault(drive, []).append((self._places[synapse.source], size))
 
     def _shared_release(self, synapse: Synapse) -> _Release:
         moved = [
@@ -217,7 +281,7 @@ class Assembly:
             for name in synapse.parameters
             if name not in ("strength", "reversal")
         ]
-        key = _release_key(synapse), tuple(moved)
+        key = followed_cells(synapse), release_kind(synapse), tuple(moved)
         if key not in self._releases:
             self._releases[key] = (
                 self._gate(synapse, synapse.gating) if synapse.gating else self._pulse(synapse)

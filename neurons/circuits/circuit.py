@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import copy
 import dataclasses
+import functools
 import math
 from collections.abc import Iterable, Mapping
 from types import MappingProxyType
@@ -94,11 +95,12 @@ class Circuit(display.Shown):
     def _add_formulas(self, parameters: Mapping[str, float], formulas: Mapping[str, str]) -> None:
         self._parameters = checked_parameters(parameters)
         trees: dict[str, Expr] = {}
+        parsed = functools.cache(lambda text: parse_formula(text, self._parameters))
         for key, text in formulas.items():
             with error_context(f"the formula of '{key}'"):
                 if not isinstance(text, str):
                     raise InputError(f"it must be text, such as '0.3*period', not {text!r}.")
-                trees |= dict.fromkeys(self._members(key), parse_formula(text, self._parameters))
+                trees |= dict.fromkeys(self._members(key), parsed(text))
         for name in self._parameters:
             if not any(name in tree.symbols for tree in trees.values()):
                 raise InputError(f"no formula uses the parameter '{name}'. Use it, or remove it.")
@@ -229,10 +231,11 @@ class Circuit(display.Shown):
                 f"'{key}' does not say whose value it is. Put a cell or synapse before it, "
                 f"as in '{next(iter(self._cells))}.{key}'.{others}"
             )
-        parts = [*self._cells, *self._synapses]
-        if owner != _ALL or owner in parts:
-            require_known("cell or synapse", [owner], parts)
+        if owner in self._cells or owner in self._synapses:
             return [f"{owner}.{self._spelling(owner, name)}"]
+        parts = [*self._cells, *self._synapses]
+        if owner != _ALL:
+            require_known("cell or synapse", [owner], parts)
         names = {part: self._settable(part) for part in parts}
         members = [
             f"{x}.{self._spelling(x, name)}" for x in parts if self._spelling(x, name) in names[x]

@@ -15,7 +15,7 @@ _FIXED: dict[str, tuple[Sequence[str], Sequence[tuple[int, int]]]] = {
     "half-centre": (("A", "B"), ((0, 1), (1, 0))),
     "pyloric": (("PD", "LP", "PY"), ((0, 1), (0, 2), (1, 0), (1, 2), (2, 1))),
 }
-_SHAPES = ("ring", "chain", "all-to-all")
+SHAPES = ("ring", "chain", "all-to-all")
 
 
 def motif(
@@ -27,7 +27,7 @@ def motif(
     both ways, and "all-to-all" between every two; their `size` is 3 unless given. A "half-centre" has
     two cells. In "pyloric", PD acts on LP and PY, LP on both others, and PY on LP.
     """
-    require_known("motif", [name], [*_FIXED, *_SHAPES])
+    require_known("motif", [name], [*_FIXED, *SHAPES])
     listed = list(cells) if isinstance(cells, Sequence) else None
     if name in _FIXED:
         names, edges = list(_FIXED[name][0]), list(_FIXED[name][1])
@@ -38,7 +38,7 @@ def motif(
             if total <= len(string.ascii_uppercase)
             else [f"{n + 1}" for n in range(total)]
         )
-        edges = _edges(name, total)
+        edges = edges_of(name, total)
     if len(names) != (size or len(names)) or len(names) != len(listed or names):
         raise InputError(f"this {name} has {len(names)} cells. Give that many, or one for all.")
     if "strength" not in synapse:
@@ -48,10 +48,11 @@ def motif(
     return Circuit(members, [Synapse(names[a], names[b], **synapse) for a, b in edges])
 
 
-def _edges(shape: str, size: int) -> list[tuple[int, int]]:
+def edges_of(shape: str, size: int, offsets: Sequence[int] | None = None) -> list[tuple[int, int]]:
+    """Each source and target. In a ring or chain, a cell acts on those so many `offsets` further on."""
     if shape == "all-to-all":
         return list(itertools.permutations(range(size), 2))
-    onward = list(itertools.pairwise(range(size)))
     if shape == "ring":
-        return [*onward, (size - 1, 0)]
-    return onward + [(target, source) for source, target in onward]
+        return [(cell, (cell + x) % size) for x in offsets or (1,) for cell in range(size)]
+    ends = ((cell, cell + x) for x in offsets or (1, -1) for cell in range(size))
+    return [(source, target) for source, target in ends if 0 <= target < size]

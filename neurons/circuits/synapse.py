@@ -19,7 +19,7 @@ from neurons.responses.pulse import Pulse
 Cell = Model | Response
 
 
-@internal("acting_parameters", "describe_shape", "equivalence_key", "option_values")
+@internal("acting_parameters", "describe_shape", "equivalence_key", "kind_key", "option_values")
 @dataclass(frozen=True)
 class Synapse:
     """At each onset of `source`, a `pulse` of this `strength` starts in `target`, after any `delay`.
@@ -94,9 +94,13 @@ class Synapse:
 
     def equivalence_key(self) -> Hashable:
         """Equal for two synapses that act alike."""
+        return self.strength, self.kind_key()
+
+    def kind_key(self) -> Hashable:
+        """Equal for two synapses that act alike but for their strengths."""
         gating = self.gating and self.gating.equivalence_key()
         kind = self.electrical, gating, self.source_site
-        return self.strength, self.pulse, self.plasticity, self.delay, kind
+        return self.pulse, self.plasticity, self.delay, kind
 
     @property
     def parameters(self) -> dict[str, float]:

@@ -107,7 +107,9 @@ class Workspace:
             (self._at_state[symbol(target)] if isinstance(target, str) else target, value)
             for target, value in assignments
         ]
-        assign(self.module.function(name, width=1, stride=self.width), targets, self._at_state)
+        function = self.module.function(name, width=1, stride=self.width)
+        function.is_seldom_run = True
+        assign(function, targets, self._at_state)
 
     def weight(self, function: Function, state: Row) -> Lanes:
         """One over the error that the tolerance allows this state in the step just taken."""

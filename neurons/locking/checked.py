@@ -34,11 +34,17 @@ class CheckedState(LockedState):
 
     One that is not `predicted` was met only in the full circuit, and has that one's values. A
     state of a pair map with measured responses has their `uncertainty`.
+
+    Where `lock` was asked about one `rhythm`, `growing` names the disturbances that grow, such as
+    "within cluster 2" or "between clusters". A wave then has its `lag_per_segment`: the "mean", "min"
+    and "max" of the lags of each cell behind the one before it, in cycles. Both are otherwise None.
     """
 
     full: FullState | None = None
     predicted: bool = True
     uncertainty: StateUncertainty | None = None
+    growing: tuple[str, ...] | None = None
+    lag_per_segment: Mapping[str, float] | None = None
     initial_values: Values = field(repr=False, default_factory=dict)
 
     @property
@@ -66,6 +72,7 @@ class CheckedState(LockedState):
             "full": self.full.record() if self.full else None,
             **self.attributes("predicted", "difference"),
             "uncertainty": self.uncertainty.record() if self.uncertainty else None,
+            **({} if self.growing is None else self.attributes("growing", "lag_per_segment")),
         }
 
 

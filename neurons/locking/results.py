@@ -48,7 +48,7 @@ def _listed(names: Sequence[str]) -> list[str]:
     return [names] if isinstance(names, str) else list(names)
 
 
-@internal("searched")
+@internal("full_search", "searched")
 @dataclass(frozen=True, repr=False, kw_only=True)
 class Locking(LockedStates[CheckedState]):
     """The locked states of `circuit`, stable ones and common ones first, each with its check.
@@ -93,7 +93,7 @@ class Locking(LockedStates[CheckedState]):
             The map.
         """
         names = all_parameters(self.circuit) if parameters is None else _listed(parameters)
-        search = self._search().varying(names)
+        search = self.full_search().varying(names)
         full = search.full
         if state is None:
             section = Section(0, 1, False, _JUST_AFTER * full.period, _PATIENCE * full.period)
@@ -126,7 +126,7 @@ class Locking(LockedStates[CheckedState]):
         names = all_parameters(self.circuit) if parameters is None else _listed(parameters)
         if not names:
             raise InputError("there is no parameter to take a derivative by. Name one.")
-        return sensitivity_of(self._search(), _true_rhythm(state), names)
+        return sensitivity_of(self.full_search(), _true_rhythm(state), names)
 
     def response(
         self,
@@ -159,7 +159,7 @@ class Locking(LockedStates[CheckedState]):
         """
         nodes = axis("phases", np.linspace(0, 1, _PHASES) if phases is None else phases)
         return response_of(
-            self._search(),
+            self.full_search(),
             _true_rhythm(state),
             cell,
             pulse or Pulse(),
@@ -181,10 +181,11 @@ class Locking(LockedStates[CheckedState]):
             The paths, and the rhythm that each reaches. `plot_torus` draws them.
         """
         return lag_paths_of(
-            self._search(), [state.full for state in self], count("size", size, at_least=2)
+            self.full_search(), [state.full for state in self], count("size", size, at_least=2)
         )
 
-    def _search(self) -> Search:
+    def full_search(self) -> Search:
+        """That of the whole circuit, from which its other analyses start."""
         if self.searched is None:
             raise InputError(
                 "the full circuit was not searched for this result, as its warnings say."

@@ -19,17 +19,24 @@ from neurons.circuits.free_cycles import AmbiguousOnsetError, FreeCycles, find_c
 from neurons.engine.integrate import TOLERANCE
 from neurons.locking.checked import CheckedState
 from neurons.locking.map_options import MapOptions, obstacle_to_pair_map
+from neurons.locking.one_rhythm import lock_one_rhythm
 from neurons.locking.prediction import PredictedStates, no_prediction, predict_states
 from neurons.locking.reduction import build_maps
 from neurons.locking.results import Locking
 from neurons.locking.synapse_responses import NoMapError, measure_responses
-from neurons.locking.true_rhythms import TrueRhythms, find_true_rhythms, obstacle_to_check
+from neurons.locking.true_rhythms import (
+    ASK_FOR_ONE,
+    TrueRhythms,
+    find_true_rhythms,
+    obstacle_to_check,
+)
 
 
 @also_spelt("max_spikes", "most_spikes")
 def lock(
     circuit: Circuit | Any,
     *,
+    rhythm: str | Sequence[Sequence[str]] | None = None,
     second_order: bool | None = None,
     burst_response: bool = False,
     functional: bool = False,
@@ -50,7 +57,12 @@ def lock(
     Parameters
     ----------
     circuit : Circuit or networkx graph
-        Up to 40 cells.
+        Up to 40 cells, or with `rhythm` a few hundred.
+    rhythm : str or list of lists of str, optional
+        Ask only about ``"synchrony"``, ``"splay"``, the ``"wave"`` of a chain or ring, ``"wave:2"`` for
+        two turns round a ring, or clusters: ``"clusters:2"``, ``"clusters:60,40"``, ``"A B | C D"`` or
+        ``[["A", "B"], ["C", "D"]]``. The states are then the true rhythms of that form, and no map is
+        built.
     second_order : bool, optional
         Whether an input also acts on the cycle after its own. By default only the event map says so.
     burst_response : bool
@@ -77,6 +89,10 @@ def lock(
     """
     options = MapOptions(second_order, burst_response, functional, tolerance, workers)
     search = SearchOptions(starts, max_spikes, seed)
+    if rhythm is not None:
+        _require_no_map(options)
+        with limited_to(workers_or_all(workers)):
+            return lock_one_rhythm(as_circuit(circuit), rhythm, search, tolerance)
     circuit = _lockable(circuit, options)
     is_pair = not obstacle_to_pair_map(circuit)
 
@@ -103,11 +119,21 @@ def _lockable(subject: Any, options: MapOptions) -> Circuit:
     if len(circuit.cells) > MAX_CELLS:
         raise InputError(
             f"lock takes up to {MAX_CELLS} cells, not {len(circuit.cells)}. "
-            "event_map(circuit).spike_times takes any number."
+            f"{ASK_FOR_ONE} event_map(circuit).spike_times takes any number."
         )
     if options.needs_pair_map and (obstacle := obstacle_to_pair_map(circuit)):
         raise InputError(f"burst and functional responses are for the pair map, but {obstacle}.")
     return circuit
+
+
+def _require_no_map(options: MapOptions) -> None:
+    given = {
+        "second_order": options.second_order is not None,
+        "burst_response": options.burst_response,
+        "functional": options.functional,
+    }
+    for name in filter(given.__getitem__, given):
+        raise InputError(f"{name} cannot act, since no map is built for one rhythm. Leave it out.")
 
 
 def _require_no_search(search: SearchOptions) -> None:

@@ -39,6 +39,9 @@ _MAX_STATES, _MAX_CHECKS = 400, 24
 # A prediction of a stable rhythm that Newton's method cannot use is run for up to so many stages. They
 # shrink its error twenty times at a multiplier of 0.999.
 _SETTLING_STAGES = 8
+ASK_FOR_ONE = (
+    "In a larger network, ask about one rhythm, as with rhythm='synchrony' or --rhythm synchrony."
+)
 # Each spike under way is a state.
 _TOO_LONG = f"Nothing was checked in the full circuit, since a delay is over {LONG_DELAY} periods."
 
@@ -72,7 +75,8 @@ def obstacle_to_check(cells: FreeCycles) -> str:
     # In a network that is one model, each cell is the whole of it.
     parts = models if cells.circuit.has_separate_cells else models[:1]
     if sum(len(model.states) for model in parts) > _MAX_STATES:
-        return f"Nothing was checked in the full circuit, which has over {_MAX_STATES} states."
+        text = f"Nothing was checked in the full circuit, which has over {_MAX_STATES} states."
+        return f"{text} {ASK_FOR_ONE}"
     return ""
 
 

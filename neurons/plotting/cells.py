@@ -14,6 +14,9 @@ from neurons.recordings.spikes import common_unit
 from neurons.responses.adjoint import Adjoint
 from neurons.simulation.activity import Activity, CircuitActivity
 
+# A legend has room for the first number of cells. Of any more, only the second number can be told apart.
+_MAX_TRACES, _TRACES_OF_MANY = 12, 6
+
 
 def _label(ax: Axes, cells: list[Activity] | list[LimitCycle]) -> None:
     voltages = {labelled(c.model.voltage, c.model.units.get(c.model.voltage)) for c in cells}
@@ -22,9 +25,17 @@ def _label(ax: Axes, cells: list[Activity] | list[LimitCycle]) -> None:
 
 
 def plot_activity(activity: Activity | CircuitActivity, /, *, ax: Axes | None = None) -> Axes:
-    """The voltage of each cell against time, under a row of ticks at its spikes."""
+    """The voltage of each cell against time, under a row of ticks at its spikes.
+
+    Of more than 12 cells, six are drawn, evenly spaced from the first to the last.
+    """
     ax = axes_or_new(ax, (8.0, 3.5))
     cells = activity.cells if isinstance(activity, CircuitActivity) else {"": activity}
+    total = len(cells)
+    if total > _MAX_TRACES:
+        names = list(cells)
+        rows = np.linspace(0, total - 1, _TRACES_OF_MANY).round().astype(int)
+        cells = {names[row]: cells[names[row]] for row in rows}
     styles = zip(itertools.cycle(COLOURS), itertools.cycle(LINE_STYLES))
     for row, ((name, cell), (colour, style)) in enumerate(zip(cells.items(), styles, strict=False)):
         (line,) = ax.plot(cell.time, cell[cell.model.voltage], style, color=colour, linewidth=1.1)
@@ -35,7 +46,8 @@ def plot_activity(activity: Activity | CircuitActivity, /, *, ax: Axes | None = 
     ax.set(xlim=(0, cell.time[-1]), ylim=(low, high + 0.05 * len(cells) * (high - low)))
     _label(ax, list(cells.values()))
     if len(cells) > 1:
-        ax.legend(loc="upper left", bbox_to_anchor=(1, 1))
+        title = f"{len(cells)} of {total} cells" if len(cells) < total else None
+        ax.legend(loc="upper left", bbox_to_anchor=(1, 1), title=title)
     return ax
 
 

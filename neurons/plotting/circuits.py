@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections import Counter
 from typing import Any, NamedTuple
 
@@ -24,6 +25,8 @@ from neurons.locking.weak import WeakCoupling
 from neurons.models.model import Model
 
 _MAX_LABELLED = 12
+# More arrows than this hide each other.
+_MAX_ARROWS = 150
 _ENDS = {"inhibits": ("o", COLOURS[0]), "excites": ("^", COLOURS[1]), "electrical": ("s", "0.3")}
 
 
@@ -65,10 +68,35 @@ def _arrows(circuit: Circuit) -> list[_Arrow]:
     ]
 
 
+def _plot_matrix(names: list[str], arrows: list[_Arrow], ax: Axes) -> Axes:
+    place = {name: index for index, name in enumerate(names)}
+    # In points: the marks of neighbours just touch, and a later effect leaves an earlier one in view.
+    width = min(220 / len(names), 8)
+    for rank, effect in enumerate(dict.fromkeys(arrow.effect for arrow in arrows)):
+        ends = [(place[x.source], place[x.target]) for x in arrows if x.effect == effect]
+        marker, colour = _ENDS.get(effect, ("D", "0.3"))
+        style = {"markersize": width * 0.8**rank, "markeredgewidth": 0, "rasterized": True}
+        ax.plot(*np.transpose(ends), marker, color=colour, label=effect, **style)  # type: ignore[arg-type]
+    named = range(0, len(names), math.ceil(len(names) / _MAX_LABELLED))
+    labels = [labelled(names[index]) for index in named]
+    ax.set_xticks(named, labels, rotation=90)
+    ax.set_yticks(named, labels)
+    ax.set(xlabel="source", ylabel="target", xlim=(-1, len(names)), ylim=(len(names), -1), aspect=1)
+    ax.legend(
+        loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, frameon=False, markerscale=6 / width
+    )
+    return ax
+
+
 def plot_circuit(circuit: Circuit | Any, /, *, ax: Axes | None = None) -> Axes:
-    """The cells on a circle. A synapse ends in a mark of its effect, and is dashed if it is plastic."""
+    """The cells on a circle. A synapse ends in a mark of its effect, and is dashed if it is plastic.
+
+    Over 150 synapses are drawn as a matrix of sources and targets.
+    """
     circuit, ax = as_circuit(circuit), axes_or_new(ax, (5.0, 5.0))
-    size = len(circuit.cells)
+    size, arrows = len(circuit.cells), _arrows(circuit)
+    if len(arrows) > _MAX_ARROWS:
+        return _plot_matrix(list(circuit.cells), arrows, ax)
     # A pair lies side by side. More cells go clockwise from the top.
     first_angle = np.pi if size == 2 else np.pi / 2
     turns = first_angle - 2 * np.pi * np.arange(size) / size
@@ -86,7 +114,6 @@ def plot_circuit(circuit: Circuit | Any, /, *, ax: Axes | None = None) -> Axes:
         )
     seen: Counter[tuple[str, str]] = Counter()
     x = np.linspace(0, 1, 200)
-    arrows = _arrows(circuit)
     for source, target, effect, is_plastic, text in arrows:
         start, end = places[source], places[target]
         seen[source, target] += 1

@@ -15,7 +15,7 @@ from pulselock.files.states import state_columns
 
 def answer(arguments: Arguments) -> Answer:
     circuit = circuit_of(arguments)
-    search: dict[str, Any] = {}
+    search: dict[str, Any] = {"rhythm": arguments.get("rhythm")}
     if arguments["starts_chosen"]:
         search["starts"] = arguments["starts"]
     if arguments.get("max_spikes_chosen"):

@@ -20,6 +20,7 @@ from neurons import Circuit, Gating, Pacemaker, Pulse, Synapse
 from neurons.circuits.circuit import checked_parameters, value_at
 from neurons.circuits.synapse import Cell
 from pulselock.files.models import find_model
+from pulselock.files.populations import POPULATION_KEYS, WIRING_KEYS, joined, population
 from pulselock.files.profiles import read_profile
 from pulselock.files.responses import ResponseOptions, read_response_and_notes
 from pulselock.files.text import PathLike, read_text
@@ -51,6 +52,7 @@ _SYNAPSE_KEYS = (
     "set",
     "plasticity",
     "steady_state",
+    *WIRING_KEYS,
 )
 _KINDS = {str: "text in quotes", bool: "true or false", dict: "a table", list: "a list of tables"}
 
@@ -164,11 +166,17 @@ class _Reader:
             raise InputError("there is no cell. Begin one with a line such as [cells.A].")
         with error_context("[parameters]"):
             self.parameters = checked_parameters(_get(document, "parameters", dict, {}))
-        cells, formulas = {}, []
+        cells: dict[str, Cell] = {}
+        populations, formulas = {}, []
         for name in _get(document, "cells", dict):
             with error_context(f"[cells.{name}]"):
-                cells[name] = self.cell(name, _get(document["cells"], name, dict))
-            formulas.append(self.take_formulas())
+                members = self.cells(name, _get(document["cells"], name, dict))
+                for member in members.keys() - {name}:
+                    if member in cells or member in document["cells"]:
+                        raise InputError(f"another cell is named '{member}' too. Rename one.")
+            cells |= members
+            populations[name] = list(members)
+            formulas += [self.take_formulas()] * len(members)
         self.time_unit = common_time_unit(cells)
         entries = document.get("synapses", [])
         if not isinstance(entries, list) or not all(isinstance(entry, dict) for entry in entries):
@@ -176,8 +184,9 @@ class _Reader:
         synapses = []
         for index, entry in enumerate(entries, 1):
             with error_context(f"[[synapses]] number {index}"):
-                synapses.append(self.synapse(entry))
-            formulas.append(self.take_formulas())
+                made = self.synapses(entry, populations)
+            synapses += made
+            formulas += [self.take_formulas()] * len(made)
         circuit = Circuit(cells, synapses)
         if not self.parameters:
             return circuit
@@ -189,10 +198,38 @@ class _Reader:
     def path(self, entry: Mapping[str, Any], key: str) -> Path:
         return self.folder / _get(entry, key, str)
 
-    def cell(self, name: str, entry: Mapping[str, Any]) -> Cell:
-        require_known(
-            "key", entry, dict.fromkeys(key for keys in _CELL_KEYS.values() for key in keys)
-        )
+    def cells(self, name: str, entry: Mapping[str, Any]) -> dict[str, Cell]:
+        """The one cell of an entry, or with a size its population."""
+        known = dict.fromkeys(key for keys in _CELL_KEYS.values() for key in keys)
+        require_known("key", entry, [*known, *POPULATION_KEYS])
+        cell = self.cell({key: x for key, x in entry.items() if key not in POPULATION_KEYS})
+        if entry.keys().isdisjoint(POPULATION_KEYS):
+            return {name: cell}
+        members = population(name, cell, entry)
+        if not {x.lower() for x in self.formulas}.isdisjoint(
+            map(str.lower, entry.get("gradient", ()))
+        ):
+            raise InputError("a value cannot have both a formula and a gradient. Remove one.")
+        return members
+
+    def synapses(
+        self, entry: Mapping[str, Any], populations: Mapping[str, list[str]]
+    ) -> list[Synapse]:
+        """The one synapse of an entry, or all that it makes between populations."""
+        synapse = self.synapse(entry)
+        sources, targets = (populations.get(x, [x]) for x in (synapse.source, synapse.target))
+        ends = joined(sources, targets, entry)
+        return [
+            dataclasses.replace(
+                synapse,
+                source=source,
+                target=target,
+                name=f"{synapse.name}_{number}" if synapse.name and len(ends) > 1 else synapse.name,
+            )
+            for number, (source, target) in enumerate(ends, 1)
+        ]
+
+    def cell(self, entry: Mapping[str, Any]) -> Cell:
         kind = next((key for key in _CELL_KEYS if key in entry), None)
         if kind is None:
             raise InputError("a cell needs a model, a prc, or for a pacemaker a period.")

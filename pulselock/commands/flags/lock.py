@@ -12,6 +12,12 @@ from pulselock.commands import options
 @click.command("lock")
 @click.argument("subject", metavar="CIRCUIT|MODEL")
 @click.option(
+    "--rhythm",
+    metavar="FORM",
+    help="Ask only about this one, as in a large network: synchrony, splay, wave, wave:TURNS, "
+    "clusters:COUNT, clusters:60,40 or 'A B | C D'.",
+)
+@click.option(
     "--starts",
     type=click.IntRange(1, 100_000),
     default=200,
@@ -38,4 +44,6 @@ def command(**arguments: Any) -> None:
     source = click.get_current_context().get_parameter_source("most_spikes")
     if source is not click.core.ParameterSource.DEFAULT:
         arguments["max_spikes_chosen"] = True
+    if arguments["rhythm"] is None:
+        del arguments["rhythm"]  # Stored settings have no entry for it then.
     options.start("lock", arguments)

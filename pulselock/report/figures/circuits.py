@@ -9,6 +9,7 @@ import numpy as np
 
 from maps import ComputationError, Coupling, EventMap, PairMap, Response, ResponseTable, tabulate
 from maps.plotting import plot_locking, plot_raster
+from maps.plotting.networks import raster_size
 from neurons import CellResponse, CircuitResponse, Fit, Locking, simulate
 from neurons.plotting import (
     plot_activity,
@@ -92,7 +93,7 @@ def _of_fit(result: Fit) -> Iterator[Picture]:
 def _of_states(result: Locking) -> Iterator[Picture]:
     cut = only_first(_MAX_STATES, len(result), "states")
     for number, state in enumerate(result.states[:_MAX_STATES], 1):
-        size = (7.0, 1.2 + 0.35 * len(result.cells))
+        size = raster_size(len(result.cells))
         yield single(
             f"raster-{number}",
             f"The onsets of state {number}.{cut}",
