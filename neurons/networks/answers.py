@@ -196,6 +196,12 @@ class _Finder:
         self.warnings.append(
             f"{text}, with one onset of each cell in a period. A state may have been missed."
         )
+        if not orbits:
+            self.warnings.append(
+                "In every run, some cell fell silent or could not be followed."
+                if np.isnan(solver.least_misfit)
+                else f"At the end of the best run, the cells' periods differed by {solver.least_misfit:.2%}."
+            )
         return orbits
 
     @staticmethod

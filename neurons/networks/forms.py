@@ -12,7 +12,13 @@ import numpy as np
 from maps import display
 from maps.arrays import Flags, Floats
 from maps.errors import InputError, error_context, require_known, suggestion
-from maps.patterns.spike_pattern import TOGETHER, Pattern, cluster_name, lag_difference, train_distance
+from maps.patterns.spike_pattern import (
+    TOGETHER,
+    Pattern,
+    cluster_name,
+    lag_difference,
+    train_distance,
+)
 from neurons.circuits.circuit import Circuit
 from neurons.circuits.model_circuit import ModelCircuit
 from neurons.networks.wiring import Partition, Wiring, in_order, members
@@ -117,7 +123,9 @@ def _clusters(partition: Partition, names: Sequence[str]) -> Clusters:
     partition = in_order(partition)
     if not partition.max():
         return Clusters(partition, SYNCHRONY)
-    return Clusters(partition, cluster_name([[names[x] for x in cells] for cells in members(partition)]))
+    return Clusters(
+        partition, cluster_name([[names[x] for x in cells] for cells in members(partition)])
+    )
 
 
 def _written(text: str, names: Sequence[str]) -> Partition:

@@ -32,6 +32,9 @@ _MAX_CHANGE, _NEAR_ENOUGH = 0.04, 1e-4
 _MAX_STEPS = 60
 # In cycles: the spans of time that a step may stand for, the longest first. The first is Newton's step.
 _SPANS = (np.inf, *2.0 ** np.arange(20, -1, -1))
+# Where steps can stand for no more than so many cycles, the lags change fast. After so many such steps
+# that bring the periods no nearer, the cells are taken to drift.
+_SHORT_SPAN, _MAX_SETBACKS = 4, 4
 # Intervals that agree to this multiple of the tolerance differ by their error.
 _EQUAL_INTERVALS = 10
 # In cycles: starts whose lags from cell to cell agree to this are on their way to one rhythm.
@@ -86,14 +89,21 @@ class _Firing:
 
 
 class LagSolver:
-    """`followed` counts the different starts that were followed up, and `skipped` the others."""
+    """`skipped` counts the starts that there was no time to follow up.
+
+    `least_misfit` is the relative range of the cells' periods, in the run that came nearest to locking.
+    It is NaN if in every run some cell fell silent.
+    """
 
     def __init__(self, search: Search) -> None:
         self._search, self._full = search, search.full
         self._columns = np.array(
-            [np.isin(self._full.variables, self._full.assembly.variables_of(x)) for x in self._full.cells]
+            [
+                np.isin(self._full.variables, self._full.assembly.variables_of(x))
+                for x in self._full.cells
+            ]
         )
-        self.followed = self.skipped = 0
+        self.skipped, self.least_misfit = 0, np.nan
 
     def orbits_from(self, lags: Floats, cycles: int) -> list[Orbit]:
         """Those near the ends of runs of so many `cycles`, from each row of the cells' `lags`."""
@@ -106,6 +116,7 @@ class LagSolver:
         ends = np.repeat(runs.time[:, None], size, axis=1)
         firing = _Firing.after(onset_trains(self._search, runs), ends, skipped=-2)
         misfits = np.where(full.has_failed(runs), np.nan, np.ptp(firing.gains, axis=1))
+        self.least_misfit = float(np.fmin.reduce(misfits))
         began, orbits, seen = full.effort.spent, [], np.empty((0, size - 1))
 
         def is_new(steps: Floats) -> bool:
@@ -117,7 +128,6 @@ class LagSolver:
             if full.effort.spent - began > _MAX_EFFORT:
                 self.skipped += 1
                 continue
-            self.followed += 1
             solved = self._solved(full.points_after(runs)[row], float(firing.periods[row]))
             if solved and is_new(solved[1].steps[0]):
                 seen = np.vstack([seen, solved[1].steps])
@@ -134,6 +144,7 @@ class LagSolver:
         return self._full.points_after(self._full.run(np.tile(point, (len(times), 1)), {}, times))
 
     def _solved(self, point: Floats, period: float) -> tuple[Floats, _Firing] | None:
+        least_misfit, setbacks = np.inf, 0
         with progress.task("solving for the lags") as report:
             for step in range(_MAX_STEPS):
                 report(step / _MAX_STEPS)
@@ -149,8 +160,14 @@ class LagSolver:
                 advances, span = _advances(gains, slopes)
                 if span == np.inf and np.ptp(advances) < _NEAR_ENOUGH:
                     return point, firing
+                setbacks += span <= _SHORT_SPAN and np.ptp(gains) > least_misfit
+                least_misfit = min(least_misfit, np.ptp(gains))
+                if setbacks == _MAX_SETBACKS:
+                    return None
                 paths = self._later(point, (1 + advances % 1) * firing.intervals[0])
-                point = np.where(self._columns.any(axis=0), (paths * self._columns).sum(axis=0), paths[0])
+                point = np.where(
+                    self._columns.any(axis=0), (paths * self._columns).sum(axis=0), paths[0]
+                )
                 (point,) = self._later(point, np.array([_SETTLING * period]))
         return None
 

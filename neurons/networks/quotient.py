@@ -40,7 +40,8 @@ def variables_in(full: FullCircuit) -> list[Variable]:
     """Those of a quotient circuit's system, in their order."""
     place, assembly = {name: index for index, name in enumerate(full.cells)}, full.assembly
     owners: dict[str, list[tuple[Hashable, str, str, tuple[int, ...]]]] = {
-        name: [(None, before, name, (index,)) for before in ("", "@")] for name, index in place.items()
+        name: [(None, before, name, (index,)) for before in ("", "@")]
+        for name, index in place.items()
     }
     for name, synapse in full.circuit.synapses.items():
         if name not in assembly.shared_with:

@@ -20,7 +20,12 @@ from maps.interface import Map
 from maps.solvers.newton import newton
 from neurons.networks.lags import onset_trains
 from neurons.rhythms.full_circuit import Section
-from neurons.rhythms.orbits import Orbit, floquet_multipliers, growth_at_corners, has_coinciding_events
+from neurons.rhythms.orbits import (
+    Orbit,
+    floquet_multipliers,
+    growth_at_corners,
+    has_coinciding_events,
+)
 from neurons.rhythms.return_map import CircuitMap
 from neurons.rhythms.search import Search
 
@@ -91,7 +96,9 @@ class WaveSolver:
     def _by_relaxing(self, wave: _Wave) -> _Wave | None:
         guess: _Wave | None = wave
         for _ in range(_ROUNDS):
-            if (guess := guess and self._evenly_spaced(guess, {})) and (solved := self._solved(guess, {})):
+            if (guess := guess and self._evenly_spaced(guess, {})) and (
+                solved := self._solved(guess, {})
+            ):
                 return solved
         return None
 
@@ -126,7 +133,9 @@ class WaveSolver:
         (first,) = full.points_after(full.run(wave.point[None], values, onsets[-2] + offset))
         starts = np.tile(first, (len(self._lags), 1))
         samples = full.points_after(full.run(starts, values, -self._lags % 1 * period))
-        of_first = np.flatnonzero(np.isin(full.variables, full.assembly.variables_of(full.cells[0])))
+        of_first = np.flatnonzero(
+            np.isin(full.variables, full.assembly.variables_of(full.cells[0]))
+        )
         point, columns = first.copy(), of_first
         for sample in samples:
             point[columns], columns = sample[of_first], self._successors[columns]
