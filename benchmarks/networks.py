@@ -1,4 +1,4 @@
-"""The speed of the event map, and how its cost grows with the network."""
+"""The speed of the event map, how its cost grows with the network, and one rhythm of 100 cells."""
 
 import subprocess
 import sys
@@ -7,9 +7,27 @@ import time
 import networkx
 import numpy as np
 
-from neurons import Pulse, builtin, event_map, motif
+from neurons import Gating, Model, Pulse, builtin, event_map, lock, motif
 
 CELL, INHIBITION = builtin("morris-lecar"), Pulse(reversal=-80)
+# Wang and Buzsaki (1996).
+INTERNEURON = Model(
+    """
+    v' = i_app - 35*m^3*h*(v - 55) - 9*n^4*(v + 90) - 0.1*(v + 65)
+    am = 0.1*(v + 35)/(1 - exp(-(v + 35)/10))
+    m = am/(am + 4*exp(-(v + 60)/18))
+    h' = 5*(0.07*exp(-(v + 58)/20)*(1 - h) - h/(1 + exp(-(v + 28)/10)))
+    n' = 5*(0.01*(v + 34)/(1 - exp(-(v + 34)/10))*(1 - n) - 0.125*exp(-(v + 44)/80)*n)
+    i_app = 1; v(0) = -64; h(0) = 0.78; n(0) = 0.09
+    """,
+    voltage="v",
+    threshold=-20,
+    input="i_app",
+)
+GABA = {
+    "pulse": Pulse(reversal=-75),
+    "gating": Gating("s' = 12*(1 - s)/(1 + exp(-v_pre/2)) - s/10"),
+}
 
 
 def timed(events, until):
@@ -30,6 +48,26 @@ def sparse(size):
     return graph
 
 
+def one_rhythm(size=100):
+    graded = [INTERNEURON.with_values(i_app=1 - x) for x in np.linspace(0, 2e-4, size)]
+    all_to_all = motif("all-to-all", INTERNEURON, size=size, strength=0.1 / size, **GABA)
+    ring = motif("ring", INTERNEURON, size=size, strength=0.05, **GABA)
+    cases = {
+        "all to all": (all_to_all, ["synchrony", "clusters:2", "splay"]),
+        "ring": (ring, ["synchrony", "wave", "wave:10"]),
+        "chain": (motif("chain", graded, strength=0.03, electrical=True), ["wave"]),
+    }
+    for shape, (circuit, rhythms) in cases.items():
+        for rhythm in rhythms:
+            start, processor = time.perf_counter(), time.process_time()
+            states = lock(circuit, rhythm=rhythm)
+            seconds, work = time.perf_counter() - start, time.process_time() - processor
+            print(
+                f"{size} cells, {shape}, {rhythm}: {len(states)} found in {seconds:.1f} s "
+                f"({work:.1f} s of processor)"
+            )
+
+
 def main():
     seconds, spikes = timed(
         event_map(motif("all-to-all", CELL, strength=0.1, pulse=INHIBITION)), until=1e8
@@ -45,6 +83,7 @@ def main():
     command = [sys.executable, "-m", "pulselock", "lock", "morris-lecar-triple"]
     subprocess.run(command, check=True, capture_output=True)
     print(f"pulselock lock morris-lecar-triple: {time.perf_counter() - start:.1f} s")
+    one_rhythm()
 
 
 if __name__ == "__main__":

@@ -228,11 +228,12 @@ def _describe_active(lags: Mapping[str, Floats]) -> tuple[str, str]:
         return "n:m", cluster_name(clusters) + (
             f" as {ratio}" if len(clusters) <= _MAX_NAMED else ""
         )
-    if len(clusters) < len(lags):
+    # Among many cells with lags of their own, a few fire together by chance.
+    if len(clusters) < len(lags) and len(clusters) <= max(_MAX_NAMED, len(lags) // 2):
         return "clusters", cluster_name(clusters)
     places = np.sort(np.concatenate(list(lags.values())))
     gaps = np.diff(places, append=places[0] + 1)
-    if np.abs(gaps - 1 / len(gaps)).max() <= _EVENLY_SPACED:
+    if np.abs(gaps - 1 / len(gaps)).max() <= min(_EVENLY_SPACED, 1 / (4 * len(gaps))):
         kind = "anti-phase" if len(gaps) == 2 else "splay"
         return kind, kind
     return "phase-locked", "near synchrony" if gaps.max() > 1 - _NEAR_SYNCHRONY else "phase-locked"

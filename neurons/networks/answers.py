@@ -19,13 +19,14 @@ from maps.solvers.stability import NEUTRAL
 from neurons.circuits.circuit import Circuit
 from neurons.circuits.free_cycles import find_cycles
 from neurons.circuits.model_circuit import ModelCircuit
+from neurons.networks.chains import chain_multipliers, is_long_chain
 from neurons.networks.forms import NEARLY_TOGETHER, Clusters, Form, Wave
 from neurons.networks.lags import LagSolver
 from neurons.networks.quotient import Quotient
 from neurons.networks.transverse import Transverse
 from neurons.networks.waves import WaveSolver
-from neurons.networks.wiring import Wiring, firsts, in_order, members
-from neurons.rhythms.orbits import FullState, Orbit, has_coinciding_events
+from neurons.networks.wiring import Wiring, connections, firsts, in_order, members
+from neurons.rhythms.orbits import FullState, Orbit, has_coinciding_events, quiet_guesses
 from neurons.rhythms.return_map import CircuitMap
 from neurons.rhythms.search import Search, searched
 from neurons.rhythms.strategy import find_rhythms, strategy_for
@@ -38,9 +39,9 @@ _MAX_SEARCHED = 5
 _MAX_VARIABLES = 1500
 # So many starts fill the lanes of one run.
 _STARTS = 8
-# In cycles. Starts are run for the first before their lags are solved for. Those of a chain are run for
-# the second for each cell, since a change must travel from one end to the other.
-_BRIEF_RUN, _CYCLES_OF_A_SEGMENT = 8, 6
+# In cycles. Starts are run so long before their lags are solved for, and those of a chain for one more
+# cycle for each cell.
+_BRIEF_RUN = 8
 # In cycles: a lag along a whole chain that breaks its mirror symmetry.
 _SLIGHT_LAG = 0.05
 # A disturbance parts a cluster if its size there, or its range, is this fraction of its largest entry.
@@ -51,6 +52,9 @@ _UNDECIDED = 0.01
 _AT_A_CORNER = (
     "Events coincide, and their order matters, so there are no Floquet multipliers. The one shown is "
     "the fastest growth that was seen among random disturbances of all cells."
+)
+_ROUGH_IN_A_CHAIN = (
+    "The multipliers may be too large, if disturbances pass along this chain mostly one way."
 )
 
 
@@ -173,7 +177,7 @@ class _Finder:
         size = len(self.names)
         if form.turns is None:
             lags = np.outer(np.arange(_STARTS) / _STARTS + _SLIGHT_LAG / size, np.arange(size))
-            return self._from_lags(lags, _BRIEF_RUN + _CYCLES_OF_A_SEGMENT * size)
+            return self._from_lags(lags, _BRIEF_RUN + size)
         if (successors := self._successors()) is None:
             return self._from_lags(np.arange(size)[None] * form.turns / size, _BRIEF_RUN)
         solver = WaveSolver(self.search, form.turns, successors)
@@ -269,6 +273,10 @@ class _Finder:
 
     def _judged(self, orbit: Orbit) -> Found:
         """With the multipliers of the whole circuit."""
+        rhythm = orbit.rhythm(copies=self.copies.get(orbit, 1))
+        # Within a spike, a Jacobian is very sensitive to the point at which it is taken.
+        (quiet,) = quiet_guesses([orbit])
+        orbit = dataclasses.replace(orbit, point=quiet.point, section=quiet.section)
         multipliers, growing = orbit.multipliers, self._growing(orbit)
         is_corner = _is_corner(orbit)
         if self._transverse:
@@ -289,15 +297,37 @@ class _Finder:
                     1 + NEUTRAL + _UNDECIDED * bool(growing)
                 ):
                     growing.append(_within(None, self.form))
-        multipliers = multipliers[np.lexsort((-multipliers.imag, -np.abs(multipliers)))]
         warnings = []
         if is_corner:
-            multipliers = np.abs(multipliers[:1]).astype(np.complex128)
+            multipliers = np.array([complex(np.abs(multipliers).max())])
             warnings.append(_AT_A_CORNER)
             if abs(multipliers[0] - 1) < _UNDECIDED:
                 warnings.append("That growth is too near 1 for the verdict to be sure.")
-        rhythm = self._whole_rhythm(orbit, multipliers)
-        return Found(rhythm, tuple(sorted(set(growing))), tuple(warnings))
+        elif self._is_long_chain:
+            if (exact := self._chain_multipliers(orbit)) is None:
+                warnings.append(_ROUGH_IN_A_CHAIN)
+            else:
+                multipliers = exact
+        multipliers = multipliers[np.lexsort((-multipliers.imag, -np.abs(multipliers)))]
+        grows = abs(multipliers[0]) > 1 + NEUTRAL
+        named = sorted(set(growing)) or ["of the firing times"]
+        return Found(
+            self._whole_rhythm(rhythm, orbit.point, multipliers),
+            tuple(named if grows else ()),
+            tuple(warnings),
+        )
+
+    @functools.cached_property
+    def _is_long_chain(self) -> bool:
+        return is_long_chain(
+            connections(self.quotient.wiring.circuit if self.quotient else self.full.circuit)
+        )
+
+    def _chain_multipliers(self, orbit: Orbit) -> Complexes | None:
+        if self.quotient and self._transverse:
+            whole = self._transverse.whole
+            return chain_multipliers(whole.full, whole.lift(orbit, self.quotient)[0], orbit.period)
+        return chain_multipliers(self.full, orbit.point, orbit.period)
 
     def _growing(self, orbit: Orbit) -> list[str]:
         """Which disturbances grow in the circuit that was solved."""
@@ -322,9 +352,11 @@ class _Finder:
             ] or [as_wholes]
         return growing
 
-    def _whole_rhythm(self, orbit: Orbit, multipliers: Complexes) -> FullState:
-        rhythm = orbit.rhythm(copies=self.copies.get(orbit, 1))
-        start = self.quotient.whole_values(orbit.point) if self.quotient else rhythm.initial_values
+    def _whole_rhythm(self, rhythm: FullState, point: Floats, multipliers: Complexes) -> FullState:
+        if self.quotient:
+            start = self.quotient.whole_values(point)
+        else:
+            start = dict(zip(self.full.variables, point.tolist(), strict=True))
         is_stable = bool(abs(multipliers[0]) < 1 - NEUTRAL)
         return dataclasses.replace(
             rhythm,

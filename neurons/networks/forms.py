@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from maps import display
-from maps.arrays import Flags, Floats
+from maps.arrays import Floats
 from maps.errors import InputError, error_context, require_known, suggestion
 from maps.patterns.spike_pattern import (
     TOGETHER,
@@ -20,8 +20,7 @@ from maps.patterns.spike_pattern import (
     train_distance,
 )
 from neurons.circuits.circuit import Circuit
-from neurons.circuits.model_circuit import ModelCircuit
-from neurons.networks.wiring import Partition, Wiring, in_order, members
+from neurons.networks.wiring import Partition, Wiring, connections, in_order, members
 
 SYNCHRONY, CLUSTERS, SPLAY, WAVE = "synchrony", "clusters", "splay", "wave"
 _EXAMPLES = "synchrony, splay, wave, wave:2, clusters:2, clusters:60,40 or 'A B | C D'"
@@ -176,22 +175,8 @@ def _by_sizes(sizes: list[int], total: int, wiring: Wiring | None) -> Partition:
     return consecutive
 
 
-def _connections(circuit: Circuit) -> Flags:
-    """Whether each two cells are joined, either way."""
-    place = {name: index for index, name in enumerate(circuit.cells)}
-    ends = (
-        circuit.connections()
-        if isinstance(circuit, ModelCircuit)
-        else [(x.source, x.target) for x in circuit.synapses.values()]
-    )
-    joined = np.eye(len(place), dtype=bool)
-    for source, target in ends:
-        joined[place[source], place[target]] = True
-    return joined | joined.T
-
-
 def _wave(numbers: list[int] | None, circuit: Circuit) -> Wave:
-    joined, total = _connections(circuit), len(circuit.cells)
+    joined, total = connections(circuit), len(circuit.cells)
     is_ring = total > 2 and bool(joined[0, -1])
     if numbers is None:
         # Where all cells are joined, as by long-range synapses along a chain, the ends do not tell.

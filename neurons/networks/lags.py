@@ -7,16 +7,19 @@ moves each cell along its own path, until all have one period.
 
 from __future__ import annotations
 
+import functools
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.sparse.csgraph import shortest_path
 
 from maps import progress
-from maps.arrays import Floats
+from maps.arrays import TINY, Flags, Floats, Integers
 from maps.patterns.spike_pattern import lag_difference
 from maps.patterns.timing import Trains
 from neurons.circuits.assembly import DelayOverflowError
 from neurons.engine.runs import Runs
+from neurons.networks.wiring import connections
 from neurons.rhythms.orbits import Orbit, close_orbits, guesses_after
 from neurons.rhythms.search import Search
 from neurons.rhythms.starts import RUN_TOLERANCE
@@ -26,10 +29,15 @@ from neurons.rhythms.starts import RUN_TOLERANCE
 _SETTLING, _MEASURING = 1.0, 3.3
 # In cycles: a shift whose effect is linear, and far above the error of an interval.
 _NUDGE = 1e-3
+# Within those few cycles, a nudge is taken to be felt up to so many synapses away. Any further effect
+# only slows the steps.
+_REACH = 7
 # In cycles. One step changes the lag between two neighbours by no more than the first. From within the
 # second, Newton's method on the states takes over.
 _MAX_CHANGE, _NEAR_ENOUGH = 0.04, 1e-4
 _MAX_STEPS = 60
+# Against the range of the periods before it, a step is meant to foretell them to within this.
+_STEP_ERROR = 0.25
 # In cycles: the spans of time that a step may stand for, the longest first. The first is Newton's step.
 _SPANS = (np.inf, *2.0 ** np.arange(20, -1, -1))
 # Where steps can stand for no more than so many cycles, the lags change fast. After so many such steps
@@ -39,8 +47,8 @@ _SHORT_SPAN, _MAX_SETBACKS = 4, 4
 _EQUAL_INTERVALS = 10
 # In cycles: starts whose lags from cell to cell agree to this are on their way to one rhythm.
 _SAME_LAGS = 0.03
-# In steps of one state, or some twenty seconds: once starts have cost this, no more are followed up.
-_MAX_EFFORT = 1e9
+# In steps of one state, or some ten seconds: once starts have cost this, no more are followed up.
+_MAX_EFFORT = 3e8
 
 
 def onset_trains(search: Search, runs: Runs) -> list[Trains]:
@@ -144,7 +152,8 @@ class LagSolver:
         return self._full.points_after(self._full.run(np.tile(point, (len(times), 1)), {}, times))
 
     def _solved(self, point: Floats, period: float) -> tuple[Floats, _Firing] | None:
-        least_misfit, setbacks = np.inf, 0
+        least_misfit, setbacks, max_change = np.inf, 0, _MAX_CHANGE
+        last: _Step | None = None
         with progress.task("solving for the lags") as report:
             for step in range(_MAX_STEPS):
                 report(step / _MAX_STEPS)
@@ -157,27 +166,44 @@ class LagSolver:
                 slopes = self._slopes(point, firing)
                 if not np.isfinite(slopes).all():
                     return None
-                advances, span = _advances(gains, slopes)
-                if span == np.inf and np.ptp(advances) < _NEAR_ENOUGH:
+                if last:
+                    max_change = last.next_limit(gains)
+                last = _step(gains, slopes, max_change)
+                if last.span == np.inf and np.ptp(last.advances) < _NEAR_ENOUGH:
                     return point, firing
-                setbacks += span <= _SHORT_SPAN and np.ptp(gains) > least_misfit
+                setbacks += last.span <= _SHORT_SPAN and np.ptp(gains) > least_misfit
                 least_misfit = min(least_misfit, np.ptp(gains))
                 if setbacks == _MAX_SETBACKS:
                     return None
-                paths = self._later(point, (1 + advances % 1) * firing.intervals[0])
+                paths = self._later(
+                    point, (last.advances - last.advances.min()) % 1 * firing.intervals[0]
+                )
                 point = np.where(
                     self._columns.any(axis=0), (paths * self._columns).sum(axis=0), paths[0]
                 )
                 (point,) = self._later(point, np.array([_SETTLING * period]))
         return None
 
+    @functools.cached_property
+    def _far_apart(self) -> tuple[Integers, Flags]:
+        """Each cell's group, which is nudged in one run, and which cells put their change down to it."""
+        distances = shortest_path(connections(self._full.circuit), unweighted=True)
+        groups = np.zeros(len(distances), dtype=np.int64)
+        for cell, to_others in enumerate(distances):
+            taken = set(groups[:cell][to_others[:cell] <= 2 * _REACH].tolist())
+            groups[cell] = min(set(range(cell + 1)) - taken)
+        is_alone = np.bincount(groups)[groups] == 1
+        return groups, (distances <= _REACH) | is_alone
+
     def _slopes(self, point: Floats, firing: _Firing) -> Floats:
         """The derivative of each cell's gain by each cell's advance."""
         period = float(firing.periods[0])
-        nudged = np.where(self._columns, self._later(point, np.array([_NUDGE * period])), point)
+        groups, is_nearest = self._far_apart
+        is_nudged = np.eye(groups.max() + 1)[groups].T @ self._columns > 0
+        nudged = np.where(is_nudged, self._later(point, np.array([_NUDGE * period])), point)
         # Each run is measured at the same onsets.
         intervals = self._firing(nudged, period, firing.onsets - firing.intervals / 2).intervals
-        slopes = (firing.intervals - intervals).T / (_NUDGE * period)
+        slopes = (firing.intervals - intervals)[groups].T * is_nearest / (_NUDGE * period)
         # Advancing all cells alike changes nothing. The slowest modes of a chain depend on that.
         return slopes - np.diag(slopes.sum(axis=1))
 
@@ -190,8 +216,30 @@ class LagSolver:
         return [orbit for orbit in orbits if orbit]
 
 
-def _advances(gains: Floats, slopes: Floats) -> tuple[Floats, float]:
-    """Those of an implicit Euler step, and its span, which is the longest that keeps the step small.
+@dataclass(frozen=True)
+class _Step:
+    """The cells' `advances` in a `span` of cycles, from these `gains` to those that are `expected`."""
+
+    advances: Floats
+    span: float
+    gains: Floats
+    expected: Floats
+
+    @property
+    def change(self) -> float:
+        """The largest in the lag between two neighbours."""
+        return float(np.abs(np.diff(self.advances)).max())
+
+    def next_limit(self, gains: Floats) -> float:
+        """On the change in the next step, by how well this one foretold the new `gains`."""
+        error = np.ptp(gains - self.expected) / np.ptp(self.gains)
+        # The error grows as the square of the change. A step may be from a quarter to thrice the last.
+        factor = np.clip(np.sqrt(_STEP_ERROR / max(error, TINY)), 0.25, 3)
+        return min(float(factor) * self.change, _MAX_CHANGE)
+
+
+def _step(gains: Floats, slopes: Floats, max_change: float) -> _Step:
+    """An implicit Euler step, with the longest span that keeps its change within the limit.
 
     Far from a rhythm this follows the network, and near one it is Newton's method (Kelley and Keyes 1998).
     """
@@ -200,6 +248,7 @@ def _advances(gains: Floats, slopes: Floats) -> tuple[Floats, float]:
         # The gain that all cells share is one more unknown, and the advances add up to zero.
         matrix = np.block([[np.eye(len(gains)) / span - slopes, ones], [ones.T, np.zeros((1, 1))]])
         advances = np.linalg.lstsq(matrix, np.append(gains, 0))[0][:-1]
-        if np.abs(np.diff(advances)).max() <= _MAX_CHANGE:
+        step = _Step(advances, span, gains, gains + slopes @ advances)
+        if step.change <= max_change:
             break
-    return advances, span
+    return step

@@ -16,6 +16,7 @@ import numpy as np
 
 from maps.arrays import Floats, Integers
 from maps.errors import ComputationError
+from neurons.networks.coincidence import on_both_sides
 from neurons.networks.quotient import Quotient, Variable
 from neurons.networks.wiring import Partition, firsts
 from neurons.rhythms.orbits import Orbit, growth_at_corners
@@ -58,7 +59,8 @@ class Transverse:
         ]
 
     @functools.cached_property
-    def _whole(self) -> Quotient:
+    def whole(self) -> Quotient:
+        """That in which every cell stands alone."""
         return self._base.split(np.arange(len(self._base.partition)))
 
     def _views_of(self, cells: list[int]) -> dict[int, _View]:
@@ -66,7 +68,7 @@ class Transverse:
         base, wiring, everyone = self._base, self._base.wiring, np.arange(len(self._base.partition))
         if any(len(variable.cells) > 1 for variable in base.variables):
             # The gate of a synapse that reads its target belongs to two cells.
-            return dict.fromkeys(everyone.tolist(), _View(everyone, self._whole))
+            return dict.fromkeys(everyone.tolist(), _View(everyone, self.whole))
         partitions, keys, distinct = {}, {}, dict[Hashable, Partition]()
         for cell in cells:
             alone = np.where(everyone == cell, base.partition.max() + 1, base.partition)
@@ -74,17 +76,18 @@ class Transverse:
             keys[cell] = base.partition[firsts(partition)].tobytes(), wiring.quotient_key(partition)
             distinct.setdefault(keys[cell], partition)
             if sum(x.max() + 1 for x in distinct.values()) >= len(everyone):
-                return dict.fromkeys(cells, _View(everyone, self._whole))
+                return dict.fromkeys(cells, _View(everyone, self.whole))
         quotients = {key: base.split(partition) for key, partition in distinct.items()}
         return {cell: _View(partitions[cell], quotients[keys[cell]]) for cell in cells}
 
     def parting(self, orbit: Orbit) -> Parting:
+        """That on the section of an orbit, which should be far from its spikes."""
         jacobians, growths = {}, []
         may_be_corner = not orbit.full.is_smooth
         for quotient in dict.fromkeys(view.quotient for view in self._views.values()):
             point, section = quotient.lift(orbit, self._base)
             map = CircuitMap(quotient.full, section)
-            jacobians[quotient] = map.jacobian(point[None])[0]
+            jacobians[quotient] = on_both_sides(map.jacobian, quotient.full, point)
             if may_be_corner:
                 growths.append(
                     growth_at_corners(map, point[None], jacobians[quotient][None], {})[0]
@@ -116,8 +119,8 @@ class Transverse:
 
     def _growth_in_any_order(self, orbit: Orbit) -> float:
         """Where the order of firing matters, all cells must be free to part."""
-        point, section = self._whole.lift(orbit, self._base)
+        point, section = self.whole.lift(orbit, self._base)
         # No Jacobian is a match for zeros, so the disturbances are followed.
         no_jacobian = np.zeros((1, len(point), len(point)))
-        map = CircuitMap(self._whole.full, section)
+        map = CircuitMap(self.whole.full, section)
         return float(growth_at_corners(map, point[None], no_jacobian, {})[0])

@@ -18,6 +18,7 @@ from maps import progress
 from maps.arrays import Floats, Integers
 from maps.interface import Map
 from maps.solvers.newton import newton
+from neurons.networks.coincidence import on_both_sides
 from neurons.networks.lags import onset_trains
 from neurons.rhythms.full_circuit import Section
 from neurons.rhythms.orbits import (
@@ -163,7 +164,8 @@ class WaveSolver:
 
     def _orbit_of(self, wave: _Wave) -> Orbit:
         full, points = self._full, wave.point[None]
-        (step,) = _ShiftMap(self._to_next_onset(wave, {}), self._shift).jacobian(points)
+        onward = _ShiftMap(self._to_next_onset(wave, {}), self._shift)
+        step = on_both_sides(onward.jacobian, full, wave.point)
         monodromy = np.empty_like(step)
         monodromy[_repeated(self._shift, self._onsets)] = np.linalg.matrix_power(step, self._onsets)
         runs = full.run(points, {}, wave.period, log=full.events)

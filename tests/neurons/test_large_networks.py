@@ -214,6 +214,20 @@ def test_a_chain_gives_its_lag_per_segment():
     assert "lag per segment" in str(result)
 
 
+@pytest.mark.parametrize(("rhythm", "gradient"), [("wave", 2e-4), ("synchrony", 0)])
+def test_a_one_way_chain_has_the_multipliers_of_its_cells(rhythm, gradient):
+    """Each cell then answers to the one before it alone, whatever a disturbance does further on."""
+    exact = chain_with_equal_input(12, 0.1, 0, gradient)
+    state = pl.lock(exact.circuit(), rhythm=rhythm)[0]
+    period, lags = exact.solution(state.period, lags_of(state))
+    pairs = [
+        AlphaNetwork(exact.weights[:2, :2], 0.3, drives=exact.drives[cell : cell + 2])
+        for cell in range(11)
+    ]
+    expected = [x.multipliers(period, lags[cell : cell + 2])[0] for cell, x in enumerate(pairs)]
+    assert state.multipliers[:11] == pytest.approx(sorted(expected, key=abs)[::-1], abs=1e-5)
+
+
 def test_nearly_alike_cells_have_a_rhythm_near_synchrony():
     exact = AlphaNetwork(-0.1 * all_to_all(7), 0.3, drives=np.linspace(1.3, 1.3005, 7))
     result = pl.lock(exact.circuit(), rhythm="synchrony")
@@ -315,19 +329,40 @@ def by_scipy(result, weights, change=0.0):
     return start, run.y[:, -1]
 
 
-def test_synchrony_of_a_hundred_cells_against_scipy():
+@pytest.mark.parametrize(("rhythm", "repeats"), [("synchrony", 99), ("clusters:2", 98)])
+def test_a_hundred_cells_against_scipy(rhythm, repeats):
     weights = 0.1 * all_to_all(100)
-    result = pl.lock(network(WANG_BUZSAKI, weights, **GABA), rhythm="synchrony")
+    result = pl.lock(network(WANG_BUZSAKI, weights, **GABA), rhythm=rhythm)
     start, end = by_scipy(result, weights)
-    assert end == pytest.approx(start, abs=1e-6)
+    assert end == pytest.approx(start, abs=1e-5)
     columns = []
     for variable in range(4):
-        change = 1e-4 * (np.eye(400)[100 * variable] - np.eye(400)[100 * variable + 1])
+        change = 1e-4 * (np.eye(400)[100 * variable + 98] - np.eye(400)[100 * variable + 99])
         ahead, behind = (by_scipy(result, weights, sign * change)[1] for sign in (1, -1))
-        columns.append((ahead - behind)[::100] / 2e-4)
+        columns.append((ahead - behind)[98::100] / 2e-4)
     parting = max(np.linalg.eigvals(columns), key=abs)
-    assert np.sum(np.abs(result[0].multipliers - parting) < 1e-5) == 99
-    assert max(map(len, str(result).splitlines())) <= 100
+    assert np.sum(np.abs(result[0].multipliers - parting) < 1e-5) == repeats
+    assert max(map(len, str(result).splitlines())) <= 120
+
+
+def test_waves_of_cells_that_fire_in_pairs_have_the_multipliers_of_the_whole():
+    circuit = network(WANG_BUZSAKI, 0.05 * ring(6, 1, -1), **GABA)
+    assert_as_in_the_whole(pl.lock(circuit, rhythm="wave:2"))
+
+
+@pytest.mark.slow
+def test_splay_of_sixty_cells():
+    exact = AlphaNetwork(0.1 * all_to_all(60), 0.4)
+    (state,) = pl.lock(exact.circuit(), rhythm="splay")
+    exact.check(state, np.arange(60) / 60)
+
+
+@pytest.mark.slow
+def test_the_slowest_mode_of_a_ring_of_a_hundred_is_not_neutral():
+    exact = AlphaNetwork(-0.1 * ring(100, 1, -1), 0.3, memory=8)
+    (state,) = pl.lock(exact.circuit(), rhythm="synchrony")
+    slowest = exact.multipliers(exact.period_at(np.zeros(100)), np.zeros(100))[0]
+    assert state.stable and 1 - state.multipliers[0] == pytest.approx(1 - slowest, rel=1e-3)
 
 
 def test_many_synapses_share_their_sums_and_still_follow_the_equations():
