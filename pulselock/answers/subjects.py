@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import shlex
 import warnings
 from collections.abc import Callable, Iterable, Mapping
@@ -31,6 +32,9 @@ from pulselock.files.ode.reading import read_ode
 
 SETTINGS = ("voltage", "threshold", "burst_gap", "input", "capacitance", "noise")
 """The flags that say how to read a model, rather than change its values."""
+
+# Any more cells in a row with the same guesses share one line.
+_MAX_CELLS_TOLD = 3
 
 
 def by_name(flag: str, assignments: Iterable[tuple[str, Any]]) -> dict[str, Any]:
@@ -150,9 +154,14 @@ def circuit_of(arguments: Arguments) -> Circuit:
                 f"--{flag} is for one model. In a circuit file, give each cell its own '{setting}'."
             )
     circuit: Circuit = arguments.get("loaded") or read_circuit(name)
-    for cell_name, cell in circuit.cells.items():
-        if isinstance(cell, Model):
-            _tell_guesses(f"cell '{cell_name}'", cell.guesses, arguments)
+    models = {name: cell for name, cell in circuit.cells.items() if isinstance(cell, Model)}
+    for _, alike in itertools.groupby(models, key=lambda name: models[name].guesses):
+        names = list(alike)
+        subjects = [f"cell '{name}'" for name in names]
+        if len(names) > _MAX_CELLS_TOLD:
+            subjects = [f"cells '{names[0]}' to '{names[-1]}'"]
+        for subject in subjects:
+            _tell_guesses(subject, models[names[0]].guesses, arguments)
     with error_context("--set"):
         return circuit.with_values(_in_order_of_last_use(arguments["changes"]))
 
