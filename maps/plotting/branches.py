@@ -55,7 +55,7 @@ def plot_branches(
         plain = bool(others) and branch.is_bifurcation_curve
         for stable, run in branch.monotone_pieces():
             for height in heights[run].T:
-                line = _without_seams(branch[across][run], height)
+                line = without_seams(branch[across][run], height)
                 ax.plot(
                     *line,
                     "-" if stable or plain else "--",
@@ -89,7 +89,7 @@ def plot_branches(
     return ax
 
 
-def _without_seams(x: Floats, y: Floats) -> tuple[Floats, Floats]:
+def without_seams(x: Floats, y: Floats) -> tuple[Floats, Floats]:
     """Steps along a branch are short, so a leap over most of its range went round a circle."""
     size = np.ptp(y) if len(y) > 8 and np.ptp(y) > 1e-6 else np.inf
     leaps = np.flatnonzero(np.abs(np.diff(y)) > 0.8 * size) + 1

@@ -17,7 +17,7 @@ from maps import display
 from maps.arrays import Floats
 from maps.continuation import paths
 from maps.continuation.curve import BOUND, CLOSED, Curve, Diagnostics, Node, correct, trace
-from maps.continuation.orbit_curve import BORDER, parameter_bounds
+from maps.continuation.orbit_curve import parameter_bounds
 from maps.continuation.results import Bifurcation
 from maps.cores import limited_to, workers_or_all
 from maps.errors import ComputationError, InputError, number
@@ -50,9 +50,11 @@ from neurons.rhythms.strategy import SECOND, strategy_for
 _LOST = "given up: the bifurcation is not found beyond, as where two edges meet"
 _FOUND = "found"
 
-# These are fractions of the intervals. A crossing starts so far inside the edge, trying each in turn,
-# and goes no further than the last beyond where the edge was expected.
-_INSETS, _REACH = (8e-3, 1e-3, 1e-4), 0.02
+# These are fractions of the intervals. A crossing starts up to the first inside the edge, and goes no
+# further than the second beyond where the edge was expected.
+_MAX_INSET, _REACH = 8e-3, 0.02
+# Against the inset of the last crossing: those that are tried in turn, since a region may narrow.
+_INSET_FACTORS = (1.5, 0.3, 0.06)
 # The edge's direction comes from two crossings this far apart, and is kept within the second distance.
 _BASELINE, _STRAIGHT = 1e-3, 2e-3
 # No step along the edge is shorter. A point this near to a crossing is that crossing.
@@ -63,11 +65,12 @@ _EFFORT = 15 * SECOND
 
 @dataclass(frozen=True)
 class _Crossing:
-    """The bifurcation's `solution` at a `place` of the plane, and an orbit just `inside` it."""
+    """The bifurcation's `solution` at a `place` of the plane, and an orbit an `inset` `inside` it."""
 
     place: Floats
     solution: Solution
     inside: Orbit
+    inset: float
 
 
 class _Edge(Curve):
@@ -83,35 +86,42 @@ class _Edge(Curve):
         self.latest: _Crossing
         self.normal: Floats
 
-    def cross(
-        self, place: Floats, normal: Floats, orbit: Orbit, insets: tuple[float, ...] = _INSETS
+    def cross(self, place: Floats, normal: Floats, near: _Crossing) -> _Crossing | None:
+        """The crossing along the `normal` through a `place`, from the orbit of one that is `near`."""
+        insets = (min(factor * near.inset, _MAX_INSET) for factor in _INSET_FACTORS)
+        tries = (self.cross_from(near.inside, place, normal, inset) for inset in insets)
+        return next(filter(None, tries), None)
+
+    def cross_from(
+        self, orbit: Orbit, place: Floats, normal: Floats, inset: float
     ) -> _Crossing | None:
-        """Follow an `orbit` along the `normal` through a `place`, to the bifurcation near that."""
         low, widths = self._diagonal.origin, self._diagonal.direction
-        for inset in insets:
-            line = dataclasses.replace(
-                self._diagonal,
-                origin=low + place * widths,
-                direction=normal * widths,
-                ends=(-inset - _REACH, _REACH),
-            )
-            first = solution_near(line, orbit, -inset)
-            if first is None or _unstable_modes(first.orbit) != _unstable_modes(orbit):
-                continue
-            path = follow(first, _at_first_event, min(2 * inset, MAX_STEP))
-            for solution in with_bifurcations(path.solutions):
-                if solution.kind == self._kind:
-                    return _Crossing(place + solution.position * normal, solution, first.orbit)
-                if solution.kind and self._kind != BORDER:
-                    break
-        return None
+        line = dataclasses.replace(
+            self._diagonal,
+            origin=low + place * widths,
+            direction=normal * widths,
+            ends=(-inset - _REACH, _REACH),
+        )
+        first = solution_near(line, orbit, -inset)
+        if first is None or _unstable_modes(first.orbit) != _unstable_modes(orbit):
+            return None
+        solutions = with_bifurcations(follow(first, _at_first_event, MAX_STEP / 2).solutions)
+        index = next((index for index, x in enumerate(solutions) if x.kind), 0)
+        if not index or solutions[index].kind != self._kind:
+            return None
+        # Where the region is narrow, the first orbit may lie by its other edge.
+        end = solutions[index].position
+        deep = (x for x in solutions[:index] if 4 * (end - x.position) >= end - first.position)
+        inside = min(deep, key=lambda x: x.orbit.growth, default=first)
+        inset = max(end - inside.position, _RESOLUTION)
+        return _Crossing(place + end * normal, solutions[index], inside.orbit, inset)
 
     def settle_on(self, crossing: _Crossing, normal: Floats) -> bool:
         """Make this the latest crossing, if a second one beside it gives the edge's direction."""
         along = np.array([-normal[1], normal[0]])
         for side in (1, -1):
             place = crossing.place + side * _BASELINE * along
-            if beside := self.cross(place, normal, crossing.inside):
+            if beside := self.cross(place, normal, crossing):
                 chord = side * (beside.place - crossing.place)
                 self.latest = crossing
                 self.normal = np.array([chord[1], -chord[0]]) / np.linalg.norm(chord)
@@ -120,7 +130,7 @@ class _Edge(Curve):
 
     def linearise(self, point: Floats, stale: float = 0.0) -> tuple[Floats, Floats]:
         if np.linalg.norm(point - self.latest.place) > _STRAIGHT:
-            crossing = self.cross(point, self.normal, self.latest.inside)
+            crossing = self.cross(point, self.normal, self.latest)
             if crossing is None or not self.settle_on(crossing, self.normal):
                 return np.full(1, np.nan), np.full((1, 2), np.nan)
         return np.array([self.normal @ (point - self.latest.place)]), self.normal[None]
@@ -128,7 +138,7 @@ class _Edge(Curve):
     def diagnose(self, point: Floats, jacobian: Floats) -> Diagnostics:
         crossing: _Crossing | None = self.latest
         if np.linalg.norm(point - self.latest.place) > _RESOLUTION:
-            crossing = self.cross(point, self.normal, self.latest.inside)
+            crossing = self.cross(point, self.normal, self.latest)
         return Diagnostics(bounds=parameter_bounds(self._diagonal.names, point), data=crossing)
 
     def resume_at(self, node: Node) -> None:
@@ -140,7 +150,7 @@ class _Edge(Curve):
         fixed, place = int(distances.argmin()), node.point.copy()
         place[fixed] = round(place[fixed])
         along = np.eye(2)[1 - fixed] * np.sign(node.jacobian[0, 1 - fixed])
-        return self.cross(place, along, self.latest.inside) if along.any() else None
+        return self.cross(place, along, self.latest) if along.any() else None
 
 
 def _unstable_modes(orbit: Orbit) -> int:
@@ -188,7 +198,7 @@ def bifurcation_curve(
         distance = float(np.linalg.norm(place - beside))
         normal = (place - beside) / (distance or np.nan)
         crossing = (
-            edge.cross(place, normal, search.orbit_of(restart.rhythm), (distance,))
+            edge.cross_from(search.orbit_of(restart.rhythm), place, normal, distance)
             if distance
             else None
         )

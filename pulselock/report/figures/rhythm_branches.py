@@ -10,7 +10,8 @@ from matplotlib.axes import Axes
 
 from maps import Branch
 from maps.plotting import plot_branches
-from maps.plotting.style import add_legend, broken_line
+from maps.plotting.branches import without_seams
+from maps.plotting.style import add_legend
 from neurons import RhythmBranch
 from neurons.locking.predicted_timing import predicted_timing
 from pulselock.answers.rhythm_branches import RhythmStudy
@@ -31,7 +32,7 @@ def _plot_beside_prediction(
         for stable, run in branch.monotone_pieces():
             line = branch[study.branches.parameter][run], timing[name][run]
             ax.plot(
-                *(line if name == "period" else broken_line(*line)),
+                *without_seams(*line),
                 "-" if stable else ":",
                 color="0.7",
                 lw=4 if stable else 2,
