@@ -44,9 +44,11 @@ _STEEP = 0.01
 _SAME_PERIOD = 1e-4
 # In scaled units: far above the error of an orbit, and short against any bend of its curve.
 _HEADING_PROBE = 1e-5
+# In scaled units: a step from that far behind a stall, which gets well past it or fails.
+_PAST_A_STALL = 100 * _HEADING_PROBE
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Solution:
     """A `node` of a `curve`. At a bifurcation it has that one's `kind` and `detail`."""
 
@@ -192,25 +194,23 @@ def _solutions_after(first: Solution, step: float) -> Iterator[Solution]:
 
 def follow(first: Solution, halt: Halt, step: float = MAX_STEP / 4) -> Path:
     """The way that `first` heads, beginning with a `step` of this length."""
-    solutions, stalled_at = [first], np.inf
-    while True:
-        end = _extend(solutions, halt, step)
+    solutions = [first]
+    end = _extend(solutions, halt, step)
+    while end in (NOT_CONVERGING, TOO_UNSTABLE):
         last = solutions[-1]
-        if end not in (NOT_CONVERGING, TOO_UNSTABLE):
-            return Path(solutions, end)
         border = border_beyond(last.curve, last.node)
         # A switch of the equations that crosses the section looks like a jump, or like a failure.
         is_certain = (border and border.changes_spikes) or end == TOO_UNSTABLE
-        is_untried = abs(last.position - stalled_at) > _HEADING_PROBE
-        if not is_certain and is_untried and (moved := _set_back_on_another_section(last)):
-            _drop_those_ahead(solutions)
-            solutions.append(moved)
-            stalled_at, step = last.position, _HEADING_PROBE
-            continue
-        if border is None:
+        further = None if is_certain else _on_another_section(last, halt)
+        if further:
+            solutions += further.solutions
+            end = further.end
+        elif border:
+            solutions[-1] = dataclasses.replace(last, kind=BORDER, detail=border.detail)
+            return Path(solutions, BORDER, border)
+        else:
             return Path(solutions, TOO_SLOW if _slows_steeply(solutions) else end)
-        solutions[-1] = dataclasses.replace(last, kind=BORDER, detail=border.detail)
-        return Path(solutions, BORDER, border)
+    return Path(solutions, end)
 
 
 def _slows_steeply(solutions: list[Solution]) -> bool:
@@ -219,19 +219,20 @@ def _slows_steeply(solutions: list[Solution]) -> bool:
     return bool(shorter) and abs(shorter[-1].position - last.position) < _STEEP
 
 
-def _set_back_on_another_section(last: Solution) -> Solution | None:
+def _on_another_section(last: Solution, halt: Halt) -> Path | None:
+    """What lies beyond a stall, if another section gets past it."""
     node = last.node
     behind = correct(last.curve, node.point - _HEADING_PROBE * node.tangent, node.tangent)
-    return on_a_new_section(Solution(last.curve, behind), _OTHER_PLACE) if behind else None
-
-
-def _drop_those_ahead(solutions: list[Solution]) -> None:
-    """Those which will be passed again after a step back."""
-    end = solutions[-1]
-    while len(solutions) > 1 and solutions[-1].curve is end.curve:
-        if np.linalg.norm(solutions[-1].node.point - end.node.point) > _HEADING_PROBE:
-            return
-        solutions.pop()
+    first = on_a_new_section(Solution(last.curve, behind), _OTHER_PLACE) if behind else None
+    if first is None:
+        return None
+    solutions = [first]
+    end = _extend(solutions, halt, _PAST_A_STALL)
+    distances = [np.linalg.norm(x.node.point - first.node.point) for x in solutions]
+    beyond = [
+        x for x, distance in zip(solutions, distances, strict=True) if distance > _PAST_A_STALL / 2
+    ]
+    return Path(solutions[solutions.index(beyond[0]) :], end) if beyond else None
 
 
 def _extend(solutions: list[Solution], halt: Halt, step: float) -> str:
