@@ -13,7 +13,7 @@ from maps.continuation.orbit_curve import BORDER, BRANCH_POINT, FLIP, FOLD, NEIM
 from maps.continuation.paths import SAME_PLACE, across
 from neurons.rhythm_branches.following import Solution, on_a_new_section
 from neurons.rhythm_branches.rhythm_curve import RhythmCurve
-from neurons.rhythm_branches.symmetries import defects
+from neurons.rhythm_branches.symmetries import defects, distance_between
 from neurons.rhythms.orbits import Orbit
 
 PITCHFORK = "pitchfork"
@@ -35,6 +35,8 @@ _CORNER_STEPS, _SAME_DIRECTION = 40, 0.99
 _DEPARTURES = (0.02, 0.004, 0.0008)
 # In scaled units. A solution further than this from a bifurcation is on another branch.
 _MAX_DEPARTURE = 0.1
+# Against its distance from the bifurcation: how far a new orbit is from each symmetry that it lacks.
+_MIN_ASYMMETRY = 0.1
 # In a plane of critical modes, new branches leave along a few lines. So many directions are tried.
 _DIRECTIONS = 8
 
@@ -175,6 +177,11 @@ def _departure(birth: Solution, mode: Floats, distance: float) -> Solution | Non
 def _is_new(birth: Solution, first: Solution) -> bool:
     """Whether an orbit has fewer symmetries, for its length, than that from which it was born."""
     periods = 2 if birth.kind == FLIP else 1
+    if birth.detail == MULTIPLE and periods == 1:
+        # Round a plane of modes the equations are all but singular, and may pass a poor solution.
+        away = distance_between(first.orbit, birth.orbit, birth.curve.line.permutations)
+        if first.asymmetry < _MIN_ASYMMETRY * away:
+            return False
     return bool(first.curve.is_symmetry.sum() < periods * birth.curve.is_symmetry.sum())
 
 

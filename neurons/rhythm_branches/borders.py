@@ -38,26 +38,35 @@ def border_beyond(curve: RhythmCurve, node: Node) -> Border | None:
     runs = curve.full.run(far.point[None], far.values, node.data.orbit.period)
     if not curve.has_same_spikes(behind) or curve.full.has_failed(runs)[0]:
         return None
+    orbit = node.data.orbit
     for beyond in (near, far):
-        if not curve.has_same_spikes(beyond):
-            return Border(_change_of_spikes(node.data.orbit, beyond), True, far)
+        if not curve.has_same_spikes(beyond) and (change := _first_change(orbit, beyond)):
+            cell, is_earlier = change
+            gain = "gains a spike" if curve.counts[cell] else "starts to fire"
+            return Border(
+                f"{curve.full.cells[cell]} {gain if is_earlier else 'loses a spike'}", True, far
+            )
     jump, further, inside = np.abs(residuals).max(axis=1)
-    if jump > max(_MIN_JUMP * _PROBES[0], further / _MAX_JUMP_GROWTH, _MIN_JUMP * inside):
-        return Border(f"the orbit ends at a jump{_where(node.data.orbit)}", False, far)
-    return None
+    if not jump > max(_MIN_JUMP * _PROBES[0], further / _MAX_JUMP_GROWTH, _MIN_JUMP * inside):
+        return None
+    where = _where(orbit)
+    if not where and (change := _first_change(orbit, far)):
+        where = f", where a spike of {curve.full.cells[change[0]]} comes {'early' if change[1] else 'late'}"
+    return Border(f"the orbit ends at a jump{where}", False, far)
 
 
-def _change_of_spikes(orbit: Orbit, beyond: Orbit) -> str:
-    """The first spike that only one of two runs has. The other changes follow from it."""
+def _first_change(orbit: Orbit, beyond: Orbit) -> tuple[int, bool] | None:
+    """The cell with the first spike that only one of two runs has, and whether that run is `beyond`.
+
+    The other changes follow from it.
+    """
     changes = []
-    for cell, old, new in zip(orbit.full.cells, orbit.spikes, beyond.spikes, strict=True):
-        pairs = itertools.zip_longest(old.tolist(), new.tolist(), fillvalue=np.inf)
-        for was, now in pairs:
+    for cell, (old, new) in enumerate(zip(orbit.spikes, beyond.spikes, strict=True)):
+        for was, now in itertools.zip_longest(old.tolist(), new.tolist(), fillvalue=np.inf):
             if abs(was - now) > _SAME_SPIKE * orbit.period:
-                gain = "gains a spike" if len(old) else "starts to fire"
-                changes.append((min(was, now), f"{cell} {gain if now < was else 'loses a spike'}"))
+                changes.append((min(was, now), cell, now < was))
                 break
-    return min(changes)[1]
+    return min(changes)[1:] if changes else None
 
 
 def _where(orbit: Orbit) -> str:

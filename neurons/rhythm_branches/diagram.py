@@ -31,6 +31,7 @@ from neurons.rhythm_branches.following import (
 )
 from neurons.rhythm_branches.rhythm_curve import Line
 from neurons.rhythm_branches.samples import orbits_reached
+from neurons.rhythm_branches.symmetries import distance_between
 from neurons.rhythms.orbits import Guess, Orbit, close_orbits
 from neurons.rhythms.search import Search
 from neurons.rhythms.strategy import SECOND
@@ -46,6 +47,8 @@ _BEYOND = 2e-3
 # Between two rhythms lie endless others with more spikes. Of those that take over from one another,
 # only so many in a row are followed, unless they are as simple as one that a sample has.
 _MAX_SUCCESSORS = 2
+# A push of the first size, in scaled units, moves no true spike by the second, in phase.
+_SLIGHT, _FIRM = 1e-7, 1e-2
 # In phase. An orbit further than this from both ends of a step does not lie on it.
 _NEAR_A_STEP = 0.1
 # As a fraction of the interval: how far from its bifurcation a branch that is heading there is left.
@@ -78,7 +81,9 @@ def _on_step(line: Line, before: Solution, after: Solution, orbit: Orbit) -> Sol
     position, timing = line.position_of(orbit), orbit.timings.rows([0])
 
     def is_within(other: Orbit, reach: float) -> bool:
-        return bool(is_near(timing, other.timings, line.symmetry, reach)[0])
+        if line.symmetry.permutations is None:
+            return bool(is_near(timing, other.timings, line.symmetry, reach)[0])
+        return distance_between(orbit, other, line.permutations) <= reach
 
     fraction = (position - before.position) / (after.position - before.position or np.nan)
     if before.curve is not after.curve or not 0 <= fraction <= 1:
@@ -91,6 +96,14 @@ def _on_step(line: Line, before: Solution, after: Solution, orbit: Orbit) -> Sol
     there = correct(before.curve, guess, heading)
     is_same = there is not None and is_within(there.data.orbit, TOGETHER)
     return Solution(before.curve, there) if there and is_same else None
+
+
+def _has_firm_spikes(solution: Solution) -> bool:
+    """Rounding can carry a cell that rests at its threshold across it, which is no rhythm."""
+    curve, orbit = solution.curve, solution.orbit
+    push = _SLIGHT * np.random.default_rng(0).normal(size=len(solution.node.point))
+    runs = curve.residuals(solution.node.point + np.array([push, -push]))[1]
+    return all(distance_between(orbit, x, curve.line.permutations[:1]) < _FIRM for x in runs)
 
 
 def _from_a_bifurcation(loop: list[Solution]) -> list[Solution]:
@@ -153,6 +166,8 @@ class Diagram:
             if self._effort.spent > self._max_effort:
                 self._note(f"{which} rhythm was not followed, since {OUT_OF_EFFORT}", position)
             elif first := solution_near(self.line, orbit, position):
+                if not (orbit.stable or _has_firm_spikes(first)):
+                    return
                 ahead = self._follow(first)
                 behind = (
                     Path([first], CLOSES) if ahead.end == CLOSES else self._follow(first.reversed())

@@ -42,6 +42,8 @@ _MAX_SLOWING = 30
 _STEEP = 0.01
 # An orbit keeps its period to this fraction on a new section, or it has slid along its branch.
 _SAME_PERIOD = 1e-4
+# The cosine from which two tangents lie along one line.
+_SAME_WAY = 0.999
 # In scaled units: far above the error of an orbit, and short against any bend of its curve.
 _HEADING_PROBE = 1e-5
 # In scaled units: a step from that far behind a stall, which gets well past it or fails.
@@ -239,7 +241,14 @@ def _extend(solutions: list[Solution], halt: Halt, step: float) -> str:
     """Add to the solutions, and say why no more follow."""
     ends = {BOUND: INTERVAL_ENDS, CLOSED: CLOSES, STALLED: NOT_CONVERGING, ENDLESS: OUT_OF_EFFORT}
     for solution in _solutions_after(solutions[-1], step):
-        event = solution.node.event
+        event, last = solution.node.event, solutions[-1]
+        # What was taken for a corner only leads back along the same way.
+        if (
+            last.curve is solution.curve
+            and last.node.tangent @ solution.node.tangent < -_SAME_WAY
+            and not (event or last.node.event)
+        ):
+            return NOT_CONVERGING
         # A stall or a corner marks the last node again.
         is_repeat = event in (STALLED, ENDLESS, CORNER, BOUND) and np.array_equal(
             solution.node.point, solutions[-1].node.point

@@ -131,6 +131,8 @@ class RhythmCurve(Curve):
         )
         self._jacobian_at, self._jacobian = np.full(len(self._free) + 1, np.inf), np.empty(0)
         self._is_slow = bool((np.abs(seed.multipliers - 1) < _SLOW).any())
+        # Their Jacobian is taken a little to one side, by a multiple of its tolerance.
+        self._has_coinciding_events = has_coinciding_events(seed)
         self._diagnoses: dict[bytes, Diagnostics] = {}
 
     def _held_variables(self) -> Flags:
@@ -166,6 +168,7 @@ class RhythmCurve(Curve):
         full, map = self.full, self.map_at(positions)
         runs = map.run_from(states, log=full.events)
         images = map.images_after(runs)
+        images[full.is_stuck(runs)] = np.nan
         crossings = [runs.logs[x].by_trial(runs.logs[x].time, len(states)) for x in full.events]
         return images, [
             Orbit(
@@ -206,7 +209,8 @@ class RhythmCurve(Curve):
     def _derivatives(self, point: Floats, residual: Floats) -> Floats:
         if self.is_tied_at_a_corner:
             return self._difference_quotients(point, residual)
-        map = self.map if self._is_slow else self.map.with_rough_jacobian(_ROUGH_TOLERANCE)
+        is_delicate = self._is_slow or self._has_coinciding_events
+        map = self.map if is_delicate else self.map.with_rough_jacobian(_ROUGH_TOLERANCE)
         states = self.states_of(point[None])
         (whole,) = self.map_at(point[-1:], map).linearise_with_parameters(states, self.line.names)[
             1

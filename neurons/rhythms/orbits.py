@@ -218,7 +218,7 @@ class _Shooting:
         is_small = self.map.distance(images, points) <= self._max_residual
         jacobians[is_small] = self._map_of(rows[is_small]).jacobian(points[is_small])
         multipliers = floquet_multipliers(self.full, jacobians)
-        is_root = self._is_root(points, images, jacobians)
+        is_root = self._is_root(points, images, jacobians) & ~self.full.is_stuck(runs)
         crossings = [runs.logs[x].by_trial(runs.logs[x].time, len(rows)) for x in self.full.events]
         for index in np.flatnonzero(is_root).tolist():
             guess, period = self.guesses[rows[index]], float(runs.time[index])

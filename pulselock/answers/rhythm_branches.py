@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from maps import Branch, Branches, Map, branches, display
-from maps.allowance import allowing
+from maps.allowance import AllowanceSpentError, allowing
 from maps.display import Block, counted, spaced
 from maps.errors import ComputationError, InputError, PulselockError, error_context
 from maps.solvers.grids import ranges_of
@@ -30,6 +30,7 @@ _ON_A_CURVE = 2e-3
 _DEFAULT_DOUBLINGS_OF_A_MAP, _SAMPLES_OF_A_MAP = 3, 9
 # A map measures its cells anew at each value. So many operations and samples take a few seconds.
 _ALLOWANCE_OF_A_PREDICTION, _FEWER_SAMPLES = 2500, 4
+_CUT_SHORT = "The prediction takes long. For the whole of it, run again with --no-check."
 
 
 @dataclass(frozen=True)
@@ -121,13 +122,15 @@ def _prediction(
                 start=start,
                 samples=_SAMPLES_OF_A_MAP if is_whole else _FEWER_SAMPLES,
             )
+    except AllowanceSpentError:
+        return None, [_CUT_SHORT]
     except PulselockError as error:
         if is_asked_for:
             raise
         return None, [f"There is no prediction from a map ({error.problem})."]
     notes = [f"In the prediction: {text}" for text in result.notes()]
     if allowance.is_spent:
-        notes.append("For the whole of the prediction, run again with --no-check.")
+        notes.append(_CUT_SHORT)
     return Prediction(result, map, is_whole=not allowance.is_spent), notes
 
 

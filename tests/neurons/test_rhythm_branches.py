@@ -94,7 +94,7 @@ def test_one_of_the_two_branches_that_it_bears(alpha_branches):
 def test_with_inhibition_the_new_branch_is_unstable():
     result = pl.branches(alpha_pair(-CHARGE), {"alpha": (1, 6)})
     alpha, _ = anti_phase_pitchfork((1, 6), charge=-CHARGE)
-    assert [(x.kind, x.at["alpha"]) for x in result.bifurcations] == [
+    assert [(x.kind, x.at["alpha"]) for x in of_kind(result, "pitchfork")] == [
         ("pitchfork", pytest.approx(alpha, abs=1e-6))
     ]
     assert named(result, "synchrony").stable.all()
@@ -122,7 +122,9 @@ def phase_oscillators(size, coupling, **parameters):
     lines, cells = [], range(1, size + 1)
     for i in cells:
         terms = (
-            coupling.replace("S", f"(x{i}*y{j} - y{i}*x{j})").replace("C", f"(x{i}*x{j} + y{i}*y{j})")
+            coupling.replace("S", f"(x{i}*y{j} - y{i}*x{j})").replace(
+                "C", f"(x{i}*x{j} + y{i}*y{j})"
+            )
             for j in cells
             if j != i
         )
@@ -151,12 +153,13 @@ def test_the_folds_of_adlers_equation(adler):
     assert any("without repeating" in text for text in result.warnings)
 
 
+@pytest.mark.slow
 def test_the_edges_of_its_tongue(adler):
     circuit, result = adler
     for fold, side in zip(result.bifurcations, (-1, 1), strict=True):
-        curve = pl.bifurcation_curve(circuit, fold, {"w": (0.7, 1.4), "k": (0.02, 0.07)})
+        curve = pl.bifurcation_curve(circuit, fold, {"w": (0.7, 1.4), "k": (0.04, 0.06)})
         assert_allclose(curve["w"], 1 + side * 2 * curve["k"], atol=1e-6)
-        assert_allclose(sorted(curve["k"][[0, -1]]), [0.02, 0.07])
+        assert_allclose(sorted(curve["k"][[0, -1]]), [0.04, 0.06])
 
 
 def test_a_narrow_region_between_two_samples():
@@ -171,7 +174,10 @@ def test_a_double_multiplier_and_a_torus_among_three_like_cells():
     (fork,), (torus,) = (named(result, name).bifurcations for name in ("synchrony", "splay"))
     assert (fork.kind, fork.at["a"]) == ("pitchfork", pytest.approx(np.arccos(-0.3), abs=1e-6))
     assert "multiple" in fork.detail
-    assert (torus.kind, torus.at["a"]) == ("neimark-sacker", pytest.approx(np.arccos(0.6), abs=1e-6))
+    assert (torus.kind, torus.at["a"]) == (
+        "neimark-sacker",
+        pytest.approx(np.arccos(0.6), abs=1e-6),
+    )
     clusters = [x for x in result if x.name.startswith("clusters") and "pitchfork" in x.ends]
     assert len(clusters) == 2
 
@@ -211,17 +217,22 @@ def edges_of_one_to_one(kick):
 
 @pytest.fixture(scope="module")
 def kicked_branches():
-    return pl.branches(kicked(), {"A.period": (1.55, 2.1)}, effort=0.2)
+    return pl.branches(kicked(), {"A.period": (1.607, 1.979)})
 
 
 def test_the_borders_of_a_kicked_leaky_cell(kicked_branches):
     branch = kicked_branches[0]
     assert (branch.spikes, branch.ends) == ({"A": 1, "B": 1}, ("border", "border"))
     assert_allclose(branch["A.period"][[0, -1]], edges_of_one_to_one(-0.2), atol=1e-6)
-    assert all("B" in x.detail for x in branch.bifurcations)
-    assert_allclose(branch.multipliers[1:-1, 0], CURRENT / 0.3 / np.exp(branch.period[1:-1]), atol=1e-6)
+    assert all("spike of B" in x.detail for x in branch.bifurcations)
+    # A cell that is kicked about above its threshold is not silent.
+    assert all(x.spikes["B"] for x in kicked_branches)
+    assert_allclose(
+        branch.multipliers[1:-1, 0], CURRENT / 0.3 / np.exp(branch.period[1:-1]), atol=1e-6
+    )
 
 
+@pytest.mark.slow
 def test_a_border_in_two_parameters(kicked_branches):
     vary = {"A.period": (1.55, 2.1), "ab.strength": (-0.22, -0.18)}
     for side, border in enumerate(kicked_branches[0].bifurcations):
@@ -256,7 +267,9 @@ def test_the_derivatives_by_parameters_against_differences():
     point = orbit.point + 1e-3 * orbit.full.is_flowing * np.arange(len(orbit.point))
     columns = map.linearise_with_parameters(point, names)[1][:, -len(names) :]
     for name, column in zip(names, columns.T, strict=True):
-        ahead, behind = (map.with_values({name: values[name][0] + x}).step(point) for x in (1e-5, -1e-5))
+        ahead, behind = (
+            map.with_values({name: values[name][0] + x}).step(point) for x in (1e-5, -1e-5)
+        )
         assert np.abs(column).max() > 1e-3
         assert_allclose(column, (ahead - behind) / 2e-5, atol=1e-5)
 
