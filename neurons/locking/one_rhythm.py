@@ -11,11 +11,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from maps import display
+from maps.arrays import Floats
 from maps.display import Block, Column, Table
 from maps.errors import InputError, count
 from maps.networks.search import SearchOptions
 from maps.patterns.rhythm import MAX_MULTIPLIERS
-from maps.patterns.spike_pattern import lag_difference
+from maps.patterns.spike_pattern import TOGETHER, lag_difference
 from maps.results import Record
 from maps.solvers.stability import NEUTRAL
 from neurons.circuits.circuit import Circuit
@@ -25,8 +26,9 @@ from neurons.circuits.simulation import simulate_assembly
 from neurons.locking.checked import CheckedState, unpredicted
 from neurons.locking.results import Locking
 from neurons.models.model import Model
-from neurons.networks.answers import Answer, Found, find_form
+from neurons.networks.answers import Answer, find_form
 from neurons.networks.forms import NEARLY_TOGETHER, Clusters, Form, Wave, form_of
+from neurons.networks.verdicts import Found
 from neurons.networks.wiring import Wiring, firsts
 from neurons.rhythms.search import Search
 from neurons.rhythms.strategy import strategy_for
@@ -34,7 +36,7 @@ from neurons.simulation.activity import CircuitActivity
 from neurons.simulation.run import SAMPLES
 
 # A terminal has room for the lags of so many clusters.
-_MAX_LAGS = 5
+_MAX_LAGS = 3
 # Enough digits to show how a multiplier differs from 1, down to where it counts as 1.
 _DIGITS = 7
 
@@ -89,7 +91,7 @@ def _verdict(state: CheckedState) -> str:
     # Three digits of its distance from 1.
     digits = min(max(3 - math.floor(math.log10(min(abs(growth - 1), 1))), 4), _DIGITS)
     if state.stable:
-        return f"stable: each period leaves {growth:.{digits}g} of the slowest disturbance"
+        return f"stable: each period leaves {round(growth, _DIGITS):.{digits}g} of the slowest disturbance"
     which = " and one ".join(state.growing or ())
     if math.isinf(growth):
         return f"unstable: the least disturbance {which} leads far away at once"
@@ -138,12 +140,14 @@ class _OneRhythm(Locking):
                     f"{subject} cannot be exact, since {obstacle}, and no rhythm was found {near}."
                 )
             subject = f"{subject} cannot be exact, since {obstacle}, but a rhythm near it"
+        elif self.states and isinstance(form, Clusters) and self._spreads(form).max() > TOGETHER:
+            subject = f"A rhythm near {name}"
         if not self.states:
             return f"{subject} was not found in this circuit."
         if len(self) == 1:
             return f"{subject} is {_verdict(self[0])}.{self._lag_sentence(self[0])}"
         stable = sum(state.stable for state in self)
-        text = f"{subject} exists in {len(self)} forms, {stable or 'none'} of them stable."
+        text = f"{subject} has {len(self)} solutions, {stable or 'none'} of them stable."
         return f"{text} The first is {_verdict(self[0])}.{self._lag_sentence(self[0])}"
 
     def _lag_sentence(self, state: CheckedState) -> str:
@@ -153,6 +157,14 @@ class _OneRhythm(Locking):
         spread = f", from {least} to {most}" if least != most else ""
         return f" Its lag per segment is {mean} cycles{spread}."
 
+    def _lags(self) -> Floats:
+        return np.array([list(state.lag.values()) for state in self])
+
+    def _spreads(self, form: Clusters) -> Floats:
+        """For each state, the largest lag of a cell from the first of its cluster."""
+        lags, leaders = self._lags(), firsts(form.partition)[form.partition]
+        return np.asarray(np.abs(lag_difference(lags, lags[:, leaders])).max(axis=1))
+
     def _lag_columns(self) -> list[Column]:
         form = self._form
         if isinstance(form, Wave):
@@ -161,15 +173,13 @@ class _OneRhythm(Locking):
             return [
                 Column(text, [_rounded(x[key]) for x in segments]) for key, text in headings.items()
             ]
-        lags = np.array([list(state.lag.values()) for state in self])
-        leaders = firsts(form.partition)
+        lags, leaders = self._lags(), firsts(form.partition)
         columns = [
             Column(f"lag of cluster {number}", [_rounded(x) for x in lags[:, cell]])
             for number, cell in enumerate(leaders[1 : 1 + _MAX_LAGS], 2)
         ]
-        if self._answer.obstacle or not self.circuit.has_separate_cells:
-            apart = np.abs(lag_difference(lags, lags[:, leaders[form.partition]])).max(axis=1)
-            columns.append(Column("spread", [_rounded(x) for x in apart]))
+        if (spreads := self._spreads(form)).max() > TOGETHER:
+            columns.append(Column("spread", [_rounded(x) for x in spreads]))
         return columns
 
     def table(self) -> Table:
@@ -185,7 +195,9 @@ class _OneRhythm(Locking):
             columns.append(
                 Column("growing disturbance", [", ".join(x.growing or ()) for x in self])
             )
-        return Table(columns, max_rows=300)
+        clusters = self._form.count if isinstance(self._form, Clusters) else 0
+        omitted = [f"lag of cluster {number}" for number in range(_MAX_LAGS + 2, clusters + 1)]
+        return Table(columns, max_rows=300, omitted=omitted)
 
     def blocks(self) -> list[Block]:
         return [self.headline(), "", self.table()] if self.states else [self.headline()]

@@ -1,37 +1,29 @@
-"""The rhythms of one form in a circuit: which method finds them, and what makes them unstable."""
+"""The rhythms of one form in a circuit: which method finds them, and from where."""
 
 from __future__ import annotations
 
-import dataclasses
-import functools
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TypeVar
 
 import numpy as np
 
 from maps import display, progress
-from maps.arrays import Complexes, Floats, Integers, spectrum
+from maps.arrays import Floats, Integers
 from maps.errors import InputError
 from maps.networks.search import SearchOptions
-from maps.patterns.spike_pattern import TOGETHER, Pattern, describe
-from maps.solvers.stability import NEUTRAL
+from maps.patterns.spike_pattern import TOGETHER, describe
 from neurons.circuits.circuit import Circuit
 from neurons.circuits.free_cycles import find_cycles
 from neurons.circuits.model_circuit import ModelCircuit
-from neurons.networks.chains import chain_multipliers, is_long_chain
 from neurons.networks.forms import NEARLY_TOGETHER, Clusters, Form, Wave
 from neurons.networks.lags import LagSolver
 from neurons.networks.quotient import Quotient
-from neurons.networks.transverse import Transverse
+from neurons.networks.verdicts import Found, Judge
 from neurons.networks.waves import WaveSolver
-from neurons.networks.wiring import Wiring, connections, firsts, in_order, members
-from neurons.rhythms.orbits import FullState, Orbit, has_coinciding_events, quiet_guesses
-from neurons.rhythms.return_map import CircuitMap
+from neurons.networks.wiring import Wiring, firsts, in_order
+from neurons.rhythms.orbits import Orbit
 from neurons.rhythms.search import Search, searched
 from neurons.rhythms.strategy import find_rhythms, strategy_for
-
-Item = TypeVar("Item")
 
 # The starts of the ordinary search cover the lags of up to so many cells.
 _MAX_SEARCHED = 5
@@ -44,27 +36,6 @@ _STARTS = 8
 _BRIEF_RUN = 8
 # In cycles: a lag along a whole chain that breaks its mirror symmetry.
 _SLIGHT_LAG = 0.05
-# A disturbance parts a cluster if its size there, or its range, is this fraction of its largest entry.
-_PARTS = 0.3
-# The growth at a corner is a mean over some tens of periods, which cannot tell this from no growth.
-_UNDECIDED = 0.01
-
-_AT_A_CORNER = (
-    "Events coincide, and their order matters, so there are no Floquet multipliers. The one shown is "
-    "the fastest growth that was seen among random disturbances of all cells."
-)
-_ROUGH_IN_A_CHAIN = (
-    "The multipliers may be too large, if disturbances pass along this chain mostly one way."
-)
-
-
-@dataclass(frozen=True)
-class Found:
-    """A `rhythm` of the whole circuit, with the disturbances of it that are `growing`."""
-
-    rhythm: FullState
-    growing: tuple[str, ...]
-    warnings: tuple[str, ...]
 
 
 @dataclass(frozen=True)
@@ -156,9 +127,11 @@ class _Finder:
         lags = np.vstack([np.arange(form.count) / form.count, spread[:, firsts(clusters)]])
         lags = lags[: 1 if form.count == 1 else None, clusters]
         if options is None:
-            return self._distinct(orbits + self._from_lags(lags, _BRIEF_RUN))
+            return self._distinct(
+                orbits + self._from_lags(lags, _BRIEF_RUN, stays_near=form.count > 1)
+            )
         if len(self.full.cells) > 1:
-            orbits += LagSolver(self.search).orbits_from(lags, _BRIEF_RUN)
+            orbits += LagSolver(self.search, stays_near=True).orbits_from(lags, _BRIEF_RUN)
         catalogue = self.search.catalogue
         for orbit in orbits:
             catalogue.add(0, orbit)
@@ -177,9 +150,10 @@ class _Finder:
         size = len(self.names)
         if form.turns is None:
             lags = np.outer(np.arange(_STARTS) / _STARTS + _SLIGHT_LAG / size, np.arange(size))
-            return self._from_lags(lags, _BRIEF_RUN + size)
+            return self._from_lags(lags, _BRIEF_RUN + size, stays_near=False)
         if (successors := self._successors()) is None:
-            return self._from_lags(np.arange(size)[None] * form.turns / size, _BRIEF_RUN)
+            lags = np.arange(size)[None] * form.turns / size
+            return self._from_lags(lags, _BRIEF_RUN, stays_near=True)
         solver = WaveSolver(self.search, form.turns, successors)
         if orbit := solver.orbit():
             return [orbit]
@@ -191,8 +165,8 @@ class _Finder:
         self.warnings.append(text)
         return []
 
-    def _from_lags(self, lags: Floats, cycles: int) -> list[Orbit]:
-        solver = LagSolver(self.search)
+    def _from_lags(self, lags: Floats, cycles: int, *, stays_near: bool) -> list[Orbit]:
+        solver = LagSolver(self.search, stays_near=stays_near)
         orbits = solver.orbits_from(lags, cycles)
         text = f"It was sought from {display.counted(len(lags), 'start')}"
         if solver.skipped:
@@ -236,152 +210,21 @@ class _Finder:
             matches.update(zip(*memories, strict=False))
         return np.array([full.variables.index(matches[name]) for name in full.variables])
 
-    def _by_cell(self, by_class: Mapping[str, Item]) -> dict[str, Item]:
-        items = list(by_class.values())
-        return {name: items[x] for name, x in zip(self.names, self.partition, strict=True)}
-
     def answer(self, orbits: Sequence[Orbit], obstacle: str) -> Answer:
-        form, found, others = self.form, [], []
         spread = NEARLY_TOGETHER if obstacle or not self.quotient else TOGETHER
+        judge, found, others = Judge(self.full, self.quotient, self.form, spread), [], []
         with progress.task("finding the multipliers") as report:
             for index, orbit in enumerate(orbits):
-                pattern = Pattern(orbit.period, self._by_cell(orbit.pattern.times))
-                if (
-                    form.holds_for(pattern)
-                    if isinstance(form, Wave)
-                    else form.holds_for(pattern, spread)
-                ):
-                    found.append(self._judged(orbit))
+                if judge.has_the_form(orbit):
+                    found += judge.verdicts(orbit, self.copies.get(orbit, 1))
                 else:
-                    others.append(describe(pattern)[1])
+                    others.append(describe(judge.whole_pattern(orbit))[1])
                 report((index + 1) / len(orbits))
         if others:
             names = display.first_few(list(dict.fromkeys(others)), 5, "; ")
             self.warnings.append(f"Rhythms of other forms were met on the way: {names}.")
         found.sort(key=lambda x: (not x.rhythm.stable, *x.rhythm.lag.values()))
-        circuit = self.full.circuit
+        circuit, capacity = self.full.circuit, self.full.assembly.capacity
         if self.quotient:
-            circuit = self.quotient.wiring.circuit.with_cells(self._by_cell(circuit.cells))
-        return Answer(
-            tuple(found), obstacle, tuple(self.warnings), circuit, self.full.assembly.capacity
-        )
-
-    @functools.cached_property
-    def _transverse(self) -> Transverse | None:
-        is_reduced = self.quotient and len(self.full.cells) < len(self.names)
-        return Transverse(self.quotient) if self.quotient and is_reduced else None
-
-    def _judged(self, orbit: Orbit) -> Found:
-        """With the multipliers of the whole circuit."""
-        rhythm = orbit.rhythm(copies=self.copies.get(orbit, 1))
-        # Within a spike, a Jacobian is very sensitive to the point at which it is taken.
-        (quiet,) = quiet_guesses([orbit])
-        orbit = dataclasses.replace(orbit, point=quiet.point, section=quiet.section)
-        multipliers, growing = orbit.multipliers, self._growing(orbit)
-        is_corner = _is_corner(orbit)
-        if self._transverse:
-            assert isinstance(self.form, Clusters)
-            parting = self._transverse.parting(orbit)
-            if parting.corner_growth is None:
-                multipliers = np.concatenate(
-                    [multipliers, spectrum(parting.matrix)[: parting.rank]]
-                )
-                for vector in np.abs(_growing_vectors(parting.matrix)):
-                    cells = parting.cells[vector > _PARTS * vector.max()]
-                    growing += [
-                        _within(x, self.form) for x in np.unique(self.form.partition[cells])
-                    ]
-            else:
-                is_corner, multipliers = True, np.append(multipliers, parting.corner_growth)
-                if parting.corner_growth > max(orbit.growth, 1) * (
-                    1 + NEUTRAL + _UNDECIDED * bool(growing)
-                ):
-                    growing.append(_within(None, self.form))
-        warnings = []
-        if is_corner:
-            multipliers = np.array([complex(np.abs(multipliers).max())])
-            warnings.append(_AT_A_CORNER)
-            if abs(multipliers[0] - 1) < _UNDECIDED:
-                warnings.append("That growth is too near 1 for the verdict to be sure.")
-        elif self._is_long_chain:
-            if (exact := self._chain_multipliers(orbit)) is None:
-                warnings.append(_ROUGH_IN_A_CHAIN)
-            else:
-                multipliers = exact
-        multipliers = multipliers[np.lexsort((-multipliers.imag, -np.abs(multipliers)))]
-        grows = abs(multipliers[0]) > 1 + NEUTRAL
-        named = sorted(set(growing)) or ["of the firing times"]
-        return Found(
-            self._whole_rhythm(rhythm, orbit.point, multipliers),
-            tuple(named if grows else ()),
-            tuple(warnings),
-        )
-
-    @functools.cached_property
-    def _is_long_chain(self) -> bool:
-        return is_long_chain(
-            connections(self.quotient.wiring.circuit if self.quotient else self.full.circuit)
-        )
-
-    def _chain_multipliers(self, orbit: Orbit) -> Complexes | None:
-        if self.quotient and self._transverse:
-            whole = self._transverse.whole
-            return chain_multipliers(whole.full, whole.lift(orbit, self.quotient)[0], orbit.period)
-        return chain_multipliers(self.full, orbit.point, orbit.period)
-
-    def _growing(self, orbit: Orbit) -> list[str]:
-        """Which disturbances grow in the circuit that was solved."""
-        form, full = self.form, self.full
-        if orbit.stable or orbit.neutral:
-            return []
-        if isinstance(form, Wave):
-            return ["of the lags"]
-        as_wholes = "between clusters" if form.count > 1 else "of all cells alike"
-        if len(full.cells) == form.count:
-            return [as_wholes]
-        if _is_corner(orbit):
-            return ["of the firing times"]
-        (jacobian,) = CircuitMap(full, orbit.section).jacobian(orbit.point[None])
-        voltages = [full.variables.index(x.voltage.name) for x in full.assembly.cells.values()]
-        growing = []
-        for vector in _growing_vectors(jacobian)[:, voltages]:
-            growing += [
-                _within(number, form)
-                for number, cells in enumerate(members(form.partition[firsts(self.partition)]))
-                if np.abs(vector[cells, None] - vector[cells]).max() > _PARTS * np.abs(vector).max()
-            ] or [as_wholes]
-        return growing
-
-    def _whole_rhythm(self, rhythm: FullState, point: Floats, multipliers: Complexes) -> FullState:
-        if self.quotient:
-            start = self.quotient.whole_values(point)
-        else:
-            start = dict(zip(self.full.variables, point.tolist(), strict=True))
-        is_stable = bool(abs(multipliers[0]) < 1 - NEUTRAL)
-        return dataclasses.replace(
-            rhythm,
-            onsets=self._by_cell(rhythm.onsets),
-            spikes=self._by_cell(rhythm.spikes),
-            burst=self._by_cell(rhythm.burst),
-            multipliers=multipliers,
-            stable=is_stable,
-            initial_values=start,
-        )
-
-
-def _is_corner(orbit: Orbit) -> bool:
-    """Whether it has only a rate of growth, in the place of its multipliers."""
-    has_one = len(orbit.multipliers) == 1 < len(orbit.full.variables) - 1
-    return has_one and not orbit.full.is_smooth and has_coinciding_events(orbit)
-
-
-def _growing_vectors(matrix: Floats) -> Complexes:
-    """As rows, the eigenvectors whose multipliers lie outside the unit circle."""
-    values, vectors = np.linalg.eig(matrix)
-    return vectors.T[np.abs(values) > 1 + NEUTRAL].astype(np.complex128)
-
-
-def _within(cluster: int | None, form: Clusters) -> str:
-    if form.count == 1:
-        return "that parts the cells"
-    return "within a cluster" if cluster is None else f"within cluster {cluster + 1}"
+            circuit = self.quotient.wiring.circuit.with_cells(judge.by_cell(circuit.cells))
+        return Answer(tuple(found), obstacle, tuple(self.warnings), circuit, capacity)

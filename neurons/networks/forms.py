@@ -26,6 +26,8 @@ SYNCHRONY, CLUSTERS, SPLAY, WAVE = "synchrony", "clusters", "splay", "wave"
 _EXAMPLES = "synchrony, splay, wave, wave:2, clusters:2, clusters:60,40 or 'A B | C D'"
 # In cycles. Cells that cannot be exactly alike count as a cluster within this lag of its first.
 NEARLY_TOGETHER = 0.1
+# Clusters are this many times as far apart as they are wide. The halves of one loose cluster are not.
+_APART = 3
 
 
 @dataclass(frozen=True)
@@ -48,7 +50,7 @@ class Clusters:
             (train_distance(a[0], b[0]) for index, a in enumerate(groups) for b in groups[:index]),
             default=np.inf,
         )
-        return all(map(len, lags)) and widest <= spread and nearest > max(widest, TOGETHER)
+        return all(map(len, lags)) and widest <= spread and nearest > max(_APART * widest, TOGETHER)
 
 
 @dataclass(frozen=True)

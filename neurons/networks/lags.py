@@ -97,14 +97,15 @@ class _Firing:
 
 
 class LagSolver:
-    """`skipped` counts the starts that there was no time to follow up.
+    """If it `stays_near` its starts, it finds unstable orbits too. If not, it goes where a run would.
 
+    `skipped` counts the starts that there was no time to follow up.
     `least_misfit` is the relative range of the cells' periods, in the run that came nearest to locking.
     It is NaN if in every run some cell fell silent.
     """
 
-    def __init__(self, search: Search) -> None:
-        self._search, self._full = search, search.full
+    def __init__(self, search: Search, *, stays_near: bool) -> None:
+        self._search, self._full, self._stays_near = search, search.full, stays_near
         self._columns = np.array(
             [
                 np.isin(self._full.variables, self._full.assembly.variables_of(x))
@@ -125,21 +126,31 @@ class LagSolver:
         firing = _Firing.after(onset_trains(self._search, runs), ends, skipped=-2)
         misfits = np.where(full.has_failed(runs), np.nan, np.ptp(firing.gains, axis=1))
         self.least_misfit = float(np.fmin.reduce(misfits))
-        began, orbits, seen = full.effort.spent, [], np.empty((0, size - 1))
+        orbits: list[Orbit] = []
+        began, seen = full.effort.spent, np.empty((0, size - 1))
 
         def is_new(steps: Floats) -> bool:
             return bool((np.abs(lag_difference(seen, steps)).max(axis=1) > _SAME_LAGS).all())
 
         for row in np.argsort(misfits)[: np.isfinite(misfits).sum()].tolist():
-            if not is_new(firing.steps[row]):
+            if not is_new(np.diff(lags[row]) if self._stays_near else firing.steps[row]):
                 continue
             if full.effort.spent - began > _MAX_EFFORT:
                 self.skipped += 1
                 continue
-            solved = self._solved(full.points_after(runs)[row], float(firing.periods[row]))
+            point, period = full.points_after(runs)[row], float(firing.periods[row])
+            if self._stays_near:
+                # The run has shown the cells' paths, but may have taken the lags far away.
+                point = self._advanced(
+                    point, firing.onsets[row] / period - lags[row], firing.intervals[row]
+                )
+            solved = self._solved(point, period)
             if solved and is_new(solved[1].steps[0]):
                 seen = np.vstack([seen, solved[1].steps])
-                orbits += self._closed(solved[0], float(solved[1].periods[0]))
+                for orbit in self._closed(solved[0], float(solved[1].periods[0])):
+                    # One neutral orbit stands for its whole family.
+                    if not (orbit.neutral and any(x.neutral for x in orbits)):
+                        orbits.append(orbit)
         return orbits
 
     def _firing(self, points: Floats, period: float, after: Floats | float) -> _Firing:
@@ -150,6 +161,11 @@ class LagSolver:
 
     def _later(self, point: Floats, times: Floats) -> Floats:
         return self._full.points_after(self._full.run(np.tile(point, (len(times), 1)), {}, times))
+
+    def _advanced(self, point: Floats, advances: Floats, intervals: Floats) -> Floats:
+        """Each cell further along its own path, by this fraction of its interval."""
+        paths = self._later(point, (advances - advances.min()) % 1 * intervals)
+        return np.where(self._columns.any(axis=0), (paths * self._columns).sum(axis=0), paths[0])
 
     def _solved(self, point: Floats, period: float) -> tuple[Floats, _Firing] | None:
         least_misfit, setbacks, max_change = np.inf, 0, _MAX_CHANGE
@@ -168,20 +184,20 @@ class LagSolver:
                     return None
                 if last:
                     max_change = last.next_limit(gains)
-                last = _step(gains, slopes, max_change)
+                last = (_damped_step if self._stays_near else _implicit_step)(
+                    gains, slopes, max_change
+                )
                 if last.span == np.inf and np.ptp(last.advances) < _NEAR_ENOUGH:
                     return point, firing
-                setbacks += last.span <= _SHORT_SPAN and np.ptp(gains) > least_misfit
+                if last.span <= _SHORT_SPAN and np.ptp(gains) > least_misfit:
+                    setbacks += 1
                 least_misfit = min(least_misfit, np.ptp(gains))
                 if setbacks == _MAX_SETBACKS:
                     return None
-                paths = self._later(
-                    point, (last.advances - last.advances.min()) % 1 * firing.intervals[0]
-                )
-                point = np.where(
-                    self._columns.any(axis=0), (paths * self._columns).sum(axis=0), paths[0]
-                )
-                (point,) = self._later(point, np.array([_SETTLING * period]))
+                point = self._advanced(point, last.advances, firing.intervals[0])
+                # Far from an unstable orbit, a run would undo the step.
+                if last.span > 0:
+                    (point,) = self._later(point, np.array([_SETTLING * period]))
         return None
 
     @functools.cached_property
@@ -238,17 +254,27 @@ class _Step:
         return min(float(factor) * self.change, _MAX_CHANGE)
 
 
-def _step(gains: Floats, slopes: Floats, max_change: float) -> _Step:
-    """An implicit Euler step, with the longest span that keeps its change within the limit.
-
-    Far from a rhythm this follows the network, and near one it is Newton's method (Kelley and Keyes 1998).
-    """
+def _step_over(span: float, gains: Floats, slopes: Floats) -> _Step:
+    """An implicit Euler step. Over an infinite span it is Newton's."""
     ones = np.ones((len(gains), 1))
+    # The gain that all cells share is one more unknown, and the advances add up to zero.
+    matrix = np.block([[np.eye(len(gains)) / span - slopes, ones], [ones.T, np.zeros((1, 1))]])
+    advances = np.linalg.lstsq(matrix, np.append(gains, 0))[0][:-1]
+    return _Step(advances, span, gains, gains + slopes @ advances)
+
+
+def _implicit_step(gains: Floats, slopes: Floats, max_change: float) -> _Step:
+    """That with the longest span which keeps its change within the limit (Kelley and Keyes 1998)."""
     for span in _SPANS:
-        # The gain that all cells share is one more unknown, and the advances add up to zero.
-        matrix = np.block([[np.eye(len(gains)) / span - slopes, ones], [ones.T, np.zeros((1, 1))]])
-        advances = np.linalg.lstsq(matrix, np.append(gains, 0))[0][:-1]
-        step = _Step(advances, span, gains, gains + slopes @ advances)
-        if step.change <= max_change:
+        if (step := _step_over(span, gains, slopes)).change <= max_change:
             break
     return step
+
+
+def _damped_step(gains: Floats, slopes: Floats, max_change: float) -> _Step:
+    """Newton's, shortened to the limit. It then stands for no span of time."""
+    step = _step_over(np.inf, gains, slopes)
+    if step.change <= max_change:
+        return step
+    advances = step.advances * max_change / step.change
+    return _Step(advances, 0, gains, gains + slopes @ advances)

@@ -19,8 +19,13 @@ from maps.errors import ComputationError
 from neurons.networks.coincidence import on_both_sides
 from neurons.networks.quotient import Quotient, Variable
 from neurons.networks.wiring import Partition, firsts
-from neurons.rhythms.orbits import Orbit, growth_at_corners
+from neurons.rhythms.orbits import Guess, Orbit, close_orbits, growth_at_corners
 from neurons.rhythms.return_map import CircuitMap
+
+# In units of the scales: far above the error of an orbit, and too little to matter but at a jump.
+_PUSH = 1e-6
+# What a jump has upset is then given so many periods to settle.
+_SETTLING_PERIODS = 30
 
 
 class _View(NamedTuple):
@@ -116,6 +121,21 @@ class Transverse:
             rows = np.array([quotient.column[x.moved(partition)] for x in self._variables])
             whole[:, owners == cell] = jacobians[quotient][np.ix_(rows, rows[owners == cell])]
         return whole
+
+    def beyond_a_jump(self, orbit: Orbit) -> Orbit | None:
+        """Any orbit of the whole circuit with the same spikes, to which the least disturbance leads.
+
+        Where the first cell to fire kicks the others over their thresholds, they all go on firing in one
+        instant, though from different states.
+        """
+        full, (point, section) = self.whole.full, self.whole.lift(orbit, self._base)
+        push = np.random.default_rng(0).normal(size=len(point)) * full.scales * full.is_flowing
+        point, map = point + _PUSH * push, CircuitMap(full, section)
+        for _ in range(_SETTLING_PERIODS):
+            point = map.step(point)
+            if not np.isfinite(point).all():
+                return None
+        return close_orbits(full, [Guess(point, section, {})])[0]
 
     def _growth_in_any_order(self, orbit: Orbit) -> float:
         """Where the order of firing matters, all cells must be free to part."""

@@ -233,6 +233,8 @@ def test_nearly_alike_cells_have_a_rhythm_near_synchrony():
     result = pl.lock(exact.circuit(), rhythm="synchrony")
     exact.check(result[0])
     assert str(result).startswith("Synchrony cannot be exact, since 'c0' and 'c1' differ")
+    for state in pl.lock(exact.circuit(), rhythm="clusters:2"):
+        assert 0.05 < state.lag["c6"] < 0.95
 
 
 def test_a_state_that_cannot_exist_is_explained():
@@ -397,6 +399,13 @@ def test_at_a_corner_the_growth_is_that_of_the_worst_firing_order():
     assert state.multipliers == pytest.approx([max(gaps[-1] / gaps[-2])], rel=0.01)
 
 
+def test_cells_that_set_each_other_off_stay_in_synchrony():
+    """The first to fire gets all the others' kicks after its reset (Mirollo and Strogatz 1990)."""
+    absorbed, equal = pl.lock(network(LEAKY, 0.1 * all_to_all(4)), rhythm="synchrony")
+    assert absorbed.stable and absorbed.period == pytest.approx(np.log((1.3 - 0.1) / 0.3))
+    assert not equal.stable and "order matters" in equal.warnings[0]
+
+
 ONE_FILE = "\n".join(
     f"""
     v{cell}' = 1.3 - v{cell} - 0.1/3*(y0 + y1 + y2 + y3 - y{cell}); v{cell}(0) = {cell / 5}
@@ -413,8 +422,19 @@ ONE_FILE = "\n".join(
 )
 def test_a_network_in_one_model(rhythm, lags):
     circuit = pl.ModelCircuit(pl.Model(ONE_FILE), ["v0", "v1", "v2", "v3"])
-    (state,) = pl.lock(circuit, rhythm=rhythm)
-    AlphaNetwork(-0.1 * all_to_all(4), 0.4).check(state, np.array(lags) / 4)
+    first, *others = pl.lock(circuit, rhythm=rhythm)
+    exact = AlphaNetwork(-0.1 * all_to_all(4), 0.4)
+    exact.check(first, np.array(lags) / 4)
+    for state in others:
+        exact.check(state)
+
+
+def test_unstable_clusters_of_unlike_cells_are_found_too():
+    cells = [WANG_BUZSAKI.with_values(i_app=x) for x in np.linspace(1, 1.002, 6)]
+    result = pl.lock(network(cells, 0.06 * all_to_all(6), **GABA), rhythm="clusters:2")
+    assert result[0].lag["c3"] == pytest.approx(0.5, abs=0.05)
+    assert result[0].growing == ("between clusters",)
+    assert_as_in_the_whole(result)
 
 
 def test_a_state_can_be_simulated_in_the_whole_circuit():
@@ -425,6 +445,18 @@ def test_a_state_can_be_simulated_in_the_whole_circuit():
     period = exact.period_at(np.arange(6) % 2 / 2)
     for cell in result.simulate(state).cells.values():
         assert np.diff(cell.spikes) == pytest.approx([period] * 2, rel=1e-7)
+
+
+def test_strengths_that_share_a_variable_can_still_be_varied_apart():
+    weights = -0.1 * all_to_all(16)
+    result = pl.lock(AlphaNetwork(weights, 0.4).circuit(), rhythm="synchrony")
+    ahead, behind = (
+        AlphaNetwork(weights + x * (weights != 0), 0.4).period_at(np.zeros(16))
+        for x in (1e-6, -1e-6)
+    )
+    for name, synapses in (("*.strength", 240), ("c3c1.strength", 1)):
+        derivative = result.sensitivity(result[0], [name]).record()[name]["period"]
+        assert derivative == pytest.approx((ahead - behind) / 2e-6 * synapses / 240, rel=1e-4)
 
 
 def partitions(size):

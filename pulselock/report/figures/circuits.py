@@ -48,7 +48,7 @@ def _surface(response: Response, coupling: Coupling, used: list[float]) -> Respo
 @pictures_of.register
 def _of_locking(result: Locking) -> Iterator[Picture]:
     map, size = result.map, (5.5, 2.2 if len(result.cells) == 2 else 5.0)
-    caption = "The circuit, with its strengths. A dashed synapse is plastic."
+    caption = "The circuit. Any number is a strength, and a dashed synapse is plastic."
     yield single("circuit", caption, size, plot_circuit, result.circuit, of_subject=True)
     if isinstance(map, PairMap):
         caption = (
