@@ -23,6 +23,7 @@ LINES = [
     "prc qif --strengths -4,-2",
     "prc qif --adjoint",
     "lock qif-pair",
+    "lock morris-lecar-triple --rhythm splay",
     "sweep qif-pair --vary ba.strength=-5.4,-5.3",
     "sweep qif-pair --vary ba.strength=-5.4,-5.3 --vary ba.factor=0.49,0.5",
     "sweep qif --vary v_reset=-8,-7",
