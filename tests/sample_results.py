@@ -130,6 +130,16 @@ SAMPLES = {
     "Bursts": lambda: pl.find_bursts(sample("Spikes"), burst_gap=20),
     "CheckedState": lambda: locking()[0],
     "CircuitActivity": lambda: locking().simulate(locking()[0], samples=9),
+    "CircuitResponse": lambda: locking().response(
+        locking()[0], "A", strengths=[-1, 0], phases=[0.2, 0.4, 0.6]
+    ),
+    "Fit": lambda: pl.fit(locking().circuit, {"ba.strength": (-6, -5)}, {"period": 4.9}),
+    "LagPaths": lambda: pl.lock(
+        pl.motif("all-to-all", pl.builtin("qif"), strength=-1), starts=4
+    ).lag_paths(size=3),
+    "RhythmRegion": lambda: pl.locking_region(locking().circuit, {"ba.strength": [-5.35, -5]}),
+    "SearchSummary": lambda: locking().search,
+    "Sensitivity": lambda: locking().sensitivity(locking()[0]),
     "CriticalManifold": lambda: pl.critical_manifold(RELAXATION, {"w": (-1, 1)}),
     "CurrentSteps": lambda: pl.current_for_intervals(CELL, [100, 150]),
     "Entrainment": lambda: pl.entrain(

@@ -73,6 +73,11 @@ def circuit(values):
     return pl.Circuit({"A": adapting({}), "B": adapting({})}, synapses).with_values(values)
 
 
+@functools.cache
+def whole_circuit():
+    return pl.lock(circuit({}), starts=1).return_map()
+
+
 def poincare(values):
     return pl.PoincareMap(adapting(values), {"v": 0.5}, within={"a": (0, 1)})
 
@@ -123,6 +128,12 @@ CASES = {
         [[0, 0.4, 0, 1.2, 0.7], [0, 0.6, 0, 1.8, 0.6]],
         {"ba.strength": -4.5, "ab.delay": 0.2, "ba.tau_recovery": 3},
         {"ab.delay": -1, "ba.tau_recovery": 0},
+    ),
+    "circuit": Case(
+        lambda values: whole_circuit().with_values(values),
+        [[0.1, 0.4, 0.5, 0.4, 0.9, 0.1], [0.2, 0.5, 0.6, 0.3, 0.9, 0.2]],
+        {"A.i": 2.1, "ab.strength": -0.8, "ba.decay": 0.15},
+        {"ba.decay": -1},
     ),
     "poincare": Case(poincare, [[0.3], [0.5]], {"i": 2.2}),
     "sine": Case(

@@ -33,7 +33,7 @@ from neurons.locking.true_rhythms import TrueRhythms, true_rhythms_on_grid
 from neurons.rhythms.orbits import FullState
 from neurons.rhythms.strategy import strategy_for
 
-SILENT, NO_RHYTHM = "silent", "no rhythm found"
+SILENT, CONTINUUM, NO_RHYTHM = "silent", "a continuum", "no rhythm found"
 _MAX_REGIMES_LISTED = 12
 
 
@@ -87,6 +87,8 @@ class RhythmRegion(LockingRegion):
                 names += unlocked.kinds[:1]
             if search and search.silent:
                 names.append(SILENT)
+            if search and search.neutral:
+                names.append(CONTINUUM)
             regimes.append(
                 tuple(names) or (NOT_SETTLED if search and search.unsettled else NO_RHYTHM,)
             )

@@ -25,7 +25,7 @@ from maps.plotting.style import (
     tint,
 )
 from maps.solvers.approach import NOT_SETTLED
-from neurons.locking.region import NO_RHYTHM, SILENT, RhythmRegion
+from neurons.locking.region import CONTINUUM, NO_RHYTHM, SILENT, RhythmRegion
 from neurons.locking.results import Locking
 from neurons.rhythms.lag_paths import LagPaths
 from neurons.rhythms.response import CircuitResponse
@@ -36,6 +36,7 @@ _GREYS = {
     SILENT: "1.0",
     NO_RHYTHM: "1.0",
     NOT_SETTLED: "0.95",
+    CONTINUUM: "0.91",
     DRIFT: "0.86",
     "unlocked": "0.86",
     QUASI_PERIODIC: "0.72",

@@ -64,11 +64,9 @@ class Catalogue:
         return None
 
     def add(self, place: int, orbit: Orbit) -> int:
-        """The index of this orbit, or of the one that stands for it. One does for a whole family."""
-        index = self.find(
-            place, orbit, 1.0 if orbit.neutral else self._same_within(orbit), self.orbits[place]
-        )
-        if index is not None and self.orbits[place][index].neutral == orbit.neutral:
+        """The index of this orbit, or of the one that stands for it."""
+        index = self.find(place, orbit, self._same_within(orbit), self.orbits[place])
+        if index is not None:
             return index
         self.orbits[place].append(orbit)
         return len(self.orbits[place]) - 1

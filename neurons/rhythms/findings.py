@@ -26,6 +26,7 @@ _RISK = 0.05
 # A multiplier nearer to 1 than this explains why runs take long to settle.
 _SLOW = 0.01
 _TROUBLES = {
+    Ending.FAMILY: f"repeats with {FAMILY}",
     Ending.RESTS: "falls silent",
     Ending.SUBTHRESHOLD: "keeps moving, but no voltage crosses its threshold",
     Ending.FAILS: (
@@ -55,6 +56,8 @@ class SearchSummary(Result):
         The share that was still changing slowly at the end of the run.
     failed : float
         The share that could not be run to the end.
+    neutral : float
+        The share that repeats in one of a continuum of rhythms, none of which attracts.
     """
 
     starts: int
@@ -64,6 +67,7 @@ class SearchSummary(Result):
     silent: float
     unsettled: float
     failed: float
+    neutral: float
 
     def blocks(self) -> list[Block]:
         text = f"The full circuit was run from {display.counted(self.starts, 'start')}."
@@ -89,6 +93,7 @@ def summary_of(outcomes: Integers) -> SearchSummary:
         missed_share=1 - _RISK ** (1 / (total - unsettled)) if total > unsettled else 1.0,
         silent=float(np.isin(outcomes, [Ending.RESTS, Ending.SUBTHRESHOLD]).mean()),
         unsettled=unsettled / total,
+        neutral=float(np.mean(outcomes == Ending.FAMILY)),
         failed=float(np.mean(outcomes == Ending.FAILS)),
     )
 
@@ -117,7 +122,8 @@ class Findings:
         self.indices = [
             index
             for index, orbit in enumerate(self.orbits)
-            if not orbit.neutral and (math.isfinite(orbit.growth) or self.counts[index])
+            if not orbit.neutral
+            and (math.isfinite(orbit.growth) or self.counts[index] or index == held_on)
         ]
 
     def rhythm(self, index: int, image: Orbit | None = None, listed_images: int = 1) -> FullState:
@@ -148,8 +154,6 @@ class Findings:
         for ending, trouble in _TROUBLES.items():
             if self.counts[ending]:
                 yield f"{from_starts(self.counts[ending])} {trouble}."
-        if count := sum(self.counts[index] for index, x in enumerate(self.orbits) if x.neutral):
-            yield f"{from_starts(count)} repeats with {FAMILY}."
         if any(x.kind == LONG_PERIOD for x in self._wandering):
             yield "Some unlocked runs approach a rhythm with a long period. Raise max_spikes to find it."
         if count := self.counts[Ending.UNSETTLED]:

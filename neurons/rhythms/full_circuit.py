@@ -112,9 +112,16 @@ class FullCircuit:
         onsets = [cell.opens_burst for cell in assembly.cells.values()]
         self.variables = _acting_variables(assembly, onsets)
         self.is_instant = np.isin(self.variables, list(assembly.system.instants))
+        assigned = {
+            name for event in assembly.system.events for name, _ in (*event.sets, *event.adds)
+        }
         self.is_flowing = np.array(
             [assembly.system.rates.get(x, ZERO) is not ZERO for x in self.variables]
         )
+        # A push must leave the past alone, and any state that is a parameter in all but name.
+        self.can_be_pushed = (
+            self.is_flowing | np.isin(self.variables, list(assigned))
+        ) & ~self.is_instant
         self.is_smooth = _is_smooth(assembly.system)
         self.system = assembly.system.copy()
         self._add_section(onsets)

@@ -36,6 +36,7 @@ _ENDINGS = {
     Ending.WANDERS: "unlocked",
     Ending.RESTS: "silent",
     Ending.SUBTHRESHOLD: "silent",
+    Ending.FAMILY: "a continuum",
     Ending.FAILS: "cannot be run",
 }
 
@@ -119,9 +120,7 @@ def lag_paths_of(search: Search, listed: Sequence[FullState | None], size: int) 
         catalogue, points, np.zeros(len(points), dtype=np.int64), False, plan, watch
     ).outcome
 
-    indices = [
-        x for x in np.unique(outcomes).tolist() if x >= 0 and not catalogue.orbits[0][x].neutral
-    ]
+    indices = [x for x in np.unique(outcomes).tolist() if x >= 0]
     rhythms = [catalogue.orbits[0][x].rhythm(float(np.mean(outcomes == x))) for x in indices]
     numbers = [_number_of(rhythm, listed, search) for rhythm in rhythms]
     names: dict[int, str] = {int(ending): name for ending, name in _ENDINGS.items()}
@@ -143,9 +142,7 @@ def lag_paths_of(search: Search, listed: Sequence[FullState | None], size: int) 
         reached=np.reshape(
             [indices.index(x) if x in indices else -1 for x in outcomes.tolist()], shape
         ),
-        ending=np.array(
-            [names.get(x, "a continuum") for x in outcomes.tolist()], dtype=object
-        ).reshape(shape),
+        ending=np.array([names[x] for x in outcomes.tolist()], dtype=object).reshape(shape),
         numbers=tuple(numbers),
     )
 

@@ -142,7 +142,7 @@ class Search:
             _BESIDE
             * self.random.normal(size=points.shape)
             * self.full.scales
-            * self.full.is_flowing
+            * self.full.can_be_pushed
         )
         return np.concatenate([points + pushes, points - pushes]), np.tile(
             [place for _, place in pairs], 2

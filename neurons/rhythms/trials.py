@@ -66,6 +66,7 @@ class Ending(enum.IntEnum):
     RESTS = -3
     SUBTHRESHOLD = -4
     FAILS = -5
+    FAMILY = -6
 
 
 @dataclass(frozen=True)
@@ -151,7 +152,8 @@ class Trials:
             self._watch(rows, trains, runs.time)
         timings = timings_of_runs(trains, runs.time, self.plan.max_cycles)
         self.points[rows], self.rates[rows] = full.points_after(runs), timings.rates
-        self.cycles_run[rows] += length * runs.time / until
+        cycles = runs.time / np.maximum(self.cycle[rows], timings.cycle)
+        self.cycles_run[rows] += np.where(timings.cycle > 0, cycles, 0)
         is_whole = (timings.misfit < np.inf) & (timings.rates > 0).all(axis=1)
         self.cycle[rows] = np.maximum(timings.cycle, np.where(is_whole, 0, full.period))
         self.outcome[rows[full.has_failed(runs) | full.is_stuck(runs)]] = Ending.FAILS
@@ -229,7 +231,7 @@ class Trials:
         """How far from the orbit these runs may be, and still count as being on it or on their way."""
         misfit = stage.timings.misfit[members]
         if orbit.neutral:
-            return np.where(misfit <= _EXACT, 1.0, -1.0)
+            return np.where(misfit <= _EXACT, _ALIKE, -1.0)
         if not orbit.stable:
             return np.where(misfit <= _EXACT, TOGETHER, -1.0)
         gap = max(1 - orbit.growth, NEUTRAL)
@@ -263,14 +265,15 @@ class Trials:
         if not (orbit.stable or orbit.neutral):
             self.first_held_on[rows[self.first_held_on[rows] < 0]] = index
         stays = (self._pushes_left[rows] == 0) | (orbit.stable or orbit.neutral)
-        self.outcome[rows[stays]], stage.is_on_unstable[members[~stays]] = index, True
+        self.outcome[rows[stays]] = Ending.FAMILY if orbit.neutral else index
+        stage.is_on_unstable[members[~stays]] = True
 
     def _push_off(self, stage: _Stage) -> None:
         """Rounding can make two like cells equal, and then hold them on an unstable orbit."""
         rows = stage.rows[stage.is_on_unstable]
         self._pushes_left[rows] -= 1
         pushes = self._random.normal(size=self.points[rows].shape) * self.full.scales
-        self.points[rows] += _PUSH * pushes * self.full.is_flowing
+        self.points[rows] += _PUSH * pushes * self.full.can_be_pushed
 
     def _close_orbits(self, stage: _Stage) -> None:
         """Hand runs that come near an unknown orbit to Newton's method, a few of each place at a time."""
@@ -325,7 +328,11 @@ class Trials:
         closed = self.catalogue.close(places, guesses, self.plan.max_newton_steps)
         for member, place, result in zip(members, places, closed, strict=True):
             # Within a long burst, a run's own error can keep it further from its orbit than is usual.
-            if result and timings.misfit[member] <= _EXACT and result[0].stable:
+            if (
+                result
+                and timings.misfit[member] <= _EXACT
+                and (result[0].stable or result[0].neutral)
+            ):
                 is_near = self.catalogue.is_near(
                     place, timings.rows([member]), result[0], _NEAR_A_SLOW_ORBIT
                 )

@@ -56,7 +56,7 @@ def judge_wandering(trials: Trials, rows: Integers, cycles: int) -> list[Wanderi
     values = {name: np.tile(column, 2) for name, column in values.items()}
 
     random, points = np.random.default_rng(0), trials.points[rows]
-    directions = random.normal(size=points.shape) * full.is_flowing
+    directions = random.normal(size=points.shape) * full.can_be_pushed
     growths, durations = np.zeros((2, cycles // _STRETCH, total))
     logs: list[list[tuple[Integers, Floats]]] = [[] for _ in full.cells]
     for stretch in range(len(growths)):
@@ -73,7 +73,7 @@ def judge_wandering(trials: Trials, rows: Integers, cycles: int) -> list[Wanderi
         )
         # A distance that has saturated, or vanished, has no direction to keep.
         is_lost = ~(is_sound & (sizes > 0))
-        directions[is_lost] = random.normal(size=directions[is_lost].shape) * full.is_flowing
+        directions[is_lost] = random.normal(size=directions[is_lost].shape) * full.can_be_pushed
         for log, event in zip(logs, full.spike_events, strict=True):
             trial, time = runs.logs[event].trial, runs.logs[event].time
             trial, time = trial[trial < total], time[trial < total]
