@@ -11,7 +11,7 @@ from rhythms import AGREEMENT, Rhythm, repetition
 from runs import COARSE, FINE, Run
 
 # Raise this when a change alters the answers, so that cached ones are not used.
-REVISION = 1
+REVISION = 2
 STARTS = 16
 
 # A run has converged when its spikes keep to this share of the period over its last third.

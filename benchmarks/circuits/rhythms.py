@@ -8,8 +8,8 @@ from description import NAMES
 
 # Two rhythms are the same if their lags and relative periods agree to this.
 AGREEMENT = 1e-4
-# In a period, of the cell that fires least. A burst of the Butera cell can have some tens.
-MAX_SPIKES, MAX_SPIKES_OF_BURSTERS = 24, 120
+# In a period, of the cell that fires least. A burst of the Butera cell can have over sixty.
+MAX_SPIKES, MAX_SPIKES_OF_BURSTERS = 24, 300
 # Periods are cut this share of a period before a spike, so that no cut falls within synchrony.
 CUT = 0.0123
 

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.colors import to_rgb
 
-from maps import plotting
+from maps import display, plotting
 from maps.arrays import Floats
 from maps.errors import InputError
 from maps.networks.event_map import EventMap
@@ -122,10 +122,10 @@ def _draw_paths(ax: Axes, paths: LagPaths) -> Axes:
                 [],
                 facecolor=tint(index),
                 edgecolor="0.5",
-                label=labelled(f"{text} ({rhythm.share:.0%})"),
+                label=labelled(f"{text} ({display.percent(rhythm.share)})"),
             )
     for ending, starts in Counter(paths.ending[paths.reached < 0]).items():
-        label = f"{ending} ({starts / paths.reached.size:.0%})"
+        label = f"{ending} ({display.percent(starts / paths.reached.size)})"
         ax.fill([], [], facecolor=_GREYS.get(ending, _OTHER_GREY), edgecolor="0.5", label=label)
     ax.set(xlim=(0, 1), ylim=(0, 1), aspect="equal")
     label_axes(ax, (labelled(f"lag of {cell}", "cycles") for cell in paths.cells[1:]))

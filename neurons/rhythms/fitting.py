@@ -41,6 +41,8 @@ _DESCENTS = 4
 _FINAL_STARTS = 32
 # A parameter is at a bound within this fraction of its interval.
 _AT_A_BOUND = 1e-6
+# More than these are easier to read in a table.
+_MAX_VALUES_IN_A_SENTENCE = 3
 
 
 @internal("searched")
@@ -96,12 +98,14 @@ class Fit(Result):
             return [
                 "The target is out of reach: no stable rhythm of its cells was found within the bounds."
             ]
-        at = display.assignments(self.values)
+        is_short = len(self.values) <= _MAX_VALUES_IN_A_SENTENCE
+        at = display.assignments(self.values) if is_short else "these values"
         headline = f"The target is reached at {at}."
         if not self.reached:
             headline = (
                 f"The target is out of reach. The nearest stable rhythm that was found is at {at}."
             )
+        values = Table.of_rows(["parameter", "value"], map(list, self.values.items()))
         rows = ([name, wanted, self.achieved[name]] for name, wanted in self.targets.items())
         multiplier = display.show(float(abs(self.state.multipliers[0])), 4)
         texts = [
@@ -112,6 +116,7 @@ class Fit(Result):
             texts.append(f"Undetermined, to first order: a change of {changes}.")
         return display.spaced(
             [Paragraph(headline)],
+            [] if is_short else [values],
             [Table.of_rows(["target", "wanted", "achieved"], rows)],
             [*map(Paragraph, texts)],
         )

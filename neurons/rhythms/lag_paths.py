@@ -120,9 +120,11 @@ def lag_paths_of(search: Search, listed: Sequence[FullState | None], size: int) 
         catalogue, points, np.zeros(len(points), dtype=np.int64), False, plan, watch
     ).outcome
 
-    indices = [x for x in np.unique(outcomes).tolist() if x >= 0]
-    rhythms = [catalogue.orbits[0][x].rhythm(float(np.mean(outcomes == x))) for x in indices]
-    numbers = [_number_of(rhythm, listed, search) for rhythm in rhythms]
+    orbits = {x: catalogue.orbits[0][x] for x in np.unique(outcomes).tolist() if x >= 0}
+    number_of = {x: _number_of(orbit.rhythm(), listed, search) for x, orbit in orbits.items()}
+    indices = sorted(orbits, key=lambda x: float(number_of[x] or math.inf))
+    rhythms = [orbits[x].rhythm(float(np.mean(outcomes == x))) for x in indices]
+    numbers = [number_of[x] for x in indices]
     names: dict[int, str] = {int(ending): name for ending, name in _ENDINGS.items()}
     for index, rhythm, number in zip(indices, rhythms, numbers, strict=True):
         as_listed = listed[int(number) - 1] if number else None

@@ -117,7 +117,7 @@ class Trials:
         self.first_held_on = np.full(total, -1)
         self._misfit, self._tried_at = np.full((2, total), np.inf)
         self._silent_for = np.zeros(total)
-        self._wanders = np.zeros(total, dtype=bool)
+        self._wanders, self._has_wandered = np.zeros((2, total), dtype=bool)
         self._watch = watch
         self._random = np.random.default_rng(0)
         lengths = [_FIRST_STAGE * 2**stage for stage in range(plan.stages)]
@@ -167,14 +167,20 @@ class Trials:
             timings.misfit < _CONTRACTING * self._misfit[rows],
             np.zeros(len(rows), dtype=bool),
         )
+        # A run that has just left an unstable orbit moves fast too, but only once.
+        may_be_leaving = (_CONTRACTING * timings.misfit > self._misfit[rows]) & ~self._has_wandered[
+            rows
+        ]
         self._misfit[rows] = timings.misfit
         self._judge_wandering(stage)
+        self._has_wandered[rows] |= self._wanders[rows]
         self._match(stage, np.arange(len(rows)))
         self._close_orbits(stage)
         self._push_off(stage)
         has_rhythm = np.array([any(x.stable for x in orbits) for orbits in self.catalogue.orbits])
         patience = np.where(has_rhythm, self.plan.patience_beside_a_rhythm, self.plan.patience)
         is_given_up = self._wanders[rows] & (self.cycles_run[rows] >= patience[self.places[rows]])
+        is_given_up &= self.slips[rows] | ~may_be_leaving
         self.outcome[rows[is_given_up & self._is_open(rows)]] = Ending.WANDERS
 
     def _is_open(self, rows: Integers) -> Flags:
