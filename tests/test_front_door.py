@@ -16,7 +16,7 @@ from references import LOGISTIC
 ROOT = Path(__file__).parents[1]
 RELEASED_MODULES = ["maps", "maps.plotting", "neurons", "neurons.plotting", "neurons.inputs"]
 RELEASED_MODULES += ["neurons.intervals", "neurons.recordings", "neurons.tissue"]
-CHOSEN_BY_TYPE = {"branches", "bifurcation_curve"}
+CHOSEN_BY_TYPE = {"branches", "bifurcation_curve", "locking_region", "plot_torus"}
 HOPF = "x' = m*x - y - x*(x^2 + y^2)\ny' = x + m*y - y*(x^2 + y^2)"
 
 
@@ -67,8 +67,8 @@ def test_branches_and_curve_of_a_model():
 
 
 def test_a_wrong_subject_or_option_is_explained():
-    with pytest.raises(pl.InputError, match="give its pair_map"):
-        pl.branches(pl.read_circuit("morris-lecar-pair"), {"A.i_app": (41, 42)})
+    with pytest.raises(pl.InputError, match="a map, a model or a circuit"):
+        pl.branches("morris-lecar-pair", {"A.i_app": (41, 42)})
     with pytest.raises(pl.InputError, match="of a map has no option 'cycles'"):
         pl.branches(LOGISTIC, {"r": (2, 3)}, cycles=False)
 

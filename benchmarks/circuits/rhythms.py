@@ -47,7 +47,7 @@ class Rhythm:
         pairs = [
             (self.phases(cell), other.phases(image))
             for cell, image in enumerate(order)
-            if self.onsets[cell]
+            if len(self.onsets[cell])
         ]
         if any(len(ours) != len(theirs) for ours, theirs in pairs):
             return math.inf

@@ -91,7 +91,7 @@ def _draw_plane(
     if stable.any():
         ticks = np.arange(1, stable.max() + 1) if quantity == "stable" else None
         ax.figure.colorbar(mesh, ax=ax, label=label, ticks=ticks)
-    single = np.where((stable == 1) & ~_is_at_a_jump(values), values, np.nan)
+    single = np.where((stable == 1) & ~_is_at_a_jump(shown), values, np.nan)
     if quantity != "stable" and np.isfinite(single).any() and np.nanstd(single) > 1e-6:
         lines = ax.contour(
             x, y, single, levels=6, colors="white", linestyles="solid", linewidths=0.6

@@ -219,8 +219,13 @@ def _how_it_was_found(findings: Findings, index: int, *, has_map: bool) -> list[
                 "From its initial values, the full circuit is held by its symmetry on this rhythm."
             ]
         return ["The map does not predict this rhythm."] if has_map and orbit.stable else []
+    is_own_end = findings.outcomes[0] == index and findings.held_on == -1
+    if orbit.stable and not has_map:
+        # The table has its share. Which rhythm a plain simulation shows matters only beside a rival.
+        has_rivals = count < len(findings.outcomes)
+        return ["The initial values lead to this rhythm."] if is_own_end and has_rivals else []
     starts = f"From {count} of {len(findings.outcomes)} starts"
-    if findings.outcomes[0] == index and findings.held_on == -1:
+    if is_own_end:
         starts += ", its initial values among them,"
     rhythm = "this rhythm, which the map does not predict" if has_map else "this rhythm"
     if orbit.stable:

@@ -122,15 +122,20 @@ def _draw_paths(ax: Axes, paths: LagPaths) -> Axes:
                 [],
                 facecolor=tint(index),
                 edgecolor="0.5",
-                label=labelled(f"{text} ({display.percent(rhythm.share)})"),
+                label=labelled(f"{text} ({_share(rhythm.share)})"),
             )
     for ending, starts in Counter(paths.ending[paths.reached < 0]).items():
-        label = f"{ending} ({display.percent(starts / paths.reached.size)})"
+        label = f"{ending} ({_share(starts / paths.reached.size)})"
         ax.fill([], [], facecolor=_GREYS.get(ending, _OTHER_GREY), edgecolor="0.5", label=label)
     ax.set(xlim=(0, 1), ylim=(0, 1), aspect="equal")
     label_axes(ax, (labelled(f"lag of {cell}", "cycles") for cell in paths.cells[1:]))
     add_legend(ax, below=True)
     return ax
+
+
+def _share(fraction: float) -> str:
+    """A few starts among hundreds are not rounded to none."""
+    return display.percent(fraction, decimals=1 if fraction < 0.01 else 0)
 
 
 def _steps_on_torus(path: Floats) -> Floats:
@@ -224,7 +229,7 @@ def _draw_bars(
             edgecolor="0.4",
         )
     ax.set_yticks(range(len(colours)), [labelled(name) for name in colours])
-    ax.set(xlim=edges[[0, -1]], ylim=(len(colours) - 0.4, -0.6))
+    ax.set(xlim=edges[[0, -1]], ylim=(len(colours) - 0.4, -0.6), ylabel="regime")
 
 
 def _draw_plane(

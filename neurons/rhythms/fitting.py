@@ -115,7 +115,7 @@ class Fit(Result):
             changes = ", ".join(f"{name} by {x:+.3g}" for name, x in direction.items() if x)
             texts.append(f"Undetermined, to first order: a change of {changes}.")
         return display.spaced(
-            [Paragraph(headline)],
+            [headline],
             [] if is_short else [values],
             [Table.of_rows(["target", "wanted", "achieved"], rows)],
             [*map(Paragraph, texts)],

@@ -71,10 +71,15 @@ def state_from(record: Record, cells: Sequence[str], decode: Decoder) -> LockedS
     if decode(record[f"{_FULL}period"], Field("period", float)) is None:
         return CheckedState(**predicted)
     stored = [field for field in _FULL_FIELDS if field.by_cell or _FULL + field.name in record]
-    full = FullState(**attributes(stored, _FULL), initial_values={})
+    true = attributes(stored, _FULL)
+    # A silent cell's burst is NaN, which is stored as nothing.
+    true["burst"] = {cell: true["burst"].get(cell, math.nan) for cell in cells}
     is_predicted = "predicted" not in record or decode(
         record["predicted"], Field("predicted", bool)
     )
+    if not is_predicted:
+        predicted["burst"] = true["burst"]
+    full = FullState(**true, initial_values={})
     return CheckedState(**predicted, full=full, predicted=is_predicted)
 
 

@@ -14,7 +14,8 @@ from numpy.typing import ArrayLike
 from maps import InputError, Map
 from maps.arrays import Floats
 from maps.solvers.grids import grid_of
-from neurons import Circuit, Model, ModelCircuit
+from neurons import Circuit, Model
+from neurons.circuits.units import value_units
 from pulselock.files.text import PathLike
 from pulselock.sweeps.dispatch import run_job
 from pulselock.sweeps.fingerprint import fingerprint
@@ -49,11 +50,8 @@ def check_names(subject: Any, axes: Mapping[str, Floats]) -> None:
 
 def known_units(subject: Any) -> dict[str, str]:
     """By the names under which the subject's values are set."""
-    if isinstance(subject, ModelCircuit):
-        return dict(subject.model.units)
     if isinstance(subject, Circuit):
-        cells = subject.cells.items()
-        return {f"{name}.{key}": unit for name, cell in cells for key, unit in cell.units.items()}
+        return value_units(subject)
     if isinstance(subject, Map):
         return dict(subject.known_units)
     return dict(subject.units) if isinstance(subject, Model) else {}

@@ -165,12 +165,18 @@ def test_names_stay_text_in_the_report(command, tmp_path):
         ("simulate qif --until -1", 2, "until must be above 0"),
         ("simulate qif-pair --until 1 --threshold 2", 2, "--threshold is for one model"),
         ("cycle morris-lecar --set i_app=30 --json", 1, "came to rest"),
-        ("lock morris-lecar-pair --set B.i_app=30", 1, "cell 'B': 'morris-lecar' came to rest"),
         ("simulate morris-lecar --until 100 --set g_l=-50", 1, "blew up at t = "),
     ],
 )
 def test_failures_are_explained(command, line, status, message):
     assert message in command(line, status)
+
+
+def test_a_cell_that_never_fires_is_an_answer_with_its_reason(capsys):
+    assert run(["lock", "morris-lecar-pair", "--set", "B.i_app=30", "--starts", "4"]) == 0
+    printed, warned = (" ".join(text.split()) for text in capsys.readouterr())
+    assert "B silenced" in printed
+    assert "has none alone: 'morris-lecar' came to rest" in warned
 
 
 def test_help_loads_nothing_numerical():

@@ -120,18 +120,13 @@ def test_sweep(ask):
         [42, 0.1],
         [42, 0.2],
     ]
-    assert (points[0]["states"], "came to rest" in points[0]["reason"]) == ([], True)
+    assert [state["full"]["spikes"] for state in points[0]["states"]] == [{"A": 1, "B": 0}]
     (state,) = (state for state in points[2]["states"] if state["stable"])
     for rhythm in (state, state["full"]):
         assert_allclose([rhythm["lag"]["B"], rhythm["period"]], [0.542783, 169.4115], rtol=1e-5)
     assert {"states.csv", "lag.png"} <= {file.name for file in Path("out").iterdir()}
     for name in ("sweep.nc", "states.csv"):
-        region = read_region(f"out/{name}")
-        loaded = [
-            {"at": at, "states": [x.record() for x in states], "reason": reason or None}
-            for at, states, reason in region.by_point()
-        ]
-        assert json.loads(to_json({"points": loaded}))["points"] == points
+        assert json.loads(to_json(read_region(f"out/{name}").record()))["points"] == points
 
 
 @pytest.mark.parametrize("name", ["sweep.nc", "states.csv"])
