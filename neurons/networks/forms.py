@@ -20,7 +20,8 @@ from maps.patterns.spike_pattern import (
     train_distance,
 )
 from neurons.circuits.circuit import Circuit
-from neurons.networks.wiring import Partition, Wiring, connections, in_order, members
+from neurons.networks.wiring import Partition, Wiring, in_order, members
+from neurons.rhythms.chains import connections
 
 SYNCHRONY, CLUSTERS, SPLAY, WAVE = "synchrony", "clusters", "splay", "wave"
 _EXAMPLES = "synchrony, splay, wave, wave:2, clusters:2, clusters:60,40 or 'A B | C D'"

@@ -19,7 +19,7 @@ from maps.patterns.spike_pattern import lag_difference
 from maps.patterns.timing import Trains
 from neurons.circuits.assembly import DelayOverflowError
 from neurons.engine.runs import Runs
-from neurons.networks.wiring import connections
+from neurons.rhythms.chains import connections
 from neurons.rhythms.orbits import Orbit, close_orbits, guesses_after
 from neurons.rhythms.search import Search
 from neurons.rhythms.starts import RUN_TOLERANCE

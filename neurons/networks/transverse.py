@@ -16,9 +16,9 @@ import numpy as np
 
 from maps.arrays import Floats, Integers
 from maps.errors import ComputationError
-from neurons.networks.coincidence import on_both_sides
 from neurons.networks.quotient import Quotient, Variable
 from neurons.networks.wiring import Partition, firsts
+from neurons.rhythms.coincidence import on_both_sides
 from neurons.rhythms.orbits import Guess, Orbit, close_orbits, growth_at_corners
 from neurons.rhythms.return_map import CircuitMap
 

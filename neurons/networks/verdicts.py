@@ -14,11 +14,11 @@ import numpy as np
 from maps.arrays import Complexes, Floats, spectrum
 from maps.patterns.spike_pattern import Pattern
 from maps.solvers.stability import NEUTRAL
-from neurons.networks.chains import chain_multipliers, is_long_chain
 from neurons.networks.forms import Clusters, Form, Wave
 from neurons.networks.quotient import Quotient
 from neurons.networks.transverse import Transverse
-from neurons.networks.wiring import connections, firsts, members
+from neurons.networks.wiring import firsts, members
+from neurons.rhythms.chains import chain_multipliers, connections, is_long_chain
 from neurons.rhythms.full_circuit import FullCircuit
 from neurons.rhythms.orbits import FullState, Orbit, has_coinciding_events, quiet_guesses
 from neurons.rhythms.return_map import CircuitMap
@@ -148,8 +148,10 @@ class Judge:
     def _chain_multipliers(self, orbit: Orbit) -> Complexes | None:
         if self.quotient and self._transverse:
             whole = self._transverse.whole
-            return chain_multipliers(whole.full, whole.lift(orbit, self.quotient)[0], orbit.period)
-        return chain_multipliers(self.full, orbit.point, orbit.period)
+            return chain_multipliers(
+                whole.full, whole.lift(orbit, self.quotient)[0], orbit.period, {}
+            )
+        return chain_multipliers(self.full, orbit.point, orbit.period, {})
 
     def _growing(self, orbit: Orbit) -> list[str]:
         """Which disturbances grow in the circuit that was solved."""

@@ -18,8 +18,8 @@ from maps import progress
 from maps.arrays import Floats, Integers
 from maps.interface import Map
 from maps.solvers.newton import newton
-from neurons.networks.coincidence import on_both_sides
 from neurons.networks.lags import onset_trains
+from neurons.rhythms.coincidence import on_both_sides
 from neurons.rhythms.full_circuit import Section
 from neurons.rhythms.orbits import (
     Orbit,

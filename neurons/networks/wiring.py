@@ -12,11 +12,10 @@ from collections.abc import Hashable, Mapping, Sequence
 
 import numpy as np
 
-from maps.arrays import Flags, Floats, Integers
+from maps.arrays import Floats, Integers
 from maps.patterns.symmetry import Symmetry
 from neurons.circuits.circuit import Circuit
 from neurons.circuits.gating import dynamics_key
-from neurons.circuits.model_circuit import ModelCircuit
 from neurons.circuits.synapse import Synapse
 from neurons.models.model import Model
 
@@ -40,20 +39,6 @@ def firsts(partition: Partition) -> Integers:
 def in_order(partition: Partition) -> Partition:
     """The same classes, numbered as their first cells come."""
     return np.argsort(np.argsort(firsts(partition)))[partition]
-
-
-def connections(circuit: Circuit) -> Flags:
-    """Whether each two cells are joined, either way."""
-    place = {name: index for index, name in enumerate(circuit.cells)}
-    ends = (
-        circuit.connections()
-        if isinstance(circuit, ModelCircuit)
-        else [(x.source, x.target) for x in circuit.synapses.values()]
-    )
-    joined = np.eye(len(place), dtype=bool)
-    for source, target in ends:
-        joined[place[source], place[target]] = True
-    return joined | joined.T
 
 
 def _ranks(values: Floats) -> Integers:

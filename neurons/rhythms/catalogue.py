@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import functools
 from collections.abc import Mapping, Sequence
 
@@ -11,6 +12,7 @@ from maps.arrays import Flags, Floats, Integers
 from maps.patterns.spike_pattern import TOGETHER
 from maps.patterns.symmetry import Symmetry
 from maps.patterns.timing import Timings, distances_by_permutation, is_near
+from neurons.rhythms.chains import chain_multipliers, connections, is_long_chain
 from neurons.rhythms.full_circuit import FullCircuit
 from neurons.rhythms.orbits import MAX_NEWTON_STEPS, Guess, Orbit, close_orbits
 
@@ -33,6 +35,7 @@ class Catalogue:
         self.size = len(next(iter(values.values()))) if values else 1
         self.orbits: list[list[Orbit]] = [[] for _ in range(self.size)]
         self.symmetry = functools.cache(self._symmetry)
+        self._is_long_chain = is_long_chain(connections(full.circuit))
 
     def values_at(self, place: int) -> dict[str, float]:
         return {name: float(column[place]) for name, column in self.values.items()}
@@ -76,6 +79,8 @@ class Catalogue:
     ) -> list[tuple[Orbit, int] | None]:
         """For each guess, the orbit that Newton's method reaches and its index, if there is one."""
         orbits = close_orbits(self.full, guesses, max_steps)
+        if self._is_long_chain:
+            orbits = [orbit and _with_chain_multipliers(orbit) for orbit in orbits]
         return [
             None if orbit is None else (orbit, self.add(place, orbit))
             for place, orbit in zip(places, orbits, strict=True)
@@ -88,3 +93,13 @@ class Catalogue:
             return 1
         distances = distances_by_permutation(orbit.timings.rows([0]), orbit.timings, permutations)
         return round(len(permutations) / np.sum(distances <= self._same_within(orbit)))
+
+
+def _with_chain_multipliers(orbit: Orbit) -> Orbit:
+    # At a corner, the one multiplier is a growth that was measured, and comes from no Jacobian.
+    if len(orbit.multipliers) == 1:
+        return orbit
+    exact = chain_multipliers(orbit.full, orbit.point, orbit.period, orbit.values)
+    if exact is None:
+        return orbit
+    return dataclasses.replace(orbit, multipliers=exact[np.lexsort((-exact.imag, -np.abs(exact)))])

@@ -25,6 +25,8 @@ _TIME_LIMIT = 4
 # Against the tolerance, in units of the scales: enough to part events that coincide, and too little
 # to change a Jacobian. The second is for a map that all but removes the first.
 _PARTINGS = (1e3, 1e5)
+# Jacobians on two sides of such a point that differ by more than this fraction belong to a corner.
+_ALIKE = 0.01
 
 
 def _readable(variable: str) -> str:
@@ -140,12 +142,15 @@ class CircuitMap(ReturnMap):
         rows = np.flatnonzero(np.isfinite(flat).all(axis=1))
         # Events that coincide have no single Jacobian. That of any one order serves Newton's method.
         direction = np.random.default_rng(0).normal(size=flat.shape[1]) * self.scales
+        is_rough = self._jacobian_flow is not self.flow_map
         for parting in (0, *_PARTINGS):
             if len(rows):
-                parted = flat[rows] + parting * self._jacobian_flow.tolerance * direction
-                ends, derivatives = self._derivatives(
-                    parted, {n: x[rows] for n, x in values.items()}, names
-                )
+                shift = parting * self._jacobian_flow.tolerance * direction
+                there_values = {name: x[rows] for name, x in values.items()}
+                ends, derivatives = self._derivatives(flat[rows] + shift, there_values, names)
+                if parting and not is_rough:
+                    _, opposite = self._derivatives(flat[rows] - shift, there_values, names)
+                    derivatives = self._mean_if_alike(derivatives, opposite)
                 derivatives[self._is_forgotten(ends)] = 0
                 jacobians[rows] = derivatives
                 rows = rows[np.isnan(derivatives.sum(axis=(1, 2))) & np.isfinite(ends[:, 0])]
@@ -153,6 +158,15 @@ class CircuitMap(ReturnMap):
             there = self.with_value_arrays({name: x[rows] for name, x in values.items()})
             jacobians[rows] = Map.linearise(there, flat[rows])[1]
         return jacobians.reshape(*points.shape, jacobians.shape[-1])
+
+    def _mean_if_alike(self, one: Floats, other: Floats) -> Floats:
+        """Where the map is smooth, the errors of Jacobians on opposite sides of a point cancel."""
+        size, units = len(self.scales), self.scales / self.scales[:, None]
+        differences, sizes = (
+            np.abs(x[..., :size] * units).max(axis=(1, 2), keepdims=True)
+            for x in (one - other, one)
+        )
+        return np.where(differences < _ALIKE * sizes, (one + other) / 2, one)
 
     def _derivatives(
         self, points: Floats, values: Mapping[str, Floats], names: Sequence[str]

@@ -214,11 +214,12 @@ def test_a_chain_gives_its_lag_per_segment():
     assert "lag per segment" in str(result)
 
 
-@pytest.mark.parametrize(("rhythm", "gradient"), [("wave", 2e-4), ("synchrony", 0)])
+@pytest.mark.parametrize(("rhythm", "gradient"), [("wave", 2e-4), ("synchrony", 0), (None, 2e-4)])
 def test_a_one_way_chain_has_the_multipliers_of_its_cells(rhythm, gradient):
     """Each cell then answers to the one before it alone, whatever a disturbance does further on."""
     exact = chain_with_equal_input(12, 0.1, 0, gradient)
-    state = pl.lock(exact.circuit(), rhythm=rhythm)[0]
+    options = {"rhythm": rhythm} if rhythm else {"starts": 4}
+    state = pl.lock(exact.circuit(), **options)[0].full
     period, lags = exact.solution(state.period, lags_of(state))
     pairs = [
         AlphaNetwork(exact.weights[:2, :2], 0.3, drives=exact.drives[cell : cell + 2])

@@ -176,7 +176,7 @@ def test_a_cell_that_never_fires_is_an_answer_with_its_reason(capsys):
     assert run(["lock", "morris-lecar-pair", "--set", "B.i_app=30", "--starts", "4"]) == 0
     printed, warned = (" ".join(text.split()) for text in capsys.readouterr())
     assert "B silenced" in printed
-    assert "has none alone: 'morris-lecar' came to rest" in warned
+    assert "'B' fires in no rhythm of the circuit" in warned and "Change i_app" in warned
 
 
 def test_help_loads_nothing_numerical():

@@ -53,7 +53,9 @@ def test_two_populations_with_a_gradient_and_a_formula():
         + '[[synapses]]\nname = "up"\nfrom = "I"\nto = "E"\nstrength = "-g/3"\n'
         + '[[synapses]]\nfrom = "E"\nto = "I2"\nstrength = 0.2\n'
     ).with_values({"g": 0.6})
-    assert [circuit.cells[f"I{n}"].parameters["a"] for n in "123"] == pytest.approx([1.3, 1.25, 1.2])
+    assert [circuit.cells[f"I{n}"].parameters["a"] for n in "123"] == pytest.approx(
+        [1.3, 1.25, 1.2]
+    )
     assert ends(circuit) == ["EI2", "I1E", "I2E", "I3E"]
     assert [circuit.synapses[f"up_{n}"].strength for n in "123"] == pytest.approx([-0.2] * 3)
 
@@ -72,7 +74,9 @@ def test_two_populations_with_a_gradient_and_a_formula():
         (CELLS.format(size=3) + SYNAPSES + 'shape = "ring"\noffsets = [3]', "within 2 of zero"),
         ('[cells.I]\nmodel = "qif"\n' + SYNAPSES + 'shape = "ring"', "for cells with a size"),
         (
-            "[parameters]\np = 1\n" + CELLS.format(size=3) + 'set = { a = "p" }\ngradient = { a = 1 }',
+            "[parameters]\np = 1\n"
+            + CELLS.format(size=3)
+            + 'set = { a = "p" }\ngradient = { a = 1 }',
             "both a formula and a gradient",
         ),
     ],

@@ -9,13 +9,15 @@ in which distant cells have no effect on each other. A section would join them a
 from __future__ import annotations
 
 import dataclasses
+from collections.abc import Mapping
 
 import numpy as np
-from scipy.sparse.csgraph import connected_components
 
 from maps.arrays import TINY, Complexes, Flags, Floats, spectrum
+from neurons.circuits.circuit import Circuit
+from neurons.circuits.model_circuit import ModelCircuit
 from neurons.engine.layout import Status
-from neurons.networks.coincidence import on_both_sides
+from neurons.rhythms.coincidence import on_both_sides
 from neurons.rhythms.full_circuit import FullCircuit
 
 # In a shorter chain, the errors of a Jacobian are not amplified enough to show.
@@ -30,20 +32,40 @@ _MOMENT = 1e-5
 _TRIVIAL_ERROR = 1e-5
 
 
+def connections(circuit: Circuit) -> Flags:
+    """Whether each two cells are joined, either way."""
+    place = {name: index for index, name in enumerate(circuit.cells)}
+    ends = (
+        circuit.connections()
+        if isinstance(circuit, ModelCircuit)
+        else [(x.source, x.target) for x in circuit.synapses.values()]
+    )
+    joined = np.eye(len(place), dtype=bool)
+    for source, target in ends:
+        joined[place[source], place[target]] = True
+    return joined | joined.T
+
+
 def is_long_chain(joined: Flags) -> bool:
     """Whether cells are `joined` only to those near them in their order, and the ends not to each other."""
     one, other = np.nonzero(joined)
     return len(joined) >= _MIN_LENGTH and np.abs(one - other).max() < len(joined) / 2
 
 
-def _monodromy(full: FullCircuit, point: Floats, period: float) -> Floats:
+def _monodromy(
+    full: FullCircuit, point: Floats, period: float, values: Mapping[str, float]
+) -> Floats:
     """The Jacobian over a fixed time, in units of the scales."""
     scales, flow = full.scales, dataclasses.replace(full.flow(), ending=Status.TIME_UP)
 
     def jacobian_at(start: Floats) -> Floats:
-        values, names = full.start_of(start[None], {}), full.variables
+        names = full.variables
         ends = flow.linearise(
-            values, period, outputs=names, varied=names, directions=np.diag(scales)
+            full.start_of(start[None], values),
+            period,
+            outputs=names,
+            varied=names,
+            directions=np.diag(scales),
         )
         return np.asarray(ends.derivatives[0] / scales[:, None])
 
@@ -55,11 +77,17 @@ def _monodromy(full: FullCircuit, point: Floats, period: float) -> Floats:
     return np.where(np.abs(matrix) < _ROUNDING, 0, matrix)
 
 
-def chain_multipliers(full: FullCircuit, point: Floats, period: float) -> Complexes | None:
-    """Those of the orbit through a point, or None if they cannot be had."""
-    monodromy, scales = _monodromy(full, point, period), full.scales
+def chain_multipliers(
+    full: FullCircuit, point: Floats, period: float, values: Mapping[str, float]
+) -> Complexes | None:
+    """Those of the orbit through a point at these `values`, or None if they cannot be had."""
+    from scipy.sparse.csgraph import connected_components
+
+    monodromy, scales = _monodromy(full, point, period, values), full.scales
+    if not np.isfinite(monodromy).all():
+        return None
     owned = np.array([np.isin(full.variables, full.assembly.variables_of(x)) for x in full.cells])
-    (later,) = full.points_after(full.run(point[None], {}, _MOMENT * period))
+    (later,) = full.points_after(full.run(point[None], values, _MOMENT * period))
     shifts = owned * (later - point) / scales
     # After two periods, what is left of a shift of one cell is nearly a shift of each.
     effects = np.abs(shifts @ monodromy @ monodromy @ shifts.T) + TINY

@@ -13,10 +13,14 @@ from neurons.rhythms.full_circuit import FullCircuit
 _PARTING = 1e3
 
 
-def on_both_sides(jacobian_at: Callable[[Floats], Floats], full: FullCircuit, point: Floats) -> Floats:
+def on_both_sides(
+    jacobian_at: Callable[[Floats], Floats], full: FullCircuit, point: Floats
+) -> Floats:
     """The mean of the Jacobians a little to each side. For a smooth map, their errors cancel.
 
     The error of one alone shows in the multipliers if a cell is within its spike at the point.
     """
-    parting = _PARTING * full.tolerance * np.random.default_rng(0).normal(size=len(point)) * full.scales
+    parting = (
+        _PARTING * full.tolerance * np.random.default_rng(0).normal(size=len(point)) * full.scales
+    )
     return (jacobian_at(point + parting) + jacobian_at(point - parting)) / 2
