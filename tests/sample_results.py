@@ -194,6 +194,11 @@ SAMPLES = {
     ),
     "ResponseValues": lambda: PRC(PHASES, 0.1),
     "Rhythm": rhythm,
+    "RhythmBifurcation": lambda: sample("RhythmBranches").bifurcations[0],
+    "RhythmBranch": lambda: sample("RhythmBranches")[0],
+    "RhythmBranches": lambda: pl.branches(
+        pl.read_circuit("depressing-half-centre"), {"*.strength": (0.46, 0.48)}, samples=2
+    ),
     "Scan": lambda: pl.scan(CABLE, {"nodes": [9, 11]}, until=20),
     "SingularOrbit": lambda: pl.singular_orbit(RELAXATION, "v"),
     "SlowPlane": lambda: pl.slow_plane(

@@ -51,7 +51,9 @@ def with_bifurcations(solutions: Sequence[Solution]) -> list[Solution]:
     for index, solution in enumerate(distinct):
         before, after = distinct[max(index - 1, 0)], distinct[min(index + 1, len(distinct) - 1)]
         if solution.is_critical:
-            turns = before.node.tangent[-1] * after.node.tangent[-1] < 0
+            # Beside another event, the turn may belong to that one.
+            is_alone = not (before.is_critical or after.is_critical)
+            turns = is_alone and before.node.tangent[-1] * after.node.tangent[-1] < 0
             kind, detail = _kind_of(solution, turns=turns)
             named[index] = dataclasses.replace(solution, kind=kind, detail=detail)
     # What is left are multipliers that jump across the unit circle.
@@ -119,7 +121,7 @@ def _kind_of(solution: Solution, *, turns: bool) -> tuple[str, str]:
         return NEIMARK_SACKER, detail
     if critical.real < 0:
         return FLIP, detail
-    if _breaks_symmetry(solution, modes):
+    if not (turns and len(modes) == 1) and _breaks_symmetry(solution, modes):
         return PITCHFORK, detail
     is_singular = np.linalg.svd(solution.node.jacobian, compute_uv=False)[-1] < _SINGULAR
     return BRANCH_POINT if is_singular and not turns else FOLD, detail

@@ -27,7 +27,7 @@ class Border:
     """`detail` says what happens on leaving the branch. `beyond` is the first period there."""
 
     detail: str
-    changes_spikes: bool
+    moves_spikes: bool
     beyond: Orbit
 
 
@@ -49,10 +49,10 @@ def border_beyond(curve: RhythmCurve, node: Node) -> Border | None:
     jump, further, inside = np.abs(residuals).max(axis=1)
     if not jump > max(_MIN_JUMP * _PROBES[0], further / _MAX_JUMP_GROWTH, _MIN_JUMP * inside):
         return None
-    where = _where(orbit)
-    if not where and (change := _first_change(orbit, far)):
+    where, change = _where(orbit), _first_change(orbit, far)
+    if change and not where:
         where = f", where a spike of {curve.full.cells[change[0]]} comes {'early' if change[1] else 'late'}"
-    return Border(f"the orbit ends at a jump{where}", False, far)
+    return Border(f"the orbit ends at a jump{where}", change is not None, far)
 
 
 def _first_change(orbit: Orbit, beyond: Orbit) -> tuple[int, bool] | None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import itertools
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
@@ -17,7 +18,7 @@ from neurons.circuits.free_cycles import FreeCycles, find_cycles
 from neurons.engine.integrate import TOLERANCE, check_options
 from neurons.locking.true_rhythms import obstacle_to_check
 from neurons.rhythm_branches.diagram import Diagram, Followed
-from neurons.rhythm_branches.following import CLOSES, GIVEN_UP, Solution
+from neurons.rhythm_branches.following import CLOSES, GAINS_SYMMETRY, GIVEN_UP, Solution
 from neurons.rhythm_branches.results import (
     RhythmBifurcation,
     RhythmBranch,
@@ -44,6 +45,8 @@ _EFFORT_BETWEEN_SAMPLES = 2 * SECOND
 _GENERIC = (0.4142136, 0.5772157)
 # Samples share what they find, so each is searched as a point of a grid of this size.
 _SEARCHED_AS = 1000
+# As a fraction of the interval: an orbit this far from a bifurcation is easily found again.
+_CLEAR = 2e-3
 _MAX_SAMPLES = 1000
 _MAX_PLACES_NAMED = 6
 _GIVEN_UP = "given up: "
@@ -179,7 +182,9 @@ def _given_up(listed: Sequence[RhythmBranch], name: str) -> Iterator[str]:
     unstable = []
     for index, branch in enumerate(listed, 1):
         for side, end in zip((0, -1), branch.ends, strict=True):
-            if end.removeprefix(_GIVEN_UP) in GIVEN_UP:
+            if end == GAINS_SYMMETRY and branch.stable[side]:
+                yield f"At {name} = {branch[name][side]:.6g}, branch {index} is left while stable: {end}."
+            elif end.removeprefix(_GIVEN_UP) in GIVEN_UP:
                 place = f"{name} = {branch[name][side]:.6g}"
                 if branch.stable[side]:
                     yield f"Branch {index} was still stable at {place}, where it was {end}."
@@ -252,12 +257,17 @@ def branch_through(
     )
 
 
+def _clear_of(bifurcation: Solution, side: Sequence[Solution]) -> Solution:
+    """The first solution that is well away from it, or the last before the next bifurcation."""
+    plain = list(itertools.takewhile(lambda x: not (x.kind or x.is_critical), side)) or [side[0]]
+    return next((x for x in plain if abs(x.position - bifurcation.position) > _CLEAR), plain[-1])
+
+
 def _bifurcation_of(solution: Solution, *sides: Sequence[Solution]) -> RhythmBifurcation:
     """Each of the `sides` has the solutions in one direction from it, the nearest first."""
     orbit, rhythm = solution.orbit, solution.orbit.rhythm()
-    beside = min(
-        (side[0] for side in sides if side), key=lambda x: x.orbit.growth, default=solution
-    )
+    nearby = (_clear_of(solution, side) for side in sides if side)
+    beside = min(nearby, key=lambda x: x.orbit.growth, default=solution)
     return RhythmBifurcation(
         solution.kind,
         "cycle",

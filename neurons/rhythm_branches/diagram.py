@@ -21,6 +21,7 @@ from neurons.rhythm_branches.bifurcations import PITCHFORK, departures, with_bif
 from neurons.rhythm_branches.following import (
     CLOSES,
     GAINS_SYMMETRY,
+    GIVEN_UP,
     JOINS,
     NEARLY_SYMMETRIC,
     OUT_OF_EFFORT,
@@ -42,6 +43,8 @@ _CLEAR_OF_ITS_BIRTH = "clear of its birth"
 _EFFORT_OF_ALL, _EFFORT_OF_A_RUN = 30 * SECOND, 0.3 * SECOND
 # What one unstable stretch may cost, and one of a rhythm that is longer than any which a sample has.
 _EFFORT_WHILE_UNSTABLE, _EFFORT_WHILE_LONG_AND_UNSTABLE = 1.5 * SECOND, 0.2 * SECOND
+# Nor may it cost more than this part of what is left for each branch that still waits to be followed.
+_UNSTABLE_SHARE = 0.15
 # As a fraction of the interval: how far beyond the end of a stable stretch the circuit is run.
 _BEYOND = 2e-3
 # Between two rhythms lie endless others with more spikes. Of those that take over from one another,
@@ -126,7 +129,8 @@ class Diagram:
         self._max_effort = self._effort.spent + effort * _EFFORT_OF_ALL
         self.branches: list[Followed] = []
         self.notes: dict[str, list[float]] = {}
-        self._firsts: list[Orbit] = []
+        # Orbits of the branches so far, at which another that runs into one of them notices it.
+        self._landmarks: list[Orbit] = []
         self._seeds: deque[_Seed] = deque()
         self._births: deque[tuple[Solution, _Seed]] = deque()
         self._exits: list[tuple[Solution, float, _Seed]] = []
@@ -179,18 +183,22 @@ class Diagram:
     def _follow(self, first: Solution) -> Path:
         last_stable, is_usual = self._effort.spent, _total_spikes(first.orbit) <= self._usual_spikes
         while_unstable = _EFFORT_WHILE_UNSTABLE if is_usual else _EFFORT_WHILE_LONG_AND_UNSTABLE
+        # Orbits with the same spikes mostly lie on one branch.
+        waiting = len({tuple(map(len, seed.orbit.spikes)) for seed in self._seeds}) + 1
+        share = _UNSTABLE_SHARE * (self._max_effort - self._effort.spent) / waiting
+        while_unstable = min(self._effort_factor * while_unstable, share)
 
         def halt(solutions: list[Solution]) -> str:
             nonlocal last_stable
             before, last = solutions[-2:]
             has_left = abs(before.position - first.position) > SAME_PLACE
-            for orbit in [first.orbit, *self._firsts] if has_left else self._firsts:
+            for orbit in [first.orbit, *self._landmarks] if has_left else self._landmarks:
                 if met := _on_step(self.line, before, last, orbit):
                     solutions[-1] = met
                     return CLOSES if orbit is first.orbit else JOINS
             if before.stable or last.stable:
                 last_stable = self._effort.spent
-            allowed = min(self._max_effort, last_stable + self._effort_factor * while_unstable)
+            allowed = min(self._max_effort, last_stable + while_unstable)
             return OUT_OF_EFFORT if self._effort.spent > allowed and not last.node.event else ""
 
         return follow(first, halt)
@@ -203,7 +211,8 @@ class Diagram:
         if ahead.end == CLOSES:
             solutions = _from_a_bifurcation(solutions)
         self.branches.append(Followed(solutions, (behind.end, ahead.end)))
-        self._firsts.append(first.orbit)
+        open_ends = (x for x in (behind, ahead) if x.end in (*GIVEN_UP, GAINS_SYMMETRY))
+        self._landmarks += [first.orbit, *(path.solutions[-1].orbit for path in open_ends)]
         self._note_exits(solutions, seed)
         for path in (behind, ahead):
             self._seeds.extend(self._continuations(path, seed))

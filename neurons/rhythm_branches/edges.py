@@ -17,7 +17,7 @@ from maps import display
 from maps.arrays import Floats
 from maps.continuation import paths
 from maps.continuation.curve import BOUND, CLOSED, Curve, Diagnostics, Node, correct, trace
-from maps.continuation.orbit_curve import parameter_bounds
+from maps.continuation.orbit_curve import BORDER, parameter_bounds
 from maps.continuation.results import Bifurcation
 from maps.cores import limited_to, workers_or_all
 from maps.errors import ComputationError, InputError, number
@@ -60,7 +60,7 @@ _BASELINE, _STRAIGHT = 1e-3, 2e-3
 # No step along the edge is shorter. A point this near to a crossing is that crossing.
 _RESOLUTION, _ON_THE_EDGE = 1e-4, 1e-6
 # What each direction along an edge may cost.
-_EFFORT = 15 * SECOND
+_EFFORT = 25 * SECOND
 
 
 @dataclass(frozen=True)
@@ -112,7 +112,9 @@ class _Edge(Curve):
         # Where the region is narrow, the first orbit may lie by its other edge.
         end = solutions[index].position
         deep = (x for x in solutions[:index] if 4 * (end - x.position) >= end - first.position)
-        inside = min(deep, key=lambda x: x.orbit.growth, default=first)
+        firmest = min(deep, key=lambda x: x.orbit.growth, default=first)
+        # No multiplier tells how near a border is.
+        inside = first if self._kind == BORDER else firmest
         inset = max(end - inside.position, _RESOLUTION)
         return _Crossing(place + end * normal, solutions[index], inside.orbit, inset)
 
@@ -136,10 +138,13 @@ class _Edge(Curve):
         return np.array([self.normal @ (point - self.latest.place)]), self.normal[None]
 
     def diagnose(self, point: Floats, jacobian: Floats) -> Diagnostics:
-        crossing: _Crossing | None = self.latest
-        if np.linalg.norm(point - self.latest.place) > _RESOLUTION:
-            crossing = self.cross(point, self.normal, self.latest)
-        return Diagnostics(bounds=parameter_bounds(self._diagonal.names, point), data=crossing)
+        return Diagnostics(bounds=parameter_bounds(self._diagonal.names, point))
+
+    def measured(self, node: Node) -> Node:
+        """The node with its crossing, which most that only locate the end of an interval never need."""
+        is_known = np.linalg.norm(node.point - self.latest.place) <= _RESOLUTION
+        crossing = self.latest if is_known else self.cross(node.point, self.normal, self.latest)
+        return _with_crossing(node, crossing)
 
     def resume_at(self, node: Node) -> None:
         self.latest, self.normal = node.data or self.latest, node.jacobian[0]
@@ -236,7 +241,8 @@ def _fractions(diagonal: Line, values: Mapping[str, float]) -> Floats:
 
 
 def _first_node(edge: _Edge) -> Node | None:
-    return correct(edge, edge.latest.place, np.array([-edge.normal[1], edge.normal[0]]))
+    node = correct(edge, edge.latest.place, np.array([-edge.normal[1], edge.normal[0]]))
+    return node and edge.measured(node)
 
 
 def _whole_edge(
@@ -247,13 +253,15 @@ def _whole_edge(
     def one_way(start: Node) -> list[Node]:
         edge.resume_at(start)
         nodes, end, max_effort = [start], _LOST, spending.spent + effort * _EFFORT
-        for node in trace(edge, start, MAX_STEP, MAX_STEP / 4):
+        for node in trace(edge, start, MAX_STEP, MAX_STEP / 2):
             if node.event == BOUND or (node.diagnostics.clearance < 2 * _RESOLUTION and node.event):
-                nodes.append(_with_crossing(node, edge.on_the_frame(node) or node.data))
+                nodes.append(
+                    _with_crossing(node, edge.on_the_frame(node) or edge.measured(node).data)
+                )
                 end = INTERVAL_ENDS
             elif node.event in ("", CLOSED):
-                nodes.append(node)
-                edge.resume_at(node)
+                nodes.append(node if node.event else edge.measured(node))
+                edge.resume_at(nodes[-1])
                 end = CLOSES if node.event else end
             if not node.event and spending.spent > max_effort:
                 end = OUT_OF_EFFORT

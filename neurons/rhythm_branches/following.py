@@ -28,6 +28,8 @@ GIVEN_UP = (TOO_UNSTABLE, TOO_SLOW, NOT_CONVERGING, OUT_OF_EFFORT)
 MAX_STEP = 0.08
 # In phase. An orbit this near to having more symmetry has reached the bifurcation at which it does.
 NEARLY_SYMMETRIC = 1e-3
+# It must also have come this much nearer in one step, since an orbit may be nearly symmetric all along.
+_CLOSING_IN = 0.75
 # A section lies this far into the longest gap between events, where little is left of earlier
 # pulses. The second is tried if the first meets a switch of the equations.
 _INTO_THE_GAP, _OTHER_PLACE = 0.6, 0.35
@@ -171,9 +173,11 @@ def _needs_new_section(solution: Solution) -> bool:
 
 def _natural_end(solutions: list[Solution]) -> str:
     before, last = solutions[-2:]
-    if last.asymmetry < min(NEARLY_SYMMETRIC, before.asymmetry):
+    if last.asymmetry < min(NEARLY_SYMMETRIC, _CLOSING_IN * before.asymmetry):
         return GAINS_SYMMETRY
-    if _MAX_GROWTH < last.orbit.growth >= before.orbit.growth:
+    # Cells that are held equal do not feel the growth of their difference.
+    is_growing = _MAX_GROWTH < last.orbit.growth >= before.orbit.growth
+    if is_growing and not last.curve.is_tied_at_a_corner:
         return TOO_UNSTABLE
     return TOO_SLOW if last.orbit.period > _MAX_SLOWING * solutions[0].orbit.period else ""
 
@@ -202,7 +206,7 @@ def follow(first: Solution, halt: Halt, step: float = MAX_STEP / 4) -> Path:
         last = solutions[-1]
         border = border_beyond(last.curve, last.node)
         # A switch of the equations that crosses the section looks like a jump, or like a failure.
-        is_certain = (border and border.changes_spikes) or end == TOO_UNSTABLE
+        is_certain = (border and border.moves_spikes) or end == TOO_UNSTABLE
         further = None if is_certain else _on_another_section(last, halt)
         if further:
             solutions += further.solutions
