@@ -10,6 +10,7 @@ from scipy.optimize import brentq
 
 import pulselock as pl
 from neurons.circuits.free_cycles import find_cycles
+from neurons.locking.predicted_timing import predicted_timing
 from neurons.rhythm_branches import following
 from neurons.rhythms.return_map import CircuitMap
 from neurons.rhythms.search import searched
@@ -249,6 +250,18 @@ def test_a_delay_from_zero():
     assert (delays[0], delays[-1]) == pytest.approx((0, 0.5), abs=1e-3)
     assert_allclose(branch.period, np.log((CURRENT + 0.1 * np.exp(delays)) / 0.3), rtol=1e-7)
     assert branch.stable.all()
+
+
+def test_the_timing_of_an_event_maps_branch():
+    cells = {"A": pl.Pacemaker(1.7), "B": LEAKY}
+    circuit = pl.Circuit(cells, [pl.Synapse("A", "B", strength=-0.2, delay=0.1)])
+    map = pl.event_map(circuit)
+    (branch,) = pl.branches(map, {"ab.delay": (0.05, 0.1)}, samples=2, start=map.starts(1)[0])
+    timing = predicted_timing(map, branch)
+    # The spike comes this long after the kick.
+    wait = -np.log((CURRENT * (1 - np.exp(-1.7)) - 1) / 0.2)
+    assert_allclose(timing["period"], 1.7)
+    assert_allclose(timing["lag_B"], (branch["ab.delay"] + wait) / 1.7, atol=1e-5)
 
 
 def test_the_derivatives_by_parameters_against_differences():
