@@ -18,6 +18,8 @@ _MARKERS |= {"pitchfork": "<"}
 _MARKERS |= {"hopf": "s", "homoclinic": "*", "snic": "v", "bautin": "p", "saddle-node-loop": ">"}
 # By whether the branch is stable.
 _LINE_WIDTHS = {True: 1.7, False: 1.0}
+# In a legend these follow the names of the branches.
+_STYLE_LABELS = ("stable", "unstable", *_MARKERS)
 
 
 def plot_branches(
@@ -85,7 +87,7 @@ def plot_branches(
     if not listed:
         ax.text(0.5, 0.5, "no branch", ha="center", transform=ax.transAxes)
         ax.set_axis_off()
-    add_legend(ax)
+    add_legend(ax, last=_STYLE_LABELS)
     return ax
 
 

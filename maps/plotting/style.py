@@ -117,9 +117,9 @@ def columns_of(
     return [names.index(name) for name in wanted]
 
 
-def add_legend(ax: Axes, *, below: bool = False) -> None:
-    """A legend with each label once. One that is drawn again stays where it was."""
-    handles = handles_by_label(ax)
+def add_legend(ax: Axes, *, below: bool = False, last: Sequence[str] = ()) -> None:
+    """A legend with each label once, and those in `last` at its end. Drawn again, it stays where it was."""
+    handles = dict(sorted(handles_by_label(ax).items(), key=lambda item: item[0] in last))
     if not handles:
         return
     old = ax.get_legend()

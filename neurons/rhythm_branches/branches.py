@@ -15,6 +15,7 @@ from maps.cores import limited_to, workers_or_all
 from maps.errors import InputError, count, number
 from neurons.circuits.circuit import Circuit
 from neurons.circuits.free_cycles import FreeCycles, find_cycles
+from neurons.circuits.units import value_units
 from neurons.engine.integrate import TOLERANCE, check_options
 from neurons.locking.true_rhythms import obstacle_to_check
 from neurons.rhythm_branches.diagram import Diagram, Followed
@@ -251,7 +252,7 @@ def branch_through(
         np.array([x.stable for x in rhythms]),
         tuple(bifurcations),
         tuple(warnings),
-        units=units,
+        units=units | {name: x for name, x in value_units(full.circuit).items() if name in values},
         rhythms=rhythms,
         ends=(first, last),
     )

@@ -11,7 +11,6 @@ from matplotlib.axes import Axes
 from maps import Branch
 from maps.plotting import plot_branches
 from maps.plotting.branches import without_seams
-from maps.plotting.style import add_legend
 from neurons import RhythmBranch
 from neurons.locking.predicted_timing import predicted_timing
 from pulselock.answers.rhythm_branches import RhythmStudy
@@ -27,7 +26,6 @@ def _plot_beside_prediction(
     predicted: Sequence[tuple[Branch, dict[str, np.ndarray]]],
     ax: Axes,
 ) -> None:
-    plot_branches(study.branches, name, ax=ax)
     for branch, timing in predicted:
         for stable, run in branch.monotone_pieces():
             line = branch[study.branches.parameter][run], timing[name][run]
@@ -39,7 +37,8 @@ def _plot_beside_prediction(
                 zorder=1,
                 label="predicted" if stable else "predicted, unstable",
             )
-    add_legend(ax)
+    plot_branches(study.branches, name, ax=ax)
+    ax.set_ylabel(ax.get_ylabel().replace("lag_", "lag of ", 1))
 
 
 def _plot_edges(curves: Sequence[RhythmBranch], *, ax: Axes) -> None:
