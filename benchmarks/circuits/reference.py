@@ -65,7 +65,7 @@ def random_start(circuit, number):
     return run.disturbed(0.01, generator) if is_near_synchrony else run
 
 
-def settle(run, tolerance=COARSE):
+def settle(run, tolerance=COARSE, max_spikes=0):
     """Advance the run until it converges. The result is its rhythm, or "rest" or "unsettled"."""
     circuit, start, earlier_variation = run.circuit, run.time, np.inf
     try:
@@ -76,10 +76,10 @@ def settle(run, tolerance=COARSE):
             if not any(map(len, trains)):
                 return "rest"
             # At the tighter bound, a dying alternation could pass for a rhythm twice as long.
-            rhythm, variation = repetition(circuit, trains, AGREEMENT)
+            rhythm, variation = repetition(circuit, trains, AGREEMENT, None, max_spikes)
             if variation < CONVERGED:
                 return rhythm
-            _, variation = repetition(circuit, trains, NEARLY_REPEATING, periods=3)
+            _, variation = repetition(circuit, trains, NEARLY_REPEATING, 3, max_spikes)
             is_converging = variation < max(earlier_variation / 2, COARSE)
             if elapsed > PATIENCE * circuit.time_scale and not is_converging:
                 break
@@ -96,12 +96,12 @@ def stability(run, rhythm):
     """
     generator, symmetries = np.random.default_rng(0), run.circuit.symmetries()
     # A run that ends on a mirror image has not come back.
-    identity = symmetries[:1]
+    identity, max_spikes = symmetries[:1], min(filter(None, rhythm.spikes))
     for size in DISTURBANCES:
         ends = []
         for _ in range(DISTURBED_RUNS):
             disturbed = run.disturbed(size, generator)
-            end = settle(disturbed)
+            end = settle(disturbed, COARSE, max_spikes)
             if not isinstance(end, Rhythm) or rhythm.distance(end, identity) > AGREEMENT:
                 break
             ends.append(end)
@@ -109,7 +109,7 @@ def stability(run, rhythm):
             if all(ends[0].distance(end, identity) < 3 * CONVERGED for end in ends):
                 return "stable"
     trains = disturbed.spikes(since=run.time)
-    last, _ = repetition(run.circuit, trains, NEARLY_REPEATING, periods=3)
+    last, _ = repetition(run.circuit, trains, NEARLY_REPEATING, 3, max_spikes)
     has_stayed_near = last is not None and rhythm.distance(last, identity) < NEARLY_REPEATING
     return "undecided" if has_stayed_near else "unstable"
 

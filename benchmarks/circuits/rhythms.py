@@ -93,15 +93,15 @@ def burst_onsets(times, period, burst_gap):
     return sorted((times[pauses > (burst_gap or 0)] % period).tolist())
 
 
-def repetition(circuit, trains, tolerance, periods=None):
+def repetition(circuit, trains, tolerance, periods=None, max_spikes=0):
     """The shortest rhythm that the trains keep to `tolerance`, and how much it varies.
 
     It must hold over the last so many `periods`, or by default throughout and at least twice.
-    Without one, the result is None and infinity.
+    Without one, the result is None and infinity. `max_spikes` can raise the usual limit.
     """
     lead = min((train for train in trains if len(train)), key=len, default=[])
     has_bursters = any(cell.type.burst_gap for cell in circuit.cells)
-    limit = MAX_SPIKES_OF_BURSTERS if has_bursters else MAX_SPIKES
+    limit = max(MAX_SPIKES_OF_BURSTERS if has_bursters else MAX_SPIKES, max_spikes)
     for count in range(1, min(limit, (len(lead) - 1) // (periods or 2)) + 1):
         origins = lead[(len(lead) - 1) % count :: count]
         if periods:
