@@ -15,6 +15,8 @@ from maps.regions.region import LockingRegion
 
 # A change between neighbours by this fraction of the whole range is a jump.
 _JUMP = 0.3
+# Values that differ by less than this fraction differ by their error.
+_CONSTANT = 1e-6
 # The marks of points at which states may have been missed.
 _CROSSES: dict[str, Any] = {"color": "0.4", "ms": 3, "label": "search incomplete"}
 
@@ -88,6 +90,10 @@ def _draw_plane(
     palette = colormaps["viridis"].with_extremes(bad="0.93")
     shown = np.where(stable > 0, values, np.nan)
     mesh = ax.pcolormesh(x, y, shown, cmap=palette, shading="nearest", rasterized=True)
+    # The colours of a constant would show only its error.
+    low, high = mesh.get_clim()
+    if stable.any() and high - low < _CONSTANT * abs(high):
+        mesh.set_clim(0.9 * high, 1.1 * high)
     if stable.any():
         ticks = np.arange(1, stable.max() + 1) if quantity == "stable" else None
         ax.figure.colorbar(mesh, ax=ax, label=label, ticks=ticks)

@@ -227,13 +227,23 @@ class Circuit(display.Shown):
             others = (
                 f" Or choose a parameter: {', '.join(self.parameters)}." if self.parameters else ""
             )
+            parts = [*self._cells, *self._synapses]
+            example = next(
+                (x for x in parts if self._spelling(x, key) in self._settable(x)), parts[0]
+            )
             raise InputError(
                 f"'{key}' does not say whose value it is. Put a cell or synapse before it, "
-                f"as in '{next(iter(self._cells))}.{key}'.{others}"
+                f"as in '{example}.{key}', or '*.{key}' for all.{others}"
             )
         if owner in self._cells or owner in self._synapses:
             return [f"{owner}.{self._spelling(owner, name)}"]
         parts = [*self._cells, *self._synapses]
+        if f"{owner}1" in self._cells and f"{owner}2" in self._cells:
+            raise InputError(
+                f"no cell is named '{owner}'. For one of its population write '{owner}1.{name}', and for "
+                f"every cell '*.{name}'. To change one population alone, give it a formula of the "
+                "[parameters]."
+            )
         if owner != _ALL:
             require_known("cell or synapse", [owner], parts)
         names = {part: self._settable(part) for part in parts}

@@ -48,13 +48,17 @@ _TOO_LONG = f"Nothing was checked in the full circuit, since a delay is over {LO
 
 @dataclass(frozen=True)
 class TrueRhythms:
-    """The predicted `states` with their checks, then any others. `searched` is what was run."""
+    """The predicted `states` with their checks, then any others. `searched` is what was run.
+
+    The cells that are `held_above` their threshold in some stable rhythm count as silenced there.
+    """
 
     states: tuple[CheckedState, ...]
     warnings: tuple[str, ...]
     unlocked: Unlocked | None
     searched: Search | None = None
     search: SearchSummary | None = None
+    held_above: tuple[str, ...] = ()
 
 
 @dataclass
@@ -185,9 +189,25 @@ def _set_side_by_side(
         warnings.append(f"Only the first {_MAX_CHECKS} states were checked.")
     if prediction.has_run_starts:
         warnings += _disagreement_on_unlocked(prediction.unlocked, findings.unlocked)
+    held_above = tuple(
+        sorted({x for orbit in findings.orbits if orbit.stable for x in orbit.cells_held_above})
+    )
+    warnings += map(stays_above, held_above)
     summary = summary_of(findings.outcomes)
     return TrueRhythms(
-        tuple(sorted(states, key=_rank)), tuple(warnings), findings.unlocked, search, summary
+        tuple(sorted(states, key=_rank)),
+        tuple(warnings),
+        findings.unlocked,
+        search,
+        summary,
+        held_above,
+    )
+
+
+def stays_above(cell: str) -> str:
+    return (
+        f"Where '{cell}' counts as silenced, it stays above its threshold. If it is active there, give it "
+        "a higher threshold."
     )
 
 

@@ -39,6 +39,9 @@ _MAX_DEPARTURE = 0.1
 _MIN_ASYMMETRY = 0.1
 # In a plane of critical modes, new branches leave along a few lines. So many directions are tried.
 _DIRECTIONS = 8
+# A fold, a flip and a border can lie that close together. More are no separate events.
+_MAX_AT_ONE_VALUE = 3
+_DEGENERATE = "degenerate: a whole family of rhythms exists at this value"
 
 
 def with_bifurcations(solutions: Sequence[Solution]) -> list[Solution]:
@@ -62,7 +65,31 @@ def with_bifurcations(solutions: Sequence[Solution]) -> list[Solution]:
         if one.stable != other.stable and not (one.kind or other.kind):
             chosen = index + (other.node.event == CORNER)
             named[chosen] = dataclasses.replace(named[chosen], kind=BORDER, detail=AT_A_CORNER)
-    return named
+    return _with_degenerate_points(named)
+
+
+def _with_degenerate_points(solutions: list[Solution]) -> list[Solution]:
+    """Where a whole family of orbits exists at one value, its error looks like many bifurcations."""
+    merged, groups = list(solutions), list[list[int]]()
+    for index in (index for index, x in enumerate(solutions) if x.kind):
+        if (
+            groups
+            and abs(solutions[index].position - solutions[groups[-1][0]].position) < SAME_PLACE
+        ):
+            groups[-1].append(index)
+        else:
+            groups.append([index])
+    for group in (x for x in groups if len(x) > _MAX_AT_ONE_VALUE):
+        for index in group:
+            merged[index] = dataclasses.replace(solutions[index], kind="", detail="")
+        # The one that is kept is that from which the branch leads away.
+        kept = (
+            group[-1]
+            if abs(solutions[0].position - solutions[group[0]].position) < SAME_PLACE
+            else group[0]
+        )
+        merged[kept] = dataclasses.replace(solutions[kept], kind=BORDER, detail=_DEGENERATE)
+    return merged
 
 
 def _is_same_event(one: Solution, other: Solution) -> bool:

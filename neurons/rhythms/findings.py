@@ -27,7 +27,7 @@ _RISK = 0.05
 _SLOW = 0.01
 _TROUBLES = {
     Ending.FAMILY: f"repeats with {FAMILY}",
-    Ending.RESTS: "falls silent",
+    Ending.RESTS: "falls silent, at rest or held above threshold",
     Ending.SUBTHRESHOLD: "keeps moving, but no voltage crosses its threshold",
     Ending.FAILS: (
         "cannot be run to the end: it blows up, is caught at a switch, or leaves the range of a profile"

@@ -18,7 +18,9 @@ from maps.results import Record, Result
 from maps.visibility import internal
 from neurons.circuits.circuit import Circuit, as_circuit
 from neurons.circuits.free_cycles import find_cycles
+from neurons.circuits.pacemaker import Pacemaker
 from neurons.circuits.simulation import simulate_assembly
+from neurons.circuits.synapse import Cell
 from neurons.engine.integrate import TOLERANCE, check_options
 from neurons.models.model import Model
 from neurons.recordings.bursts import Train
@@ -28,7 +30,7 @@ from neurons.rhythms.orbits import FullState, Orbit
 from neurons.rhythms.search import Search, searched
 from neurons.rhythms.starts import spread_points
 from neurons.rhythms.strategy import EFFORT_OF_A_PROBE, find_rhythms, strategy_for
-from neurons.rhythms.targets import Targets, recorded_targets
+from neurons.rhythms.targets import DUTY, Targets, recorded_targets
 from neurons.simulation.activity import CircuitActivity
 from neurons.simulation.run import SAMPLES
 
@@ -151,7 +153,8 @@ def fit(
         that a cell's bursts take as in "duty.A".
     recorded : dict, optional
         By cell, its `Bursts`, its `Spikes` or their times. Their mean period, lags and duty cycles are
-        targets too, unless `targets` has the same. Spikes are grouped by the cell's `burst_gap`.
+        targets too, unless `targets` has the same. Spikes are grouped by the cell's `burst_gap`. Each of
+        these cells then has one onset in a period of the fitted rhythm.
     accuracy : float
         The largest misfit that counts as reached: in cycles, and for the period relative.
     seed : int
@@ -180,8 +183,16 @@ def fit(
         )
     box = Box({name: interval(name, ends) for name, ends in free.items()})
     wanted = Targets(
-        {**recorded_targets(circuit, recorded or {}), **(targets or {})}, list(circuit.cells)
+        {**recorded_targets(circuit, recorded or {}), **(targets or {})},
+        list(circuit.cells),
+        recorded or (),
     )
+    for name, cell in circuit.cells.items():
+        if f"{DUTY}.{name}" in wanted.values and _has_no_burst_length(cell):
+            raise InputError(
+                f"a spike of '{name}' is a reset, which takes no time, so it has no duty cycle. Leave out "
+                "that target, or give the cell a burst_gap."
+            )
     for corner in (np.zeros(len(free)), np.ones(len(free))):
         _at(circuit, box, corner)
     own = np.clip(box.place_of({name: circuit.value_of(name) for name in free}), 0, 1)
@@ -215,6 +226,12 @@ def fit(
             seed=seed,
             tolerance=tolerance,
         )
+
+
+def _has_no_burst_length(cell: Cell) -> bool:
+    if not isinstance(cell, Model) or isinstance(cell, Pacemaker):
+        return False
+    return cell.threshold is None and not cell.burst_gap
 
 
 def _at(circuit: Circuit, box: Box, place: Floats) -> Circuit:
@@ -268,6 +285,11 @@ def _result(search: Search, best: Descent, box: Box, targets: Targets, accuracy:
         name for name, x in zip(box.names, place, strict=True) if min(x, 1 - x) < _AT_A_BOUND
     )
     warnings = [] if reached else list(_why_not_reached(best, at_bounds, len(targets.values)))
+    if several := [name for name, onsets in state.onsets.items() if len(onsets) > 1]:
+        warnings.append(
+            f"Some cells fire or burst more than once in a period of this rhythm: {', '.join(several)}. "
+            "A lag is that of the first onset, and the period is that of the whole pattern."
+        )
     if state.share < 1:
         warnings.append(
             f"Only {state.share:.0%} of {_FINAL_STARTS} starts reach this rhythm. Run lock with these values "
@@ -294,7 +316,7 @@ def _why_not_reached(best: Descent, at_bounds: tuple[str, ...], targets: int) ->
         yield "Nearer to the target, this rhythm is lost or is no longer stable."
     if (rank := np.linalg.matrix_rank(best.jacobian, _AT_A_BOUND)) < targets:
         ways = display.counted(int(rank), "independent way")
-        yield f"The free parameters can move the {targets} targets in {ways}. Free another."
+        yield f"The free parameters can move {display.counted(targets, 'target')} in {ways}. Free another."
     yield f"Only {sum(_SAMPLES)} samples of the bounds were tried, so a small region may have been missed."
 
 

@@ -247,6 +247,14 @@ class FullCircuit:
         above = compute(conditions, {name: runs[name] for name in symbols_of(conditions)})
         return above.max(axis=0) > 0
 
+    def is_above(self, point: Floats, values: Mapping[str, float]) -> Flags:
+        """By cell, whether it is above its threshold at a point."""
+        conditions = [cell.above for cell in self.assembly.cells.values()]
+        start = {**self.system.values, TIME.name: 0.0, **self.start_of(point[None], values)}
+        return (
+            compute(conditions, {name: start[name] for name in symbols_of(conditions)}).ravel() > 0
+        )
+
     def trains(self, runs: Runs) -> list[Trains]:
         """Each cell's spikes, from runs that logged the `spike_events`."""
         return [Trains(runs.logs[x].trial, runs.logs[x].time, runs.time) for x in self.spike_events]

@@ -109,6 +109,15 @@ class Orbit:
         onsets = dict(zip(self.full.cells, self.onsets, strict=True))
         return Pattern.of(self.period, onsets, pattern_origin(first, self.period))
 
+    @property
+    def cells_held_above(self) -> list[str]:
+        """Those that have no spike because they never fall below their threshold."""
+        is_silent = np.array([not len(train) for train in self.spikes])
+        if not is_silent.any():
+            return []
+        is_held = is_silent & self.full.is_above(self.point, self.values)
+        return [self.full.cells[cell] for cell in np.flatnonzero(is_held)]
+
     def burst_ends(self, cell: int) -> Floats:
         """The end of the last spike after each of a cell's onsets, which may lie in the next period."""
         onsets, period = self.onsets[cell], self.period

@@ -91,6 +91,10 @@ class Search:
         """That of a rhythm which any search of this circuit has found, at the first place."""
         full, values = self.full, self.catalogue.values_at(0)
         point = full.point_of(rhythm.initial_values)
+        # The search that found it may have had room for fewer past spikes than this one.
+        if (is_unknown := full.is_instant & (point <= full.never)).any():
+            later = full.run(point[None], values, full.assembly.capacity * rhythm.period)
+            point = np.where(is_unknown, full.points_after(later)[0], point)
         runs = full.run(point[None], values, rhythm.period, log=full.spike_events)
         spikes = [train.of(0) for train in full.trains(runs)]
         if any(map(len, spikes)):
@@ -117,7 +121,9 @@ class Search:
         patterns = {}
         for row in np.flatnonzero(~full.has_failed(runs)).tolist():
             spikes = [train.of(row) - until for train in trains]
-            onsets = [x for x in map(burst_onsets, spikes, gaps) if len(x) > 1]
+            # A cell that is caught at its threshold may cross it twice in one instant.
+            distinct = map(np.unique, map(burst_onsets, spikes, gaps))
+            onsets = [x for x in distinct if len(x) > 1]
             if onsets:
                 first, last = min(onsets, key=len)[-2:]
                 within = [np.sort(x[(x >= first) & (x < last)] % (last - first)) for x in spikes]

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import math
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
-from maps.arrays import Floats
+from maps.arrays import Flags, Floats
 from maps.errors import InputError, error_context, number, require_known
 from maps.patterns.spike_pattern import lag_difference
 from neurons.circuits.circuit import Circuit
@@ -20,12 +20,19 @@ from neurons.rhythms.orbits import Orbit
 from neurons.rhythms.sensitivity import Derivatives
 
 PERIOD, LAG, DUTY = "period", "lag", "duty"
+# A missed onset doubles an interval, and a false one at least halves one. This factor lies between.
+_IRREGULAR = 1.5
 
 
 class Targets:
-    """`values` by names such as "period", "lag.B" and "duty.A", for a rhythm of these `cells`."""
+    """`values` by names such as "period", "lag.B" and "duty.A", for a rhythm of these `cells`.
 
-    def __init__(self, values: Mapping[str, float], cells: Sequence[str]) -> None:
+    The `recorded` cells must have one onset in its period, as they do in their recording.
+    """
+
+    def __init__(
+        self, values: Mapping[str, float], cells: Sequence[str], recorded: Iterable[str] = ()
+    ) -> None:
         if not values:
             raise InputError(
                 "there is nothing to fit. Give a target, such as period=100, or a recording."
@@ -46,10 +53,12 @@ class Targets:
         self._kinds = np.array([kind for kind, _, _ in parts])
         self._cells = np.array([cells.index(cell) if cell else 0 for _, _, cell in parts])
         self._wanted = np.array([*self.values.values()])
+        self._recorded = [cells.index(name) for name in recorded]
 
     def applies_to(self, orbit: Orbit) -> bool:
-        """Whether the first cell fires, and every other that has a target."""
-        return all(len(orbit.spikes[cell]) for cell in (0, *self._cells))
+        """Whether the first cell fires and every other that has a target, any recorded one just once."""
+        is_as_recorded = all(len(orbit.onsets[cell]) == 1 for cell in self._recorded)
+        return is_as_recorded and all(len(orbit.spikes[cell]) for cell in (0, *self._cells))
 
     def _by_kind(self, period: Floats | float, lags: Floats, duties: Floats) -> Floats:
         """One for each target, from arrays with the cells last."""
@@ -107,14 +116,40 @@ def recorded_targets(circuit: Circuit, recorded: Mapping[str, Train]) -> dict[st
             f"lags are counted from '{next(iter(circuit.cells))}', which is not recorded. Put a recorded "
             "cell first in the circuit."
         )
-    targets = {PERIOD: float(np.diff(onsets_of(first, trains[first]).times).mean())}
+    onsets = onsets_of(first, trains[first]).times
+    is_regular = _regular_cycles(first, onsets)
+    period = float(np.diff(onsets)[is_regular].mean())
+    targets = {PERIOD: period}
     for name in others:
         lag = phase_lag(trains[first], trains[name])
-        targets[f"{LAG}.{name}"] = lag.lag
         if not lag.is_one_to_one:
             warnings.warn(
                 f"The recording of '{name}' is not locked one to one, so its mean lag says little.",
                 stacklevel=3,
             )
-    duties = {name: x.duty_cycle for name, x in trains.items() if isinstance(x, Bursts)}
+        phases = lag.phases[is_regular[np.searchsorted(onsets, lag.times, side="right") - 1]]
+        if not len(phases):
+            raise InputError(
+                f"'{name}' has no onset in a regular cycle of '{first}', and so no lag."
+            )
+        targets[f"{LAG}.{name}"] = float(
+            np.angle(np.exp(2j * np.pi * phases).mean()) / (2 * np.pi) % 1
+        )
+    duties = {name: x.duration / period for name, x in trains.items() if isinstance(x, Bursts)}
     return targets | {f"{DUTY}.{name}": x for name, x in duties.items() if x > 0}
+
+
+def _regular_cycles(cell: str, onsets: Floats) -> Flags:
+    """Which intervals are one cycle long. A warning tells of the others."""
+    intervals = np.diff(onsets)
+    # Of an even number, the upper of the middle two is taken, so that some interval is regular.
+    usual = np.sort(intervals)[len(intervals) // 2]
+    is_regular = np.abs(np.log(intervals / usual)) < np.log(_IRREGULAR)
+    if not is_regular.all():
+        warnings.warn(
+            f"{np.sum(~is_regular)} of the {len(intervals)} cycles of '{cell}' are left out, since they "
+            f"are far from the usual length of {usual:.4g}. The recording may miss onsets, or have "
+            "false ones.",
+            stacklevel=4,
+        )
+    return is_regular

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from maps import Branch, Branches, Map, branches, display
+from maps import Branch, Branches, Map, branches, display, progress
 from maps.allowance import AllowanceSpentError, allowing
 from maps.display import Block, counted, spaced
 from maps.errors import ComputationError, InputError, PulselockError, error_context
@@ -27,6 +28,8 @@ from pulselock.answers.subjects import described, map_options, typical_start
 
 # As a fraction of the intervals: a bifurcation this near to a curve's chords lies on that curve.
 _ON_A_CURVE = 2e-3
+# Each takes from seconds to half a minute. These are both edges of two rhythms.
+_MAX_CURVES = 4
 _DEFAULT_DOUBLINGS_OF_A_MAP, _SAMPLES_OF_A_MAP = 3, 9
 # A map measures its cells anew at each value. So many operations and samples take a few seconds.
 _ALLOWANCE_OF_A_PREDICTION, _FEWER_SAMPLES = 2500, 4
@@ -164,13 +167,31 @@ def _curves(
     """The edges of the stable stretches in two parameters, and a warning for each that failed."""
     curves: list[RhythmBranch] = []
     failures, name = [], result.parameter
-    for point in (x for x in result.bifurcations if x.ends_stability):
-        if not any(_lies_on(curve, circuit, point, vary) for curve in curves):
+    # Between two simple rhythms there are endless longer ones, whose narrow regions cost the most.
+    points = sorted((x for x in result.bifurcations if x.ends_stability), key=_spikes_at)
+    max_curves, left_out = math.ceil(_MAX_CURVES * options["effort"]), []
+    with progress.task("tracing the edges") as report:
+        for index, point in enumerate(points):
+            if any(_lies_on(curve, circuit, point, vary) for curve in curves):
+                continue
+            if len(curves) + len(failures) >= max_curves:
+                left_out.append(f"{point.name} at {display.show(point.at[name])}")
+                continue
             try:
                 curves.append(bifurcation_curve(circuit, point, vary, **options))
             except ComputationError as error:
                 failures.append(f"At {name} = {point.at[name]:g}, {error}")
+            report(max((index + 1) / len(points), (len(curves) + len(failures)) / max_curves))
+    if left_out:
+        failures.append(
+            f"Only the edges of the simplest rhythms were traced. For the others, raise --effort or narrow "
+            f"the interval of {name} round them: {display.first_few(left_out, 6)}."
+        )
     return curves, failures
+
+
+def _spikes_at(point: RhythmBifurcation) -> int:
+    return sum(point.restart.rhythm.spikes.values())
 
 
 def _lies_on(curve: RhythmBranch, circuit: Circuit, point: RhythmBifurcation, vary: Ranges) -> bool:

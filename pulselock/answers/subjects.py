@@ -113,7 +113,8 @@ def _network_of(arguments: Arguments) -> ModelCircuit:
             f"--cells is for a network in one model, and the circuit '{name}' names its own cells. "
             "Leave it out."
         )
-    for setting in ("voltage", "input", "capacitance"):
+    # Only a pulse into one cell needs to know how current enters.
+    for setting in ("voltage",) if arguments.get("cell") else ("voltage", "input", "capacitance"):
         if arguments.get(setting) is not None:
             raise InputError(
                 f"--{setting} is for one cell, and cannot act with --cells. Leave it out."
@@ -137,7 +138,7 @@ def _without_cells(arguments: Arguments) -> InputError:
         )
     return InputError(
         f"'{name}' is a model. To read it as a network, name the voltages of its cells:\n"
-        f"    pulselock lock {shlex.quote(name)} --cells {','.join(voltages)}"
+        f"    {shlex.quote(name)} --cells {','.join(voltages)}"
     )
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import dataclasses
 import re
 import tomllib
+import warnings
 from collections.abc import Callable, Iterable, Mapping
 from importlib import resources
 from pathlib import Path
@@ -117,6 +118,21 @@ def _table_options(entry: Mapping[str, Any], keys: Iterable[str]) -> dict[str, A
     }
 
 
+def _warn_of_one_way_junctions(circuit: Circuit) -> None:
+    """One entry is how most people would write a gap junction."""
+    ends = {name: (x.source, x.target) for name, x in circuit.synapses.items() if x.electrical}
+    joined = set(ends.values())
+    for name, (source, target) in ends.items():
+        # A pacemaker takes no current.
+        if (target, source) not in joined and not isinstance(circuit.cells[source], Pacemaker):
+            warnings.warn(
+                f"The electrical synapse '{name}' acts on '{target}' alone. For a gap junction, add the same "
+                f"from '{target}' to '{source}'.",
+                stacklevel=2,
+            )
+            return
+
+
 class _Reader:
     def __init__(self, folder: Path) -> None:
         self.folder, self.time_unit = folder, ""
@@ -188,6 +204,7 @@ class _Reader:
             synapses += made
             formulas += [self.take_formulas()] * len(made)
         circuit = Circuit(cells, synapses)
+        _warn_of_one_way_junctions(circuit)
         if not self.parameters:
             return circuit
         # Only now has every synapse a name.

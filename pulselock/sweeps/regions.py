@@ -17,13 +17,13 @@ from maps.arrays import Floats
 from maps.errors import InputError, error_context
 from maps.solvers.approach import NOT_SETTLED
 from maps.solvers.grids import axes_of, shape_of
-from neurons import Circuit, RhythmRegion
+from neurons import Circuit, Model, RhythmRegion
 from neurons.circuits.free_cycles import AmbiguousOnsetError, find_cycles
 from neurons.locking.map_options import MapOptions
 from neurons.locking.reduction import varied_map
 from neurons.locking.region import rhythms_at_points
 from neurons.locking.synapse_responses import NoMapError
-from neurons.locking.true_rhythms import TrueRhythms, obstacle_to_search
+from neurons.locking.true_rhythms import TrueRhythms, obstacle_to_search, stays_above
 from pulselock.files.states import records_of, search_record, searches_from, state_from
 from pulselock.sweeps.analysis import known_units
 from pulselock.sweeps.dispatch import run_job
@@ -57,9 +57,13 @@ class RegionWork:
         try:
             map = varied_map(self.circuit, self.axes, options)
         except (NoMapError, AmbiguousOnsetError, ComputationError):
-            if not self.check or options.needs_pair_map:
-                raise
-            return None
+            if self.check and not options.needs_pair_map:
+                return None
+            if not self.check and all(isinstance(x, Model) for x in self.circuit.cells.values()):
+                warnings.warn(
+                    "The true rhythms need no map. For those, leave out --no-check.", stacklevel=2
+                )
+            raise
         if self.check and not self.axes.keys() <= map.parameters.keys():
             return None
         axes_of(map, self.axes)
@@ -152,10 +156,10 @@ def _periods(result: Mapping[str, Any]) -> list[float]:
 
 
 def _doubt(rhythms: TrueRhythms) -> str:
-    """Why the list of a point may lack a rhythm."""
+    """Why the list of a point may lack a rhythm, or misname one."""
     search = rhythms.search
     if search and search.failed:
         return "Some starts could not be run to the end: the circuit blows up, or is caught at a switch."
     if search and search.unsettled >= _MANY_UNSETTLED:
         return f"Most starts have {NOT_SETTLED}, so the circuit may lock later or drift for ever."
-    return ""
+    return " ".join(map(stays_above, rhythms.held_above))

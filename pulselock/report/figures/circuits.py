@@ -52,7 +52,8 @@ def _of_locking(result: Locking) -> Iterator[Picture]:
     yield single("circuit", caption, size, plot_circuit, result.circuit, of_subject=True)
     if isinstance(map, PairMap):
         caption = (
-            "The cobweb of the pair map. Filled circles are stable states, and open ones unstable."
+            "The cobweb of the pair map. Filled circles are stable states, and open ones unstable. "
+            "It is blank where the cells would not fire in turn."
         )
         yield single(
             "cobweb",
@@ -103,13 +104,16 @@ def _of_states(result: Locking) -> Iterator[Picture]:
         )
         origin = "on its periodic orbit" if state.full else "from the prediction"
         caption = f"State {number} in the full circuit, started {origin}."
+        if not (state.full or state).stable:
+            caption += " It is not stable."
         # A run that fails has no picture; the warnings already say what went wrong.
         with contextlib.suppress(ComputationError):
             if state.initial_values:
                 yield single(
                     f"traces-{number}", caption, WIDE, plot_activity, result.simulate(state)
                 )
-    if not result.states and result.searched is not None:
+    has_stable_rhythm = any(state.full and state.full.stable for state in result)
+    if not has_stable_rhythm and result.searched is not None:
         with contextlib.suppress(ComputationError):
             run = simulate(result.circuit, until=12 * result.searched.full.period)
             yield single(
