@@ -16,6 +16,7 @@ from maps.plotting.style import COLOURS, add_legend, add_units, axes_or_new, lab
 _MARKERS = {"fold": "o", "flip": "^", "neimark-sacker": "D", "branch-point": "P", "border": "X"}
 _MARKERS |= {"pitchfork": "<"}
 _MARKERS |= {"hopf": "s", "homoclinic": "*", "snic": "v", "bautin": "p", "saddle-node-loop": ">"}
+_OTHER_COLOUR = "0.45"
 # By whether the branch is stable.
 _LINE_WIDTHS = {True: 1.7, False: 1.0}
 # In a legend these follow the names of the branches.
@@ -46,6 +47,9 @@ def plot_branches(
         require_known("parameter or coordinate", [name], [*others, *branch.names])
         shift = 0 if label else kinds.index(branch.legend_label)
         colour: Any = COLOURS[(taken + shift) % len(COLOURS)]
+        kind = branch.legend_label
+        if shift >= len(COLOURS):
+            colour, kind = _OTHER_COLOUR, "others"
         if label:
             colour = used.get(labelled(label), colour)
         heights = (
@@ -65,7 +69,7 @@ def plot_branches(
                     lw=_LINE_WIDTHS[bool(stable)],
                 )
         if label or len(kinds) > 1:
-            ax.plot([], [], color=colour, label=labelled(label or branch.legend_label))
+            ax.plot([], [], color=colour, label=labelled(label or kind))
         for style, text, shown in (("-", "stable", True), ("--", "unstable", False)):
             if not plain and any(stable == shown for stable, _ in branch.monotone_pieces()):
                 ax.plot([], [], style, color="black", lw=_LINE_WIDTHS[shown], label=text)

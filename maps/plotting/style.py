@@ -127,5 +127,5 @@ def add_legend(ax: Axes, *, below: bool = False, last: Sequence[str] = ()) -> No
     if below or (old is not None and not old.get_frame_on()):
         under = ax.transAxes + ScaledTranslation(0, -0.5, ax.figure.dpi_scale_trans)
         options |= {"loc": "upper left", "bbox_to_anchor": (0, 0), "bbox_transform": under}
-        options |= {"frameon": False, "ncols": 2 if max(map(len, handles)) < 36 else 1}
+        options |= {"frameon": False, "ncols": 2 if max(map(len, handles)) < 30 else 1}
     ax.legend(handles.values(), handles.keys(), **options)

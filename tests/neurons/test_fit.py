@@ -6,6 +6,7 @@ from leaky_pair import exact_rhythm, leaky_pair
 from pytest import approx
 
 import pulselock as pl
+from neurons.rhythms.search import Search
 
 STRENGTHS = {"ab.strength": (-0.6, -0.05), "ba.strength": (-0.6, -0.05)}
 
@@ -74,6 +75,40 @@ def test_a_duty_cycle_and_a_lag_from_recorded_bursts():
     assert fit.values == approx({"P.period": 12, "pf.strength": 0.5, "pf.duration": 5}, rel=1e-6)
 
 
+def test_a_free_delay():
+    _, lag, _ = exact_rhythm({"ab.delay": 0.1})
+    fit = pl.fit(leaky_pair({"ab.delay": 0.02}), {"ab.delay": (0.01, 0.2)}, {"lag.B": lag})
+    assert fit.values == approx({"ab.delay": 0.1}, rel=1e-6)
+
+
+def test_a_rhythm_is_found_again_with_room_for_more_past_spikes():
+    locking = pl.lock(leaky_pair({"*.delay": 0.1}), starts=2)
+    search = locking.searched
+    roomier = Search(search.cells, {}, 4 * search.full.assembly.capacity, search.plan, 0, 1e-10)
+    orbit = roomier.orbit_of(locking[0].full)
+    assert orbit.period == approx(locking[0].full.period)
+
+
+def test_missed_onsets_do_not_bias_the_targets():
+    cycles = 1.5 * np.delete(np.arange(30), [4, 11, 20])
+    with pytest.warns(UserWarning, match="3 of the 26 cycles of 'A' are left out"):
+        fit = pl.fit(leaky_pair(), STRENGTHS, recorded={"A": cycles, "B": cycles + 0.6})
+    assert fit.values == approx(exact_strengths(1.5, 0.4), rel=1e-6)
+
+
+def test_a_recording_is_not_fitted_by_a_rhythm_with_more_onsets():
+    circuit = pl.Circuit(
+        {"P": pl.Pacemaker(2.5), "F": leaky_pair().cells["A"]},
+        [pl.Synapse("P", "F", strength=-0.5)],
+    )
+    free, cycles = {"pf.strength": (-0.7, -0.4)}, 2.5 * np.arange(9)
+    typed = pl.fit(circuit, free, {"period": 2.5})
+    assert (typed.reached, typed.state.name) == (True, "1:2")
+    assert "more than once in a period of this rhythm: F" in typed.warnings[0]
+    recorded = {"P": cycles, "F": cycles + 2.5 * typed.state.lag["F"]}
+    assert not pl.fit(circuit, free, recorded=recorded).reached
+
+
 def test_the_mirror_image_that_is_asked_for():
     circuit = pl.motif("all-to-all", leaky_pair().cells["A"], strength=-0.1)
     for lag in (1 / 3, 2 / 3):
@@ -90,9 +125,11 @@ def test_the_mirror_image_that_is_asked_for():
         (STRENGTHS, {"lag.A": 0.5}, "counted from 'A'"),
         (STRENGTHS, {"lag.b": 0.5}, "Did you mean 'lag.B'"),
         (STRENGTHS, {"lag.B": 50}, "at most 1"),
+        (STRENGTHS, {"duty.A": 0.2}, "no duty cycle"),
         ({}, {"period": 1}, "no parameter is free"),
         ({"ab.strenght": (0, 1)}, {"period": 1}, "Did you mean 'strength'"),
         ({"ab.delay": (-1, 1)}, {"period": 1}, "delay must be at least 0"),
+        ({"delay": (0, 1)}, {"period": 1}, "as in 'ab.delay'"),
         ({"A.v": (0, 1)}, {"period": 1}, "initial value"),
     ],
 )

@@ -207,3 +207,36 @@ def test_the_timing_of_runs():
     assert timings.spikes.tolist() == [[1, 1], [2, 6], [0, 0]]
     assert timings.period[:2] == approx([1, 4])
     assert timings.phases[0] == approx([0, 0.75])
+
+
+def test_cells_in_synchrony_that_catch_each_other_at_their_threshold():
+    cell = pl.Model(
+        """
+        v' = i_app - 120*m^3*h*(v - 50) - 36*n^4*(v + 77) - 0.3*(v + 54.4)
+        m' = 0.1*(v + 40)/(1 - exp(-(v + 40)/10))*(1 - m) - 4*exp(-(v + 65)/18)*m
+        h' = 0.07*exp(-(v + 65)/20)*(1 - h) - h/(1 + exp(-(v + 35)/10))
+        n' = 0.01*(v + 55)/(1 - exp(-(v + 55)/10))*(1 - n) - 0.125*exp(-(v + 65)/80)*n
+        i_app = 11.8, v(0) = -65, m(0) = 0.05, h(0) = 0.6, n(0) = 0.32
+        """,
+        threshold=-20,
+        input="i_app",
+    )
+    rule = pl.Depression(factor=0.417, tau_recovery=42.1)
+    circuit = pl.motif(
+        "half-centre", cell, strength=4.2, pulse=pl.Pulse(reversal=-80), plasticity=rule
+    )
+    rhythm = stable_rhythms(pl.lock(circuit))[0]
+    # From SciPy, by the reference of benchmarks/circuits.
+    assert (rhythm.period, abs(rhythm.lag["B"] - 0.5)) == approx((13.30257, 0.16445), abs=1e-5)
+
+
+def test_a_cell_that_stays_above_its_threshold_is_told_from_one_at_rest():
+    def warnings_at(level):
+        resting = pl.Model(f"v' = {level} - v; v(0) = {level}", threshold=1)
+        circuit = pl.Circuit(
+            {"A": leaky_cell(1.5), "B": resting}, [pl.Synapse("A", "B", strength=0.1)]
+        )
+        return " ".join(pl.lock(circuit, starts=2).warnings)
+
+    assert "'B' counts as silenced, it stays above" in warnings_at(2)
+    assert "stays above" not in warnings_at(0)

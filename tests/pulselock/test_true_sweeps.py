@@ -129,3 +129,42 @@ def test_the_response_of_a_circuit_on_the_command_line(command, files):
     assert "--state must be" in command("prc pair.toml --strengths 0.1 --cell A --state 2", 2)
     data = command("prc pair.toml --strengths 0 --phases 0.2,0.8 --cell A")
     assert data["asymptotic"] == [approx([0, 0], abs=1e-7)]
+
+
+def test_a_gap_junction_that_acts_one_way_is_pointed_out(files):
+    junction = '{{ from = "{}", to = "{}", strength = 0.1, electrical = true }}'
+    cells = CIRCUIT.partition("synapses")[0]
+    Path("one.toml").write_text(f"{cells}synapses = [{junction.format(*'AB')}]")
+    with pytest.warns(UserWarning, match="add the same from 'B' to 'A'"):
+        pl.read_circuit("one.toml")
+    Path("two.toml").write_text(
+        f"{cells}synapses = [{junction.format(*'AB')}, {junction.format(*'BA')}]"
+    )
+    assert len(pl.read_circuit("two.toml").synapses) == 2
+
+
+MATSUOKA = """par w=2, s=1, c=1
+x1'=(-x1-2.5*f1-w*max(x2,0)+1)/c
+f1'=(-f1+max(x1,0))/12
+x2'=(-x2-2.5*f2-w*max(x1,0)+s)/c
+f2'=(-f2+max(x2,0))/12
+init x1=0.1
+"""
+
+
+def test_a_degenerate_hopf_point_is_one_bifurcation(files):
+    Path("matsuoka.ode").write_text(MATSUOKA)
+    network = pl.ModelCircuit(pl.read_model("matsuoka.ode"), ["x1", "x2"])
+    (point,) = pl.branches(network, {"w": (0.8, 2.5)}).bifurcations
+    # The linear equations of x1 - x2 lose their damping at w = 1 + 1/12.
+    assert (point.at["w"], point.detail[:10]) == (approx(13 / 12), "degenerate")
+
+
+def test_a_current_enters_one_cell_of_a_network_by_either_route(files, command):
+    Path("matsuoka.ode").write_text(MATSUOKA)
+    line = "prc matsuoka.ode --cells x1,x2 --cell x2 --strengths 0.1 --duration 1 --phases 0.5"
+    by_input, by_capacitance = (
+        command(f"{line} {x} --json") for x in ("--input s", "--capacitance c")
+    )
+    assert by_input["asymptotic"][0] == approx(by_capacitance["asymptotic"][0], rel=1e-6)
+    assert abs(by_input["asymptotic"][0][0]) > 0.01

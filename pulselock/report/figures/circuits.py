@@ -66,7 +66,10 @@ def _of_locking(result: Locking) -> Iterator[Picture]:
         if len(map.names) == 2:
             yield cobweb("plane", map, typical_point(map))
     if result.searched is not None and len(result.cells) == 3:
-        caption = "The true lags from cycle to cycle, over the basin of the rhythm that they reach."
+        caption = (
+            "The true lags from cycle to cycle, over the basin of the rhythm that they reach. "
+        )
+        caption += "A rhythm that no start of this grid reaches is not marked."
         yield single("torus", caption, _TALL, plot_torus, result.lag_paths(size=_TORUS_SIZE))
     elif isinstance(map, EventMap) and len(map.cells) == 3:
         yield single(

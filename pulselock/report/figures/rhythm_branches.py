@@ -60,6 +60,7 @@ def _of_rhythm_branches(study: RhythmStudy) -> Iterator[Picture]:
     yield single(
         "period", f"The period {caption}", USUAL, functools.partial(plot, name="period"), study
     )
+    caption += " It is a fraction of the whole period, so it halves where that doubles."
     caption += only_first(_MAX_LAGS, len(lags), "lags")
     for number, name in enumerate(lags[:_MAX_LAGS], 1):
         yield single(
