@@ -166,7 +166,8 @@ def _curves(
 ) -> tuple[list[RhythmBranch], list[str]]:
     """The edges of the stable stretches in two parameters, and a warning for each that failed."""
     curves: list[RhythmBranch] = []
-    failures, name = [], result.parameter
+    failures: list[str] = []
+    name = result.parameter
     # Between two simple rhythms there are endless longer ones, whose narrow regions cost the most.
     points = sorted((x for x in result.bifurcations if x.ends_stability), key=_spikes_at)
     max_curves, left_out = math.ceil(_MAX_CURVES * options["effort"]), []

@@ -136,9 +136,11 @@ def _without_cells(arguments: Arguments) -> InputError:
             f"'{name}' is one cell, and this command takes a circuit. `pulselock show` lists some. "
             "If it is a network, give the voltages of its cells with --cells."
         )
+    context = click.get_current_context(silent=True)
+    command = context.command.name if context else "lock"
     return InputError(
         f"'{name}' is a model. To read it as a network, name the voltages of its cells:\n"
-        f"    {shlex.quote(name)} --cells {','.join(voltages)}"
+        f"    pulselock {command} {shlex.quote(name)} --cells {','.join(voltages)}"
     )
 
 

@@ -130,7 +130,7 @@ def test_the_free_period_of_olenik_and_houghton():
 )
 def test_the_rhythms_of_olenik_and_houghton(strength, spikes):
     result = lock(half_centre(strength))
-    (state,) = (s for s in result if "initial values" in s.warnings[0])
+    (state,) = (s for s in result if s.share == 1 or "initial values lead" in "".join(s.warnings))
     assert (state.spikes, state.stable) == ({"A": spikes, "B": spikes}, True)
     assert not state.predicted
     assert "No phase map captures" in result.warnings[0]

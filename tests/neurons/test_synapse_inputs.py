@@ -98,7 +98,8 @@ def test_synapses_at_several_sites_of_one_cell(tmp_path):
         ]
 
     expected = solve_ivp(rates, (0, 2), [0, 2, 0, 0, 0], rtol=1e-11, atol=1e-12).y[2:4, -1]
-    run = pl.simulate(pl.read_circuit(tmp_path / "circuit.toml"), until=2)
+    with pytest.warns(UserWarning, match="acts on 'B' alone"):
+        run = pl.simulate(pl.read_circuit(tmp_path / "circuit.toml"), until=2)
     assert_allclose(list(run["B"].final.values()), expected, rtol=1e-7)
 
 

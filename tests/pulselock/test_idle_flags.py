@@ -21,8 +21,7 @@ synapses = [
 @pytest.mark.parametrize(("flags", "starts"), [("--starts 1", 1), ("--starts 200", 200)])
 def test_without_a_map_the_full_circuit_has_the_starts(flags, starts, command):
     Path("gap.toml").write_text(GAP_JUNCTION)
-    warnings = command(f"lock gap.toml {flags}")["states"][0]["warnings"]
-    assert f"of {starts} starts" in warnings[0]
+    assert command(f"lock gap.toml {flags}")["search"]["starts"] == starts
 
 
 def test_options_of_lock_that_no_measured_cell_can_serve():
