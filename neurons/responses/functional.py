@@ -10,7 +10,7 @@ import numpy as np
 
 from maps.arrays import Floats, Integers
 from maps.errors import InputError, number
-from maps.formulas.tree import TIME, Expr, apply, total
+from maps.formulas.tree import TIME, Expr, apply, select, total
 from maps.responses.response import Evaluation, Response, no_reasons
 from neurons.cycles.cycle import NoRhythmError, limit_cycle
 from neurons.cycles.transient import STILL, uneven_push
@@ -35,7 +35,9 @@ from neurons.responses.trial_inputs import (
 from neurons.steady_states.equilibria import equilibria
 
 # Enough for a cell that forgets 2% in each cycle to settle to nine digits.
-_MAX_CYCLES = 1000
+_MAX_CYCLES, _MIN_FORGETTING = 1000, 0.02
+# A cell that forgets more slowly is given up, but only after so many cycles, since a transient may be long.
+_MIN_CYCLES = 100
 # A cell that has not fired for this many periods after its pulse counts as silent.
 _MAX_SILENT_PERIODS = 20
 # Against the tolerance: that of the run, the change at which the cycles have settled, and the error
@@ -125,16 +127,18 @@ class FunctionalResponse(Response):
         settled &= apply("magnitude", blend - last_blend) < system.variable(
             "@still", max(STILL, self.accuracy)
         )
+        # A change that is still this large would not fall far enough in the cycles that are left.
+        allowed = system.variable("@period", self.period) * apply("exp", -_MIN_FORGETTING * cycles)
+        is_hopeless = (cycles >= _MAX_CYCLES) | ((cycles >= _MIN_CYCLES) & (step > allowed))
         sets = {
+            system.variable("@unsettled").name: select(is_hopeless & ~settled, 1, 0),
             last_blend.name: blend,
             onset.name: TIME,
             interval.name: TIME - onset,
             change.name: step,
             cycles.name: cycles + 1,
         }
-        system.on(
-            "onset", cell.above, provided=opens, sets=sets, stop=settled | (cycles >= _MAX_CYCLES)
-        )
+        system.on("onset", cell.above, provided=opens, sets=sets, stop=settled | is_hopeless)
         system.on("end", ~cell.above, sets={system.variable("@burst").name: TIME - onset})
         time_limit = system.variable(
             "@time_limit", _MAX_SILENT_PERIODS * self.period + self.pulse.extent
@@ -179,10 +183,10 @@ class FunctionalResponse(Response):
         valid = np.flatnonzero(reasons == "")
         if len(valid):
             runs = self._run(at[:, valid], along)
-            interval, cycles = (runs[name][: len(valid)] for name in ("@interval", "@cycles"))
+            interval, unsettled = (runs[name][: len(valid)] for name in ("@interval", "@unsettled"))
             for failed, reason in (
                 (interval <= at[0, valid] * self.period, "the cell fires before its input"),
-                (cycles > _MAX_CYCLES, "the cycles do not settle"),
+                (unsettled > 0, "the cycles do not settle"),
                 (np.isnan(interval), "the cell falls silent"),
                 (~runs.ended(Status.STOPPED)[: len(valid)], "the run fails"),
             ):

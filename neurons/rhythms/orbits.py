@@ -307,15 +307,17 @@ def growth_at_corners(
     map: CircuitMap, points: Floats, jacobians: Floats, values: Mapping[str, Floats]
 ) -> Floats:
     """That of disturbances in one period, or NaN for an orbit whose Jacobian tells it all."""
-    return corner_growth(
-        map,
-        points,
-        jacobians,
-        values,
-        disturbance=_DISTURBANCE * map.accuracy,
-        directions=_CORNER_DIRECTIONS,
-        steps=_CORNER_STEPS,
-    )
+    measure = functools.partial(corner_growth, map, directions=_CORNER_DIRECTIONS)
+    disturbance = _DISTURBANCE * map.accuracy
+    growths = measure(points, jacobians, values, disturbance=disturbance, steps=_CORNER_STEPS)
+    # That disturbance may reach over a jump beside the orbit. A true corner shows at any size.
+    if len(rows := np.flatnonzero(growths > 1)):
+        of_rows = {name: x[rows] for name, x in values.items()}
+        closer = measure(
+            points[rows], jacobians[rows], of_rows, disturbance=disturbance / 10, steps=1
+        )
+        growths[rows[np.isnan(closer)]] = np.nan
+    return growths
 
 
 def floquet_multipliers(full: FullCircuit, jacobians: Floats) -> Complexes:

@@ -240,3 +240,20 @@ def test_a_cell_that_stays_above_its_threshold_is_told_from_one_at_rest():
 
     assert "'B' counts as silenced, it stays above" in warnings_at(2)
     assert "stays above" not in warnings_at(0)
+
+
+def test_a_jump_beside_an_orbit_does_not_make_it_unstable():
+    cell = pl.Model(
+        """
+        v' = (804 - 30*(v + 70.6) + 60*exp((v + 50.4)/2) - w)/281
+        w' = (4*(v + 70.6) - w)/144
+        when v >= -40.4: v = -70.6, w = w + 80.5
+        v(0) = -70
+        """
+    )
+    periods = [
+        x.period for x in stable_rhythms(pl.lock(pl.motif("all-to-all", cell, strength=0.96)))
+    ]
+    # From SciPy, by the reference of benchmarks/circuits. The basin of the second is very thin.
+    assert approx(394.4623, abs=1e-3) in periods
+    assert approx(394.5039, abs=1e-3) in periods
