@@ -27,6 +27,8 @@ _EFFORT_OF_NEWTON, _JACOBIANS_OF_A_START = 0.6 * SECOND, 10
 _PROBE_STAGES = 5
 # More starts do not help where most have not settled.
 _MOSTLY = 0.5
+# A place at a border gets this many times fewer starts if they all wander.
+_FEWER_IF_WANDERING = 4
 
 
 @dataclass(frozen=True)
@@ -113,7 +115,7 @@ _GRIDS = {
     math.inf: Strategy(
         first_starts=8,
         other_starts=1,
-        border_starts=4,
+        border_starts=8,
         usual_starts=8,
         max_starts=32,
         cheap_effort=0,
@@ -225,12 +227,17 @@ def _run_starts(
         is_cheap = (totals < strategy.usual_starts) & (spent < strategy.cheap_effort)
         is_open = (totals < strategy.max_starts) & [not x.saturated for x in summaries]
         # A narrow region may lie between two others.
-        is_at_border = (totals < strategy.border_starts) & neighbours.is_at_a_border(outcomes)
+        # Runs that wander cost ten times as much as those that lock, so where all do there are fewer.
+        all_wander = np.array([(x == Ending.WANDERS).all() for x in outcomes])
+        at_border = np.where(
+            all_wander, strategy.border_starts // _FEWER_IF_WANDERING, strategy.border_starts
+        )
+        is_at_border = (totals < at_border) & neighbours.is_at_a_border(outcomes)
         is_worthwhile = (spent < strategy.max_effort) & [x.unsettled < _MOSTLY for x in summaries]
         needs_more = (is_anchor & (is_cheap | is_open) | is_at_border) & is_worthwhile
         if not needs_more.any():
             break
-        run(np.where(needs_more, np.where(is_anchor, totals, strategy.border_starts - totals), 0))
+        run(np.where(needs_more, np.where(is_anchor, totals, at_border - totals), 0))
     return rounds
 
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from maps.arrays import Flags, Floats, Integers
+from maps.arrays import TINY, Flags, Floats, Integers
 from maps.patterns.spike_pattern import TOGETHER
 from maps.patterns.timing import RunTimings, Trains, timings_of_runs
 from maps.solvers.settling import run_until_settled
@@ -45,6 +45,8 @@ _TURNS = 3
 # A silence is trusted after so many cycles, since a slow variable may yet end it. That of all cells must
 # also last so many of the slowest time constant.
 _SILENT_CYCLES, _SILENT_TIME_CONSTANTS = 80, 10
+# Beside a known orbit, that wait ends once a disturbance of it would have shrunk to this.
+_FORGOTTEN = 1e-8
 # In units of the scales: the change in one stage of a circuit at rest, and of one that oscillates.
 _STILL, _MOVING = 1e-6, 1e-3
 # In units of the scales. A run that sits on an unstable orbit is pushed so far, up to so many times.
@@ -221,10 +223,10 @@ class Trials:
         is_firing = timings.rates.any(axis=1)
         self._wanders[rows] = is_firing & (self.slips[rows] | (has_turned & ~stage.contracts))
 
-    def _is_candidate(self, stage: _Stage) -> Flags:
-        """Whether each run is still open, and may be near an orbit."""
+    def _is_candidate(self, stage: _Stage, silent_cycles: float = _SILENT_CYCLES) -> Flags:
+        """Whether each run is still open, and may be near an orbit. A silence must last so many cycles."""
         is_trusted = (stage.timings.rates > 0).all(axis=1) | (
-            self.cycles_run[stage.rows] >= _SILENT_CYCLES
+            self.cycles_run[stage.rows] >= silent_cycles
         )
         return (
             self._is_open(stage.rows)
@@ -253,7 +255,7 @@ class Trials:
 
     def _match(self, stage: _Stage, members: Integers) -> None:
         """End those of these runs of a stage that are reaching a known orbit."""
-        members = members[self._is_candidate(stage)[members]]
+        members = members[self._is_candidate(stage, 0)[members]]
         places = self.places[stage.rows[members]]
         for place in np.unique(places).tolist():
             open_members = members[places == place]
@@ -262,6 +264,7 @@ class Trials:
                 if not len(open_members):
                     break
                 reach = self._reach(orbit, stage, open_members)
+                reach[self.cycles_run[stage.rows[open_members]] < _cycles_to_trust(orbit)] = -1
                 near = self.catalogue.is_near(place, stage.timings.rows(open_members), orbit, reach)
                 self._arrive(stage, open_members[near], orbit, index)
                 open_members = open_members[~near]
@@ -355,6 +358,17 @@ class _Stage:
     timings: RunTimings
     contracts: Flags
     is_on_unstable: Flags
+
+
+def _cycles_to_trust(orbit: Orbit) -> float:
+    """How long a run must have lasted. Its spikes do not show the slow variables of a silent cell."""
+    if all(map(len, orbit.spikes)):
+        return 0
+    if not orbit.stable:
+        return _SILENT_CYCLES
+    # The multipliers include those variables, and say how soon they are forgotten.
+    periods = math.log(_FORGOTTEN) / math.log(max(orbit.growth, TINY))
+    return min(periods * max(map(len, orbit.onsets)), _SILENT_CYCLES)
 
 
 def _groups(timings: RunTimings, places: Integers) -> Integers:
